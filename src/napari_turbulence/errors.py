@@ -1,0 +1,27 @@
+"""The exceptions that the package raises on purpose."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """The input or an option cannot be used. The message is one sentence that names the cause."""
+
+
+class UnreadableFrameError(InputError):
+    """One frame is damaged; the others may be fine."""
+
+
+class Cancelled(Exception):
+    """Raise this from a progress callback to stop the work."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of the file or layer in front of any refusal that lacks it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from error

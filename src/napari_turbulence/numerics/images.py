@@ -1,0 +1,141 @@
+"""Small filters and statistics on pictures shaped (Y, X) or (Y, X, C)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Size = tuple[int, int]
+
+TINY = 1e-12
+
+
+def blur(image: Array, sigma: float) -> Array:
+    """Gaussian blur. Wide ones are taken on a smaller copy, which costs nothing that a window needs."""
+    factor = int(sigma // 2)
+    if factor < 2:
+        side = 2 * int(np.ceil(3 * sigma)) + 1
+        return cv2.GaussianBlur(image, (side, side), sigma, borderType=cv2.BORDER_REFLECT)
+    return resize(blur(shrink(image, factor), sigma / factor), size_of(image))
+
+
+def size_of(image: Array) -> Size:
+    return image.shape[0], image.shape[1]
+
+
+def shrunk_size(size: Size, factor: float) -> Size:
+    return max(round(size[0] / factor), 1), max(round(size[1] / factor), 1)
+
+
+def shrink(image: Array, factor: float) -> Array:
+    return resize(image, shrunk_size(size_of(image), factor))
+
+
+def resize(image: Array, size: Size) -> Array:
+    """Area means when shrinking, linear interpolation when enlarging; the outer pixel edges stay put."""
+    if size_of(image) == size:
+        return image
+    if size[0] > image.shape[0] or size[1] > image.shape[1]:
+        return cv2.resize(image, size[::-1], interpolation=cv2.INTER_LINEAR)
+    # Exact halving has a much faster path in OpenCV than any other ratio.
+    while all(have % 2 == 0 and have >= 2 * want for have, want in zip(size_of(image), size, strict=True)):
+        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
+    return image if size_of(image) == size else cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA)
+
+
+def resize_mask(mask: Array, size: Size) -> Array:
+    return cv2.resize(mask.view(np.uint8), size[::-1], interpolation=cv2.INTER_NEAREST_EXACT) > 0
+
+
+def band_pass(image: Array) -> Array:
+    """The octave around 0.15 cycles per pixel, where turbulence and noise compete."""
+    return blur(image, 0.7) - blur(image, 1.6)
+
+
+def gradients(image: Array) -> tuple[Array, Array]:
+    """Central differences along y and x."""
+    along_y, along_x = (
+        cv2.Sobel(image, cv2.CV_32F, dx, 1 - dx, ksize=1, scale=0.5, borderType=cv2.BORDER_REPLICATE) for dx in (0, 1)
+    )
+    return along_y, along_x
+
+
+def luminance(image: Array) -> Array:
+    if image.ndim == 2:
+        return image
+    return sum((image[..., c] for c in range(1, image.shape[2])), image[..., 0]) * np.float32(1 / image.shape[2])
+
+
+def per_channel(plane: Array, like: Array) -> Array:
+    """`plane`, shaped to multiply every channel of `like`."""
+    return plane if like.ndim == 2 else plane[..., None]
+
+
+def noise_level(image: Array) -> float:
+    """The standard deviation of white noise, from the finest diagonal Haar coefficients."""
+    rows, columns = image.shape[0] // 2 * 2, image.shape[1] // 2 * 2
+    step = 2 * max(1, int(np.sqrt(image.size / 100_000)))
+    a, b, c, d = (image[y:rows:step, x:columns:step] for y in (0, 1) for x in (0, 1))
+    sizes = np.abs(a - b - c + d).ravel() / 2
+    # A trimmed mean, since the median is zero for sparse photon counts and coarse quantisation.
+    kept = max(1, int(0.9 * sizes.size))
+    return float(np.partition(sizes, kept - 1)[:kept].mean()) / 0.657
+
+
+def levels(image: Array) -> tuple[float, float]:
+    """The darkest value and the span, blind to single pixels but not to a small planet."""
+    smooth = cv2.medianBlur(image, 3)
+    if smooth.min() == smooth.max():
+        smooth = image
+    low = float(smooth.min())
+    return low, float(smooth.max()) - low or 1.0
+
+
+def fill_missing(image: Array, known: Array) -> Array:
+    """`image` with each unknown pixel taken from the nearest known one."""
+    if not known.any():
+        return np.zeros_like(image)
+    _, nearest = cv2.distanceTransformWithLabels(
+        (~known).astype(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
+    )
+    return image[known][nearest - 1]
+
+
+def known_pixels(image: Array) -> Array:
+    finite = np.isfinite(image)
+    return finite if image.ndim == 2 else finite.all(axis=2)
+
+
+def remedian(images: Sequence[Array]) -> Array:
+    """The median of medians of three: nearly as robust as the median, and far quicker on large pictures."""
+    if len(images) < 3:
+        return sum(images[1:], images[0]) / np.float32(len(images))
+    if len(images) not in (3, 9, 27):
+        return np.median(images, axis=0)
+    third = len(images) // 3
+    triples = zip(images[:third], images[third : 2 * third], images[2 * third :], strict=True)
+    return remedian([np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)) for a, b, c in triples])
+
+
+def spread_out(total: int, count: int) -> Array:
+    """At most `count` evenly spaced indices below `total`."""
+    count = min(total, count)
+    return ((np.arange(count) + 0.5) * total / count).astype(int)
+
+
+def busiest_window(image: Array, side: int) -> tuple[slice, slice]:
+    """The square of at most `side` pixels that holds the most structure."""
+    factor = max(1, side // 32)
+    small = shrink(image, factor)
+    along_y, along_x = gradients(blur(small, 0.7))
+    # Weighting the middle centres the window on a small target.
+    energy = blur(np.hypot(along_y, along_x), side / factor / 4)
+    centre = np.unravel_index(np.argmax(energy), energy.shape)
+    top, left = (
+        int(np.clip((at + 0.5) * factor - side // 2, 0, max(extent - side, 0)))
+        for at, extent in zip(centre, image.shape, strict=True)
+    )
+    return slice(top, top + side), slice(left, left + side)

@@ -1,0 +1,71 @@
+"""Fourier bookkeeping for pictures that are not periodic."""
+
+import cv2
+import numpy as np
+
+from .images import Array, Size
+
+
+def radial_frequency(size: Size) -> Array:
+    """Cycles per pixel at each coefficient of ``rfft2``."""
+    return np.hypot(np.fft.fftfreq(size[0]).astype(np.float32)[:, None], np.fft.rfftfreq(size[1]).astype(np.float32))
+
+
+def difference_power(size: Size) -> Array:
+    """The squared response of forward differences along both axes, at each coefficient of ``rfft2``."""
+    rows, columns = (4 * np.sin(np.pi * f) ** 2 for f in (np.fft.fftfreq(size[0]), np.fft.rfftfreq(size[1])))
+    return rows.astype(np.float32)[:, None] + columns.astype(np.float32)
+
+
+def differences(image: Array) -> tuple[Array, Array]:
+    """Periodic forward differences along the last two axes."""
+    return np.roll(image, -1, -2) - image, np.roll(image, -1, -1) - image
+
+
+def differences_adjoint(down: Array, across: Array) -> Array:
+    return np.roll(down, 1, -2) - down + np.roll(across, 1, -1) - across
+
+
+def taper(size: Size, share: float = 0.3) -> Array:
+    """A window that is flat in the middle and falls to zero over `share` of each side."""
+    ends = (np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) / (share * n / 2) for n in size)
+    return np.outer(*(np.sin(np.pi / 2 * np.minimum(end, 1)) ** 2 for end in ends)).astype(np.float32)
+
+
+def tapered_spectrum(image: Array) -> Array:
+    """``rfft2`` over the last two axes, scaled so that white noise has its variance as mean power."""
+    from scipy import fft
+
+    window = taper(image.shape[-2:])
+    mean = (image * window).sum(axis=(-2, -1), keepdims=True) / window.sum()
+    return fft.rfft2((image - mean) * (window / np.sqrt(np.sum(window**2))))
+
+
+def ring_means(values: Array, frequency: Array, rings_per_cycle: int) -> tuple[Array, Array]:
+    """The mean frequency and the mean of `values` in each ring that has any coefficients."""
+    ring = (frequency * rings_per_cycle).astype(int).ravel()
+    counts = np.bincount(ring)
+    return tuple((np.bincount(ring, v.ravel()) / np.maximum(counts, 1))[counts > 0] for v in (frequency, values))
+
+
+def made_periodic(image: Array, margin: int) -> Array:
+    """`image` in the top left corner of a larger one, with mirrored borders that fade into each other."""
+    for axis in (-2, -1):
+        extent = image.shape[axis]
+        gap = cv2.getOptimalDFTSize(extent + 2 * margin) - extent
+        steps = np.arange(gap) % (2 * extent)
+        mirrored = np.minimum(steps, 2 * extent - 1 - steps)
+        after, before = image.take(extent - 1 - mirrored, axis), image.take(mirrored[::-1], axis)
+        fade = np.sin(np.pi / 2 * np.clip(np.linspace(-0.5, 1.5, gap, dtype=np.float32), 0, 1)) ** 2
+        image = np.concatenate([image, after + (before - after) * (fade[:, None] if axis == -2 else fade)], axis)
+    return image
+
+
+def transfer_of(kernel: Array, size: Size) -> Array:
+    """The ``rfft2`` of a kernel whose origin is at ``shape // 2``."""
+    from scipy import fft
+
+    wrapped = np.zeros(size, np.float32)
+    rows, columns = ((np.arange(side) - side // 2) % extent for side, extent in zip(kernel.shape, size, strict=True))
+    np.add.at(wrapped, np.ix_(rows, columns), kernel)
+    return fft.rfft2(wrapped)
