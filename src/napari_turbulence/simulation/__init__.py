@@ -1,0 +1,1 @@
+"""Turbulence with a known truth."""

@@ -1,0 +1,85 @@
+"""Make a turbulent recording of a picture."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.images import Array, fill_missing, known_pixels, size_of
+from ..options import unknown
+from ..parallel import Progress, each
+from ..stacks.capture import SHORTEST_SIDE
+from ..stacks.layout import as_picture
+from ..stages.common import require_memory
+from .optics import optics_frame
+from .patches import patch_frame
+
+MODELS = ("patches", "kolmogorov")
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    #: Float32, in the picture's units.
+    frames: Array
+    #: (T, Y, X, 2): ``warp(image, fields)`` is the frames without their blur and noise.
+    fields: Array
+
+
+def simulate(
+    image: Any,
+    *,
+    model: str = "patches",
+    seed: int = 0,
+    count: int = 60,
+    strength: float = 1.0,
+    mild_share: float = 0.3,
+    d_over_r0: float = 3.0,
+    sampling: float = 2.0,
+    photons: float = 10_000.0,
+    progress: Progress | None = None,
+) -> Simulated:
+    """Simulate `count` frames of `image`.
+
+    ``"patches"`` is the paper's model: `strength` scales its motion, and `mild_share` of the frames are mild.
+    ``"kolmogorov"`` is a telescope of diameter `d_over_r0` Fried lengths, with `sampling` pixels per
+    wavelength / D. `photons` is the count in the brightest pixel of a frame; 0 turns the noise off.
+    """
+    if model not in MODELS:
+        raise unknown("model", model, MODELS)
+    limits = {
+        "seed": (seed, 0, np.inf),
+        "count": (count, 1, np.inf),
+        "strength": (strength, 0, 100),
+        "mild_share": (mild_share, 0, 1),
+        "d_over_r0": (d_over_r0, 0, 12),
+        "sampling": (sampling, 1, 8),
+        "photons": (photons, 0, 1e12),
+    }
+    for name, (value, low, high) in limits.items():
+        if not low <= value <= high:
+            raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+    picture, layout = as_picture(image, "the picture to distort")
+    size = size_of(picture)
+    if min(size) < SHORTEST_SIDE:
+        raise InputError(f"the picture to distort must be at least {SHORTEST_SIDE} pixels a side")
+    require_memory(4 * count * (layout.channels + 2) * size[0] * size[1], "this simulation", "fewer frames")
+    picture = fill_missing(picture, known_pixels(picture))
+    black = min(float(picture.min()), 0)
+    per_photon = (float(picture.max()) - black) / photons if photons else 0
+    mild = np.random.default_rng(seed).permutation(count) < round(mild_share * count)
+
+    def frame(index: int) -> tuple[Array, Array]:
+        rng = np.random.default_rng([seed, index + 1])
+        if model == "patches":
+            seen, field = patch_frame(picture, strength, mild[index], rng)
+        else:
+            seen, field = optics_frame(picture, d_over_r0, sampling, rng)
+        if per_photon:
+            seen = rng.poisson(np.maximum(seen - black, 0) / per_photon) * per_photon + black
+        return layout.present(seen), field
+
+    frames, fields = np.empty((count, *layout.shape(size)), np.float32), np.empty((count, *size, 2), np.float32)
+    for index, made in enumerate(each(frame, range(count), progress, "Simulating")):
+        frames[index], fields[index] = made
+    return Simulated(frames, fields)

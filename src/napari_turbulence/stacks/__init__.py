@@ -1,0 +1,1 @@
+"""Lazy stacks of frames and of deformation fields."""

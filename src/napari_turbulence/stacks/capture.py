@@ -1,0 +1,158 @@
+"""A recording with named axes, and what is known about how it was taken."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.images import Array
+from .lazy import LazyArray
+
+AXIS_ORDER = "TZCYXS"
+MOST_FRAMES = 1_000_000
+LONGEST_SIDE = 16_384
+SHORTEST_SIDE = 8
+
+
+@dataclass(frozen=True)
+class Info:
+    """What a file says about its frames."""
+
+    path: Path | None = None
+    pixel_size: tuple[float, float] | None = None
+    unit: str | None = None
+    bayer: str | None = None
+    #: FITS cards of the observation, as (keyword, value, comment).
+    cards: tuple[tuple[str, Any, str], ...] = ()
+    #: Whether the file stored its rows bottom-up. They are top-down here.
+    flipped: bool = False
+    timestamps: Array | None = field(default=None, compare=False)
+    #: Things that the user should hear, such as frames missing from a crashed capture.
+    notes: tuple[str, ...] = ()
+    #: The arguments of `read` that overrode the file.
+    overrides: Mapping[str, str] = field(default_factory=dict)
+
+
+class Capture(LazyArray):
+    """A lazy array whose `axes` are ``T[Z][C]YX[S]``: time, depth, channel, rows, columns, RGB samples."""
+
+    def __init__(self, array: Any, axes: str, info: Info) -> None:
+        sizes = dict(zip(axes, array.shape, strict=True))
+        # Alpha is no light, and an axis of one is no axis.
+        samples = 3 if sizes.get("S", 1) >= 3 else 1
+        leading = [axis for axis in "TZC" if axis == "T" or sizes.get(axis, 1) > 1]
+        counts = [sizes.get(axis, 1) for axis in leading]
+        plane_axes = [axis for axis in axes if axis in "YXS"]
+        order = [plane_axes.index(axis) for axis in "YXS" if axis in plane_axes]
+
+        def load(number: int) -> Array:
+            at = dict(zip(leading, np.unravel_index(number, counts), strict=True))
+            key = tuple(slice(None) if axis in "YXS" else int(at.get(axis, 0)) for axis in axes)
+            plane = np.asarray(array[key]).transpose(order)
+            return plane if plane.ndim == 2 else plane[..., :3] if samples == 3 else plane[..., 0]
+
+        shape = (*counts, sizes["Y"], sizes["X"], *([3] if samples == 3 else []))
+        super().__init__(shape, np.dtype(array.dtype).newbyteorder("="), load, len(leading))
+        self.axes = "".join(leading) + ("YXS" if samples == 3 else "YX")
+        self.info = info
+        if "C" in self.axes and "S" in self.axes:
+            raise InputError("it has both channels and RGB samples; name one of them Z with --axes (axes= in Python)")
+        if self.dtype.kind not in "biuf":
+            raise InputError(f"its pixels are {self.dtype}, and real numbers are needed")
+        check_limits(counts[0], sizes["Y"], sizes["X"])
+
+    def with_info(self, info: Info) -> "Capture":
+        other = copy.copy(self)
+        other.info = info
+        return other
+
+
+def check_limits(count: int, height: int, width: int) -> None:
+    if not 0 < min(height, width) <= max(height, width) <= LONGEST_SIDE:
+        raise InputError(
+            f"a frame size of {width} x {height} is outside the limit of 1 to {LONGEST_SIDE} pixels a side"
+        )
+    if not 0 < count <= MOST_FRAMES:
+        raise InputError(f"a count of {count} frames is outside the limit of 1 to {MOST_FRAMES}")
+
+
+def name_axes(shape: tuple[int, ...], labels: str | None = None, override: str | None = None) -> str:
+    """One letter of `AXIS_ORDER` per axis, or ``1`` for an axis of length one that has no role.
+
+    `labels` are the file's own, which are often wrong; `override` is the user's word.
+    """
+    if len(shape) < 2:
+        raise InputError(f"an array shaped {shape} holds no frames")
+    if override:
+        return _checked(override.upper(), shape)
+    if labels is None:
+        coloured = len(shape) > 2 and shape[-1] in (3, 4)
+        labels = ("YXS" if coloured else "YX").rjust(len(shape), "Q")
+    stack = [at for at, label in enumerate(labels) if label not in "YXS" and shape[at] > 1]
+    named = [label if label in "YXS" or at in stack else "1" for at, label in enumerate(labels)]
+    if len(stack) == 1:
+        named[stack[0]] = "T"
+    elif stack:
+        roles = [labels[at] for at in stack]
+        if "T" not in roles or not set(roles) <= set("TZC") or len(set(roles)) < len(roles):
+            tail = "YXS" if "S" in labels else "YX"
+            others = "T" + "ZC"[: len(stack) - 1]
+            examples = f"{others}{tail}" + (f" or TC{tail}" if len(stack) == 2 and tail == "YX" else "")
+            raise InputError(
+                f"its axes {labels}, sized {shape}, are ambiguous; name them with --axes (axes= in Python), "
+                f"such as {examples}: T is time, Z is restored plane by plane, C shares one motion"
+            )
+    return "".join(named)
+
+
+def _checked(axes: str, shape: tuple[int, ...]) -> str:
+    if not set("YX") <= set(axes) <= set(AXIS_ORDER) or len(set(axes)) < len(axes):
+        raise InputError(f"axes must name Y, X and any of T, Z, C and S once each, not {axes!r}")
+    if len(axes) != len(shape):
+        if len(axes) != sum(extent > 1 for extent in shape):
+            raise InputError(f"axes {axes!r} do not fit an array shaped {shape}")
+        letters = iter(axes)
+        axes = "".join(next(letters) if extent > 1 else "1" for extent in shape)
+    if "S" in axes and shape[axes.index("S")] > 4:
+        raise InputError(f"axis S holds RGB samples, but it has {shape[axes.index('S')]} of them; name it C")
+    return axes
+
+
+def unwrap(data: Any) -> Any:
+    """The full-resolution array of an Image layer, or `data` as something array-like."""
+    if hasattr(data, "multiscale"):
+        return data.data[0] if data.multiscale else data.data
+    if isinstance(data, str | Path):
+        raise InputError(f"an array is needed, not the name {str(data)!r}; open it with read() first")
+    if isinstance(data, np.ma.MaskedArray):
+        return data.astype(np.float32).filled(math.nan)
+    if hasattr(data, "shape") and hasattr(data, "dtype"):
+        return data
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise InputError("the frames are not all of one size") from None
+
+
+def as_capture(data: Any, axes: str | None = None) -> Capture:
+    """A `Capture` of an array or an Image layer, without reading it."""
+    array = unwrap(data)
+    if isinstance(array, Capture) and not axes:
+        return array
+    info = getattr(array, "info", None)
+    info = info if isinstance(info, Info) else Info()
+    labels = getattr(array, "axes", None) if isinstance(array, LazyArray) else None
+    if hasattr(data, "multiscale"):
+        labels = labels or _layer_labels(data)
+    return Capture(array, name_axes(tuple(array.shape), labels, axes), info)
+
+
+def _layer_labels(layer: Any) -> str:
+    words = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "ch": "C", "channel": "C"}
+    leading = "".join(words.get(str(label).lower(), "Q") for label in layer.axis_labels[:-2])
+    return leading + ("YXS" if layer.rgb else "YX")

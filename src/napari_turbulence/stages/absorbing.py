@@ -1,0 +1,53 @@
+"""Absorbing stabilization: bring sharp but distorted frames to the geometry of the stable ones."""
+
+from typing import Any
+
+import numpy as np
+
+from ..numerics.images import Array
+from ..options import Options, resolve
+from ..parallel import Progress
+from ..stacks.fields import Fields
+from ..stacks.frames import Frames, as_frames
+from .common import REFERENCE_FRAMES, Aligned, aligned, mean_picture, measured_fields, require_same_size
+from .template import template_of
+
+
+def stabilize_absorbing(
+    sharp: Any, stable: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any
+) -> Aligned:
+    """Stabilize `sharp` against `stable`. A frame that is in both keeps the field that it has there.
+
+    Options: geometry, flow, rpca, outlier_shift, unfold.
+    """
+    chosen = resolve(preset, options, "absorbing")
+    stack, anchors = as_frames(sharp), as_frames(stable)
+    require_same_size(stack.frame_size, anchors.frame_size, "stable frames")
+    known = _shared_frames(stack, anchors)
+    new = np.array([index for index in range(len(stack)) if index not in known], int)
+    measured = _measure(stack.take(new), anchors, chosen, progress).coarse if len(new) else None
+
+    def field(index: int) -> Array:
+        if measured and index not in known:
+            return measured(int(np.searchsorted(new, index)))
+        assert anchors.motion
+        return anchors.motion.coarse(known[index])
+
+    return aligned(stack, Fields(len(stack), stack.frame_size, field), chosen, progress)
+
+
+def _shared_frames(sharp: Frames, stable: Frames) -> dict[int, int]:
+    """Where in `stable` each of the sharp frames is, for those that are."""
+    if sharp.source is not stable.source or sharp.motion or not stable.motion:
+        return {}
+    places = {number: place for place, number in enumerate(stable.numbers.tolist())}
+    return {index: places[number] for index, number in enumerate(sharp.numbers.tolist()) if number in places}
+
+
+def _measure(frames: Frames, stable: Frames, options: Options, progress: Progress | None) -> Fields:
+    if options.geometry == "pairs":
+        from .pairs import fields_towards
+
+        return fields_towards(frames, stable, options, progress)
+    template = template_of(mean_picture(stable, REFERENCE_FRAMES, progress), frames, options)
+    return measured_fields(frames, lambda index: template.field(frames, index), progress, "Absorbing")
