@@ -1,0 +1,202 @@
+"""The ``napari-turbulence`` command."""
+
+import argparse
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .batch import is_pattern, restore_batch
+from .errors import InputError, naming
+from .io.reading import BAYER_CHOICES, BYTE_ORDERS, READ_OVERRIDES, normal_pattern, read
+from .io.writing import PICTURE_SUFFIXES, STACK_SUFFIXES, check_axes_fit, check_output, write
+from .options import PRESETS, SPECS, STAGES
+from .parallel import Progress
+from .recipe import Recipe
+from .result import CALIBRATIONS
+from .steady import VIDEO_OPTIONS, stabilize_video
+from .version import __version__
+
+SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        given = vars(_parser().parse_args(arguments))
+        return _restore(given) if given["command"] == "restore" else _stabilize(given)
+    except InputError as error:
+        _say(f"napari-turbulence: {error}")
+        return REFUSED
+    except MemoryError:
+        _say("napari-turbulence: out of memory; use a region of interest (--roi) or the auto preset")
+        return REFUSED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="napari-turbulence", description="Undo turbulence in a video of a still scene.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    # Flags that are not given stay absent, so that they do not override a preset or a recipe.
+    shared: dict[str, Any] = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
+
+    restore = commands.add_parser("restore", help="make one sharp picture of each capture", **shared)
+    restore.add_argument("inputs", nargs="+", metavar="INPUT", help="a file, a folder of frames or a pattern")
+    _add_common(restore, "a .tif, .fits or .png file; with several inputs, a folder")
+    restore.add_argument("--preset", choices=PRESETS, help="auto (the default), the published method, or a quick look")
+    restore.add_argument(
+        "--recipe", metavar="FILE", help="settings from a recipe or an earlier result; flags override it"
+    )
+    for name, what in zip(CALIBRATIONS, ("dark frames", "flat frames, bias removed", "the known blur"), strict=True):
+        restore.add_argument(f"--{name}", metavar="FILE", help=what)
+    restore.add_argument(
+        "--format", choices=("tif", "fits", "png"), help="of the files in an output folder (default: tif)"
+    )
+    restore.add_argument("--scheduler", metavar="ADDRESS", help="run the batch on this dask.distributed scheduler")
+    for stage in STAGES:
+        _add_options(restore.add_argument_group(stage), (n for n, spec in SPECS.items() if spec.stages[0] == stage))
+
+    stabilize = commands.add_parser("stabilize", help="steady every frame, leaving intensities alone", **shared)
+    stabilize.add_argument("input", metavar="INPUT", help="a file or a folder of frames")
+    _add_common(stabilize, "a .tif or .ser file")
+    _add_options(stabilize, VIDEO_OPTIONS)
+    return parser
+
+
+def _add_common(parser: argparse.ArgumentParser, output: str) -> None:
+    parser.add_argument("-o", "--output", required=True, help=output)
+    parser.add_argument("--overwrite", action="store_true", default=False, help="replace an existing output")
+    parser.add_argument("--bits", type=int, choices=(16, 32), default=None, help="16-bit integers or 32-bit floats")
+    parser.add_argument("--axes", help="the stored axes, such as TCYX or TZYX, where the file is ambiguous")
+    parser.add_argument(
+        "--bayer",
+        type=normal_pattern,
+        choices=BAYER_CHOICES,
+        help="the colour mosaic, where the file is silent or wrong",
+    )
+    parser.add_argument("--byte-order", choices=BYTE_ORDERS, help="of a SER file, where the guess is wrong")
+
+
+def _add_options(parser: Any, names: Iterable[str]) -> None:
+    for name in names:
+        spec = SPECS[name]
+        how: dict[str, Any] = {"type": spec.kind, "metavar": "N"}
+        if spec.kind is bool:
+            how = {"action": argparse.BooleanOptionalAction}
+        elif spec.kind is str:
+            how = {"choices": spec.choices}
+        elif spec.kind is tuple:
+            how = {"type": int, "nargs": len(spec.parts) or "+", "metavar": spec.parts or "N"}
+        parser.add_argument(f"--{name.replace('_', '-')}", help=spec.help, **how)
+
+
+def _among(given: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: given[name] for name in names if name in given}
+
+
+def _recipe(given: dict[str, Any]) -> Recipe:
+    saved = Recipe.load(given["recipe"]) if "recipe" in given else Recipe()
+    options = dict(saved.options)
+    if given.get("preset", saved.preset) != saved.preset:
+        options = saved._changes()
+    options, overrides = options | _among(given, SPECS), {**saved.read, **_among(given, READ_OVERRIDES)}
+    return replace(saved, options=options, read=overrides, **_among(given, ("preset", *CALIBRATIONS)))
+
+
+def _restore(given: dict[str, Any]) -> int:
+    recipe, inputs, output = _recipe(given), given["inputs"], given["output"]
+    to_folder = os.path.isdir(output) or output.endswith(("/", os.sep))  # noqa: PTH112 - raises on no name
+    if len(inputs) > 1 or is_pattern(inputs[0]) or to_folder or "scheduler" in given:
+        if not to_folder and Path(output).suffix.lower() in PICTURE_SUFFIXES:
+            raise InputError(f"{output}: a batch needs an output folder, not a file name")
+        return _batch(given, recipe)
+    source, target = Path(inputs[0]), Path(output)
+    protected = [source, *map(Path, recipe._files().values()), *map(Path, _among(given, ["recipe"]).values())]
+    check_output(target, PICTURE_SUFFIXES, given["bits"], given["overwrite"], protected)
+    capture = read(source, **recipe.read)
+    check_axes_fit(target, capture.axes)
+    with _progress_bar() as progress, naming(source):
+        result = recipe.restore(capture, progress=progress)
+    write(target, result, overwrite=given["overwrite"], bits=given["bits"])
+    for note in result.notes:
+        _say(note)
+    used = "" if "Z" in result.axes else f" from {len(result.indices)} of {len(capture)} frames"
+    _say(f"Wrote {target}{used}.")
+    return 0
+
+
+def _batch(given: dict[str, Any], recipe: Recipe) -> int:
+    settings = {"suffix": given.get("format", "tif"), **_among(given, ("bits", "overwrite"))}
+    with _connect(given["scheduler"]) if "scheduler" in given else nullcontext() as client, _progress_bar() as progress:
+        outcomes = restore_batch(
+            given["inputs"], given["output"], recipe=recipe, client=client, progress=progress, **settings
+        )
+    for outcome in outcomes:
+        _say(str(outcome))
+    counts = Counter(outcome.status for outcome in outcomes)
+    _say(", ".join(f"{counts[status]} {status}" for status in ("restored", "skipped", "failed")) + ".")
+    return SOME_FAILED if counts["failed"] else 0
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+
+        return Client(address)
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs dask.distributed; install napari-turbulence with its cluster extra"
+        ) from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: no scheduler answers there ({error})") from error
+
+
+def _stabilize(given: dict[str, Any]) -> int:
+    source, target = Path(given["input"]), Path(given["output"])
+    check_output(target, STACK_SUFFIXES, given["bits"], given["overwrite"], [source])
+    capture = read(source, **_among(given, READ_OVERRIDES))
+    check_axes_fit(target, capture.axes)
+    with _progress_bar() as progress:
+        with naming(source):
+            steady = stabilize_video(capture, progress=progress, **_among(given, VIDEO_OPTIONS)).frames
+        write(target, steady, overwrite=given["overwrite"], bits=given["bits"], progress=progress)
+    for note in capture.info.notes:
+        _say(note)
+    _say(f"Wrote {len(steady)} frames to {target}.")
+    return 0
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Progress | None]:
+    """Only on a terminal: a log wants the outcome alone."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(leave=False, dynamic_ncols=True) as bar:
+
+        def show(step: str, done: int, total: int) -> None:
+            if step != bar.desc or done < bar.n:
+                bar.set_description_str(step, refresh=False)
+                bar.reset(total)
+            bar.update(done - bar.n)
+
+        yield show
+
+
+def _say(text: str) -> None:
+    """One line, whatever a file name or a library's message holds."""
+    print("".join(letter if letter.isprintable() else " " for letter in text), file=sys.stderr)

@@ -1,0 +1,61 @@
+"""Files that appear whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import InputError
+from .folder import frame_files
+from .reading import FRAME_SUFFIXES
+
+
+def check_target(target: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse now what could not, or must not, be written later."""
+    if os.path.isdir(target):  # noqa: PTH112 - unlike Path's, it does not raise on an impossible name
+        raise InputError(f"{target}: it is a folder, and a file name is needed")
+    if os.path.lexists(target):
+        check_not_an_input(target, inputs)
+        if not overwrite:
+            raise InputError(f"{target}: it exists; pass --overwrite (overwrite=True in Python) to replace it")
+    try:
+        probe = _beside(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+        # Raises for a name that is too long, and for nothing else that matters here.
+        target.exists()
+    except OSError as error:
+        raise _unwritable(target, error) from error
+
+
+def check_not_an_input(target: Path, inputs: Iterable[Path]) -> None:
+    for source in inputs:
+        files = frame_files(source, FRAME_SUFFIXES)[0] if source.is_dir() else [source]
+        if target.exists() and any(file.exists() and target.samefile(file) for file in files):
+            raise InputError(f"{target}: it is an input, and an input is never overwritten")
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[BinaryIO]:
+    """A file that takes `target`'s place once the block has ended well."""
+    draft = _beside(target)
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise _unwritable(target, error) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{secrets.token_hex(8)}.part")
+
+
+def _unwritable(target: Path, error: OSError) -> InputError:
+    return InputError(f"{target}: it cannot be written ({error.strerror or error})")

@@ -1,0 +1,24 @@
+"""Pictures as integers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..numerics.images import Array
+
+
+def as_integers(picture: Array, dtype: DTypeLike) -> Array:
+    """Rounded and clipped, never wrapped. Missing data becomes 0."""
+    limits = np.iinfo(np.dtype(dtype))
+    return np.clip(np.rint(np.nan_to_num(picture.astype(np.float32))), limits.min, limits.max).astype(dtype)
+
+
+def sixteen_bit_scale(picture: Array, recorded: np.dtype[Any]) -> int:
+    """8-bit recordings are spread over the range, as are floats from 0 to 1. Others keep their values."""
+    if recorded == np.uint8:
+        return 257
+    finite = picture[np.isfinite(picture)]
+    # Deblurring overshoots a little, so a picture from 0 to 1 may end somewhat above 1.
+    is_unit = recorded.kind in "bf" and finite.size > 0 and np.percentile(finite, 99) < 1.5 and finite.max() < 4
+    return 65535 if is_unit else 1

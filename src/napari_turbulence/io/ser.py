@@ -1,0 +1,111 @@
+"""SER, the planetary capture format (version 3)."""
+
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics.images import Array, spread_out
+from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS
+from ..stacks.capture import Info, check_limits
+from ..stacks.lazy import LazyArray
+from .raw import Opened, raw_planes
+
+HEADER = struct.Struct("<14s7i40s40s40s2q")
+_MOSAICS = dict(enumerate(BAYER_PATTERNS, 8)) | dict(enumerate(CMY_PATTERNS, 16))
+_MONO, _RGB, _BGR = 0, 100, 101
+# Times are ticks of 100 ns from year 1.
+_TICKS_AT_1970 = 621_355_968 * 10**9
+_TICKS_AT_2200 = 693_936_288 * 10**9
+
+
+def open_ser(path: Path, byte_order: str | None = None) -> Opened:
+    with path.open("rb") as file:
+        head = file.read(HEADER.size)
+    if len(head) < HEADER.size:
+        raise InputError(f"it ends within its SER header, after {len(head)} of {HEADER.size} bytes")
+    _, _, colour, _, width, height, bits, declared, observer, instrument, telescope, _, start = HEADER.unpack(head)
+    check_limits(max(declared, 1), height, width)
+    if not 1 <= bits <= 16:
+        raise InputError(f"its header claims {bits} bits per pixel, and SER allows 1 to 16")
+    if colour not in (_MONO, _RGB, _BGR, *_MOSAICS):
+        raise InputError(f"its header has the unknown colour ID {colour}")
+    plane = (height, width, 3) if colour >= _RGB else (height, width)
+    values, payload = int(np.prod(plane)), path.stat().st_size - HEADER.size
+    depth = _bytes_per_value(bits, declared, values, payload)
+    present = payload // (values * depth)
+    if not present:
+        raise InputError(f"its header claims frames of {width} x {height}, and its size does not hold even one")
+    count = declared if 0 < declared <= present else present
+    notes = () if count == declared else (f"The header claims {declared} frames; using the {count} that are whole.",)
+
+    def stored_as(order: str) -> LazyArray:
+        return raw_planes(path, HEADER.size, (count, *plane), f"{order}u{depth}", 1)
+
+    # Programs disagree on what the header's endian flag means, so the picture decides.
+    orders = {"little": "<", "big": ">"}.get(byte_order or "", "<>" if depth == 2 else "<")
+    stored = min(map(stored_as, orders), key=_roughness) if len(orders) > 1 else stored_as(orders)
+    frames = LazyArray(stored.shape, stored.dtype, lambda n: stored[n][..., ::-1]) if colour == _BGR else stored
+    texts = {"OBSERVER": observer, "INSTRUME": instrument, "TELESCOP": telescope}
+    cards = [(key, text, "") for key, raw in texts.items() if (text := _text(raw))]
+    if (began := _times(np.array([start]))) is not None:
+        cards.append(("DATE-OBS", str(began[0].astype("datetime64[ms]")), "UTC start of the capture"))
+    trailer = np.fromfile(path, "<i8", count, offset=HEADER.size + count * values * depth)
+    timestamps = _times(trailer) if count == declared == len(trailer) else None
+    info = Info(bayer=_MOSAICS.get(colour), cards=tuple(cards), timestamps=timestamps, notes=notes)
+    return Opened(frames, "TYXS"[: frames.ndim], info)
+
+
+def _bytes_per_value(bits: int, declared: int, values: int, payload: int) -> int:
+    """What the header says, unless the file's size fits only the other width."""
+    stated = 1 if bits <= 8 else 2
+    for depth in (stated, 3 - stated):
+        if declared > 0 and payload - declared * values * depth in (0, 8 * declared):
+            return depth
+    return stated
+
+
+def _roughness(frames: LazyArray) -> float:
+    """How much neighbours of one colour differ, relative to how much all pixels do."""
+    rows = np.concatenate([frames[n, :: max(1, frames.shape[1] // 64)] for n in spread_out(len(frames), 3)]).astype(
+        float
+    )
+    if rows.shape[1] < 3 or not rows.std():
+        return 0.0
+    steps = np.abs(rows[:, 2:] - rows[:, :-2]).mean()
+    # Values that fit one byte look equally smooth either way round; the smaller ones are then the right ones.
+    return float(steps / rows.std() + 0.003 * np.log(steps + 1e-9))
+
+
+def _text(raw: bytes) -> str:
+    return "".join(letter for letter in raw.split(b"\0")[0].decode("utf-8", "ignore") if letter.isprintable()).strip()
+
+
+def _times(ticks: Array) -> Array | None:
+    if not ((ticks > _TICKS_AT_1970) & (ticks < _TICKS_AT_2200)).all():
+        return None
+    return ((ticks - _TICKS_AT_1970) * 100).astype("datetime64[ns]")
+
+
+def write_ser(
+    file: BinaryIO, frames: Iterable[Array], shape: tuple[int, ...], dtype: np.dtype[Any], info: Info
+) -> None:
+    """(T, Y, X) or (T, Y, X, 3) frames of 8 or 16 bits, little-endian with flag 0, as most programs write."""
+    count, height, width = shape[:3]
+    mosaic = {pattern: colour for colour, pattern in _MOSAICS.items()}.get(info.bayer or "", _MONO)
+    ticks = np.zeros(0, "<i8")
+    if info.timestamps is not None and len(info.timestamps) == count:
+        ticks = (info.timestamps.astype("<i8") // 100 + _TICKS_AT_1970).astype("<i8")
+    cards = {key: str(value).encode() for key, value, _ in info.cards}
+    texts = (cards.get(key, b"") for key in ("OBSERVER", "INSTRUME", "TELESCOP"))
+    start = int(ticks[0]) if len(ticks) else 0
+    colour = _RGB if len(shape) == 4 else mosaic
+    file.write(
+        HEADER.pack(b"LUCAM-RECORDER", 0, colour, 0, width, height, 8 * dtype.itemsize, count, *texts, start, start)
+    )
+    for frame in frames:
+        file.write(frame.tobytes())
+    file.write(ticks.tobytes())
