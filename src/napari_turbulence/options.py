@@ -193,11 +193,11 @@ def _checked(name: str, value: Any) -> Any:
     if spec.kind is tuple:
         numbers = tuple(value) if isinstance(value, Iterable) else (None,)
         fits = not numbers or not spec.parts or len(numbers) == len(spec.parts)
-        if not fits or not all(_is_whole(number) and number >= 0 for number in numbers):  # type: ignore[operator]
+        if not fits or not all(_is_whole(number) and number >= 0 for number in numbers):
             raise InputError(
                 f"{name} must be {' '.join(spec.parts) or 'a list'} in whole numbers from 0, not {value!r}"
             )
-        return tuple(map(int, numbers))  # type: ignore[arg-type]
+        return tuple(map(int, numbers))
     low, high = spec.limits
     is_number = _is_whole(value) or (spec.kind is float and isinstance(value, Real) and not isinstance(value, bool))
     if not is_number or not low <= value <= high:

@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ..numerics.images import Array
 
 
-def as_integers(picture: Array, dtype: DTypeLike) -> Array:
+def as_integers(picture: Array, dtype: Any) -> Array:
     """Rounded and clipped, never wrapped. Missing data becomes 0."""
-    limits = np.iinfo(np.dtype(dtype))
+    limits = np.iinfo(dtype)
     return np.clip(np.rint(np.nan_to_num(picture.astype(np.float32))), limits.min, limits.max).astype(dtype)
 
 

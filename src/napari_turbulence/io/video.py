@@ -1,6 +1,7 @@
 """AVI, MP4, MOV and GIF through PyAV, at their full depth."""
 
 import bisect
+import math
 import threading
 import weakref
 from collections import OrderedDict
@@ -58,12 +59,13 @@ class _Decoder:
         self._frames: Iterator[tuple[int, Any]] = iter(())
         self._next = self.count
         self._choose_format()
+        self._fits = self.count * math.prod(self.shape) * self.dtype.itemsize <= _CACHE_BYTES
 
     def frame(self, number: int) -> Array:
         with self._lock:
             if number not in self._cache:
                 for at, decoded in self._up_to(number):
-                    if at > number - _LOOK_BEHIND and at not in self._cache:
+                    if (self._fits or at > number - _LOOK_BEHIND) and at not in self._cache:
                         self._cache[at] = self._converted(decoded)
             if number not in self._cache:
                 raise UnreadableFrameError(f"{self._path.name}: frame {number} cannot be decoded")
@@ -71,7 +73,7 @@ class _Decoder:
             picture = self._cache[number]
             while len(self._cache) > max(_CACHE_BYTES // picture.nbytes, 2):
                 self._cache.popitem(last=False)
-            return picture
+            return picture.copy()
 
     def _reopen(self) -> tuple[Any, Any]:
         _close(self._open)
@@ -95,8 +97,10 @@ class _Decoder:
         self._next = self.count
 
     def _choose_format(self) -> None:
-        wanted = spread_out(self.count if self._keys else min(self.count, 12), 3)
-        probes = [decoded for number in wanted for _, decoded in list(self._up_to_last(number))]
+        # Key frames, where there are several, since they decode without their neighbours.
+        cheap = self._keys if len(self._keys) > 2 else range(min(self.count, 12))
+        wanted = (cheap[at] for at in spread_out(len(cheap), 3))
+        probes = [decoded for number in wanted for at, decoded in self._up_to(number) if at >= number]
         if not probes:
             raise InputError("none of its frames can be decoded")
         pixels = probes[0].format
@@ -108,9 +112,6 @@ class _Decoder:
         self._grey = False
         self._grey = self._luma or self._mono or all(is_grey(self._converted(probe)) for probe in probes)
         self.shape = (self._size[1], self._size[0], *([] if self._grey else [3]))
-
-    def _up_to_last(self, number: int) -> Iterator[tuple[int, Any]]:
-        return (item for item in self._up_to(number) if item[0] >= number)
 
     def _converted(self, decoded: Any) -> Array:
         width, height = self._size

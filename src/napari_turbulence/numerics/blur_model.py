@@ -7,21 +7,23 @@
 3. Edges that are still softer than in a sharp photograph show a blur that all frames share.
 """
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .edges import edge_width
-from .images import TINY, Array
+from .edges import bell, edge_blur
+from .images import TINY, Array, shrink
 from .spectra import radial_frequency, ring_means, tapered_spectrum
 
-E = lambda k, d: float(os.environ.get(k, d))
 _RING_EDGES = np.array([0.02, 0.05, 0.075, 0.105, 0.14, 0.18, 0.23, 0.29])
 _TILE = 64
-# `edge_width` finds up to this much in photographs that are sharp.
+# The mean attenuation over its spread between frames: an empirical ratio, from simulations.
+_DEPTH_PER_SPREAD = 2.15
+# `edge_blur` finds up to this much in photographs that are sharp.
 _SHARP_EDGE = 0.55
+# Some of an edge's softness is the scene's own, such as limb darkening, and removing that would ring.
+_SHARE_OF_SOFTNESS = 0.8
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,21 @@ class Blur:
     #: One over the diffraction cut-off, in pixels, and how far the evidence supports it (0 to 1).
     resolution: float = 0.0
     aperture: float = 0.0
-    #: Of the Gaussian that all frames share, in pixels.
+    #: Of the `bell` that all frames share.
     sigma: float = 0.0
+    tail: float = 2.0
+    #: All of the above are in pixels of a copy binned by this much.
+    binning: int = 1
 
     def transfer(self, frequency: Array) -> Array:
+        frequency = frequency * self.binning
         squared = frequency**2
-        response = np.exp(-self.depth * squared / (squared + self.knee**2) - 2 * (np.pi * self.sigma) ** 2 * squared)
+        response = np.exp(-self.depth * squared / (squared + self.knee**2)) * bell(frequency, self.sigma, self.tail)
         return response * _diffraction(frequency * self.resolution) ** self.aperture
+
+    def oversampling(self) -> int:
+        """By how much a picture with this blur can be binned without losing anything."""
+        return max(factor for factor in (1, 2, 4, 8) if factor == 1 or self.transfer(np.array(0.35 / factor)) < 0.003)
 
     def kernel(self) -> Array:
         """The point-spread function, cut where 99 % of its light is inside."""
@@ -55,19 +65,19 @@ def _diffraction(share_of_cutoff: Array) -> Array:
     return np.maximum(2 / np.pi * (np.arccos(u) - u * np.sqrt(1 - u**2)), 0)
 
 
-def turbulence_blur(crops: Sequence[Array], kept_share: float) -> Blur:
+def turbulence_blur(crops: Sequence[Array], kept_share: float, binning: int) -> Blur:
     """From the same part of many registered frames, which are the sharpest `kept_share` of a recording."""
     if len(crops) < 4 or min(crops[0].shape) < 24:
-        return Blur()
+        return Blur(binning=binning)
     centres = (_RING_EDGES[1:] + _RING_EDGES[:-1]) / 2
-    # The mean attenuation is a few times its spread between frames; choosing frames narrows the spread.
-    attenuation = _contrast_spread(np.array(crops)) * E("FAC", 2.3) / np.sqrt(max(kept_share, 0.35))
+    # Choosing frames narrows the spread.
+    attenuation = _contrast_spread(np.array(crops)) * _DEPTH_PER_SPREAD / np.sqrt(max(kept_share, 0.42))
     knees = np.geomspace(0.05, 1.5, 40)[:, None]
     shapes = centres**2 / (centres**2 + knees**2)
     weights = 1 / (0.05 + centres) ** 2
     depths = np.maximum((weights * shapes * attenuation).sum(axis=1) / (weights * shapes**2).sum(axis=1), 0)
     best = np.argmin((weights * (depths[:, None] * shapes - attenuation) ** 2).sum(axis=1))
-    return Blur(float(depths[best]), float(knees[best, 0]))
+    return Blur(float(depths[best]), float(knees[best, 0]), binning=binning)
 
 
 def _contrast_spread(crops: Array) -> Array:
@@ -89,24 +99,31 @@ def _contrast_spread(crops: Array) -> Array:
     sharpness = change[:, :, 2:7].mean(axis=2)
     weights = usual[:, 0, 1:5].sum(axis=(1, 2)) ** 0.75 + TINY
     variance = np.average((sharpness[..., 0] * sharpness[..., 1]).mean(axis=1), weights=weights)
+    chance = np.sqrt(np.sum(weights**2 * (sharpness**2).mean(axis=1).prod(axis=-1)) / len(crops)) / weights.sum()
     covariance = np.average((change * sharpness[:, :, None, ::-1]).mean(axis=(1, 3)), axis=0, weights=weights)
-    return covariance / np.sqrt(max(variance, 1e-4))
+    return covariance / np.sqrt(max(variance, 1e-4)) * np.clip(variance / (chance + TINY) / 2 - 1, 0, 1)
 
 
 def measure_blur(picture: Array, noise: Array, turbulence: Blur) -> Blur:
     """Complete `turbulence` from a grey crop of the fused picture, on a scale of 0 to 1, and its noise."""
+    binning, turbulence = turbulence.binning, replace(turbulence, binning=1)
+    picture, noise = shrink(picture, binning), shrink(noise, binning)
     if min(picture.shape) < 24:
-        return turbulence
+        return replace(turbulence, binning=binning)
     resolution, misfit = _diffraction_limit(picture, noise, turbulence)
-    levels_off = np.clip((E("KN", 0.3) - turbulence.knee) / 0.1, 0, 1) * np.clip(turbulence.depth / 0.1 - 0.5, 0, 1)
-    blur = replace(turbulence, resolution=resolution, aperture=float(levels_off * np.clip((0.2 - misfit) / 0.12, 0, 1)))
-    width = edge_width(picture, blur.transfer)
-    if E("V", 0):
-        print(blur, misfit, width)
+    fits_an_aperture = float(np.clip((0.2 - misfit) / 0.12, 0, 1))
+    levels_off = float(np.clip((0.3 - turbulence.knee) / 0.1, 0, 1) * np.clip(turbulence.depth / 0.1 - 0.5, 0, 1))
+    blur = replace(turbulence, resolution=resolution, aperture=fits_an_aperture * levels_off)
+    width, tail = edge_blur(picture, blur.transfer)
+    if width > 0.75 and tail < 1.7 and levels_off < 1:
+        # Soft edges with a halo are the other sign of an aperture.
+        blur = replace(blur, aperture=fits_an_aperture)
+        width, tail = edge_blur(picture, blur.transfer)
     # Edges sharper than a sharp photograph's mean that the evidence so far overstates the blur.
     caution = 0.8 + 0.2 * min(width / 0.3, 1)
-    sigma = np.sqrt(max(width**2 - _SHARP_EDGE**2, 0)) * min((width - _SHARP_EDGE) / 0.25, 1)
-    return replace(blur, depth=blur.depth * caution, aperture=blur.aperture * caution, sigma=float(abs(sigma)))
+    shared = np.sqrt(max(width**2 - _SHARP_EDGE**2, 0)) * np.clip((width - _SHARP_EDGE) / 0.25, 0, 1)
+    depth, aperture, sigma = blur.depth * caution, blur.aperture * caution, float(shared) * _SHARE_OF_SOFTNESS
+    return replace(blur, depth=depth, aperture=aperture, sigma=sigma, tail=tail, binning=binning)
 
 
 def _diffraction_limit(picture: Array, noise: Array, turbulence: Blur) -> tuple[float, float]:

@@ -82,7 +82,7 @@ def common_template(thumbnails: Sequence[Array]) -> Array:
         likeness[a, b] = likeness[b, a] = match.likeness * np.sqrt(match.visible)
     support = likeness.sum(axis=1) - 1
     typical = np.flatnonzero(support >= min(0.8 * support.max(), support.max()))
-    anchor = max(typical, key=lambda at: support[at] * np.sqrt(trackers[at].energy))
+    anchor: int = max(typical.tolist(), key=lambda at: support[at] * np.sqrt(trackers[at].energy))
     matches = [trackers[anchor].locate(thumbnail) for thumbnail in thumbnails]
     least = 0.8 * np.median([match.likeness for match in matches])
     total, weight = np.zeros((2, *size_of(judges[0])), np.float32)

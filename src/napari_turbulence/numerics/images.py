@@ -106,7 +106,7 @@ def fill_missing(image: Array, known: Array) -> Array:
 
 def known_pixels(image: Array) -> Array:
     finite = np.isfinite(image)
-    return finite if image.ndim == 2 else finite.all(axis=2)
+    return finite if image.ndim == 2 else np.asarray(finite.all(axis=2))
 
 
 def remedian(images: Sequence[Array]) -> Array:

@@ -102,8 +102,8 @@ def _solve_level(reference: Array, moving: Array, field: Array, target: Array, m
         warped = sample(moving, at)
         moved = (warped, *gradients(warped))
         errors = [now - wanted for now, wanted in zip(moved, fixed, strict=True)]
-        brightness = inside(at) * _robust_weight(errors[0] ** 2, 0.005)
-        slope = inside(at) * _GRADIENT_WEIGHT * _robust_weight(errors[1] ** 2 + errors[2] ** 2, 0.005)
+        brightness = inside(at, field) * _robust_weight(errors[0] ** 2, 0.005)
+        slope = inside(at, field) * _GRADIENT_WEIGHT * _robust_weight(errors[1] ** 2 + errors[2] ** 2, 0.005)
         pull_to_match = (match_weight * _robust_weight(((field - target) ** 2).sum(axis=-1), 0.5))[..., None]
         tensor = (pull_to_match[..., None] + 1e-6) * np.eye(2, dtype=np.float32)
         force = pull_to_match * (target - field)

@@ -4,13 +4,18 @@ Where the reference has texture the plate follows the data. Over empty sky it ca
 nearest texture, so noise is not mistaken for motion and a limb leaves no ghost.
 """
 
+from collections.abc import Callable, Sequence
+
 import cv2
 import numpy as np
 
-from .images import Array, Size, blur, gradients, resize, size_of
+from ..parallel import each
+from .images import TINY, Array, Size, blur, gradients, noise_level, resize, size_of
 from .warping import pull
 
 _STIFFNESS = 50
+# Below this RMS displacement, in pixels, one linear step is as good as two.
+_LINEAR_REACH = 0.15
 
 
 def detail_of(image: Array) -> Array:
@@ -21,6 +26,18 @@ def detail_of(image: Array) -> Array:
 def mismatch(reference: Array, warped: Array) -> float:
     """The variance that alignment could not explain."""
     return float(np.mean(blur(detail_of(warped - reference), 0.5) ** 2))
+
+
+def trust_in(measure: Callable[[Array], Array], reference: Array, probes: Sequence[Array]) -> np.float32:
+    """The share of the measured motion that is real, judged by what `measure` finds in noise alone."""
+    noise = np.median([noise_level(probe) for probe in probes])
+    still = reference + np.float32(noise) * np.random.default_rng(0).standard_normal((2, *reference.shape), np.float32)
+    fields = list(each(measure, [*still, *probes]))
+    weights = resize(np.hypot(*gradients(blur(reference, 2))), size_of(fields[0]))[..., None]
+    motion = [np.sum(weights * field**2) for field in fields]
+    imagined, seen = np.mean(motion[:2]), np.mean(motion[2:])
+    # Squared, to err on the side of leaving a still scene still.
+    return np.float32(max(1 - (imagined / (seen + TINY)) ** 2 * 1.5, 0))
 
 
 class Plate:
@@ -49,6 +66,7 @@ class Plate:
             for slope, other in ((self._slopes[0], along_y), (self._slopes[0], along_x), (self._slopes[1], along_x))
         )
         self._hold = sparse.bmat([[yy, yx], [yx, xx]], format="csr")
+        self._hold_total = self._hold.diagonal().sum() + TINY
         rows, columns = (sparse.diags([-1.0, 1.0], [0, 1], shape=(n - 1, n)) for n in grid)
         stretch = sparse.kronsum(columns.T @ columns, rows.T @ rows)
         bend = stretch @ stretch + 0.05 * stretch + 1e-5 * sparse.identity(stretch.shape[0])
@@ -59,21 +77,22 @@ class Plate:
 
     def calm(self, field: Array) -> Array:
         """`field` where the reference vouches for it, and smooth elsewhere."""
-        return self._field(self._hold @ resize(field, self._grid).transpose(2, 0, 1).ravel())
+        return self._field(self._hold @ _flat(resize(field, self._grid)))
 
-    def fit(self, moving: Array, steps: int = 1) -> Array:
-        """The small field that pulls `moving` onto the reference, by Gauss-Newton steps."""
+    def fit(self, moving: Array) -> Array:
+        """The small field that pulls `moving` onto the reference, by one or two Gauss-Newton steps."""
         detail = detail_of(moving)
-        field = np.zeros((*self._grid, 2), np.float32)
-        for step in range(steps):
-            error = self._detail - (pull(detail, field) if step else detail)
-            # A frame that is merely softer than the reference would otherwise have its small features squeezed.
-            error -= self._softening * resize(
-                self._pooled(self._softening * error) / self._softening_power, size_of(error)
-            )
-            force = np.concatenate([self._gather(slope * error).ravel() for slope in self._slopes])
-            field = self._field(force + self._hold @ field.transpose(2, 0, 1).ravel())
-        return field
+        field = self._field(self._force(detail))
+        held = self._hold @ _flat(field)
+        if np.sum(_flat(field) * held) < _LINEAR_REACH**2 * self._hold_total:
+            return field
+        return self._field(self._force(pull(detail, field)) + held)
+
+    def _force(self, detail: Array) -> Array:
+        error = self._detail - detail
+        # A frame that is merely softer than the reference would otherwise have its small features squeezed.
+        error -= self._softening * resize(self._pooled(self._softening * error) / self._softening_power, size_of(error))
+        return np.concatenate([self._gather(slope * error).ravel() for slope in self._slopes])
 
     def _pooled(self, image: Array) -> Array:
         return blur(resize(image, self._grid), 2)
@@ -87,3 +106,7 @@ class Plate:
 
     def _field(self, force: Array) -> Array:
         return np.ascontiguousarray(self._solve(force).reshape(2, *self._grid).transpose(1, 2, 0), np.float32)
+
+
+def _flat(field: Array) -> Array:
+    return field.transpose(2, 0, 1).ravel()

@@ -6,6 +6,11 @@ import numpy as np
 
 from .images import Array
 
+# Registration errors match the errors that no averaging removes at about this many frames.
+_REGISTRATION_FRAMES = 14
+# The noise ratio below which a stack gains little from being cleaner.
+_CLEAN_ENOUGH = 0.003
+
 
 def energy_subsets(
     gram: Array, sharpness: Array, alpha: float, sharpness_weight: float, rho: float
@@ -42,11 +47,3 @@ def stack_merit(amplitudes: Array, noise_ratio: float) -> Array:
     signal = np.cumsum(amplitudes / (amplitudes[0] or 1)) / counts
     errors = 1 + (_REGISTRATION_FRAMES + noise_ratio / _CLEAN_ENOUGH) / counts
     return 10 * np.log10(np.maximum(signal, 1e-6) ** 2 / errors)
-
-
-import os
-
-# Registration errors match the errors that no averaging removes at about this many frames.
-_REGISTRATION_FRAMES = float(os.environ.get("RF", 12))
-# The noise ratio below which a stack gains little from being cleaner.
-_CLEAN_ENOUGH = 0.003

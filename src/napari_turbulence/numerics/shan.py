@@ -6,15 +6,14 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .blur_model import E
 from .edges import step_picture
 from .images import Array
 from .spectra import difference_power, differences, differences_adjoint, made_periodic, transfer_of
 
 # The negative log-prior of a gradient x, on a scale of 0 to 255: LINEAR |x| up to KNEE, then QUADRATIC x^2 + OFFSET.
 LINEAR, KNEE, QUADRATIC, OFFSET = 2.7, 1.852, 6.1e-4, 5.0
-_PRIOR_WEIGHT = E("PW", 0.1)
-_FLAT_WEIGHT = E("FW", 0.05)
+_PRIOR_WEIGHT = 0.1
+_FLAT_WEIGHT = 0.05
 _FLAT_DEVIATION = 2.0
 
 
@@ -44,7 +43,7 @@ def restore_with(picture: Array, kernel: Array, on_step: Callable[[], object] = 
     variance = cv2.blur(padded**2, kernel.shape) - cv2.blur(padded, kernel.shape) ** 2
     flat = (variance < _FLAT_DEVIATION**2) * np.float32(_FLAT_WEIGHT)
     latent, seen = padded, differences(padded)
-    for coupling in (E("C0", 0.02) * 2**step for step in range(8)):
+    for coupling in (0.02 * 2**step for step in range(8)):
         on_step()
         slopes = (
             cheapest_slopes((coupling * now + flat * before) / (coupling + flat), (coupling + flat) / _PRIOR_WEIGHT)

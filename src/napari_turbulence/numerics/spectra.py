@@ -45,7 +45,8 @@ def ring_means(values: Array, frequency: Array, rings_per_cycle: int) -> tuple[A
     """The mean frequency and the mean of `values` in each ring that has any coefficients."""
     ring = (frequency * rings_per_cycle).astype(int).ravel()
     counts = np.bincount(ring)
-    return tuple((np.bincount(ring, v.ravel()) / np.maximum(counts, 1))[counts > 0] for v in (frequency, values))
+    centres, means = (np.bincount(ring, v.ravel())[counts > 0] / counts[counts > 0] for v in (frequency, values))
+    return centres, means
 
 
 def made_periodic(image: Array, margin: int) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from .images import Array, Size, resize, size_of
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=6)
 def _grid(size: Size) -> Array:
     return np.ascontiguousarray(np.indices(size, dtype=np.float32)[::-1].transpose(1, 2, 0))
 
@@ -29,7 +29,9 @@ def positions(field: Array, grid: Size, size: Size | None = None) -> Array:
     """Where each cell of `grid` samples, as OpenCV's (x, y) map. `size` is the picture's, if not the grid's."""
     if size is not None and size != grid:
         field = field / pixels_per_cell(grid, size)
-    return cv2.add(resize(swap_axes(field), grid), _grid(grid))
+    at = resize(swap_axes(field), grid)
+    at += _grid(grid)
+    return at
 
 
 def sample(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:
@@ -38,8 +40,15 @@ def sample(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Arr
     return cv2.remap(image, at, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
-def inside(at: Array) -> Array:
-    return cv2.inRange(at, (-0.5, -0.5), (at.shape[1] - 0.5, at.shape[0] - 0.5)) > 0
+def inside(at: Array, field: Array) -> Array:
+    """Where `at`, made from `field`, samples within the picture. Only the margins can fail."""
+    height, width = size_of(at)
+    valid = np.ones((height, width), bool)
+    reach = int(np.abs(field).max()) + 1
+    for margin in (np.s_[:reach], np.s_[-reach:], np.s_[:, :reach], np.s_[:, -reach:]):
+        x, y = at[margin][..., 0], at[margin][..., 1]
+        valid[margin] = (x >= -0.5) & (x <= width - 0.5) & (y >= -0.5) & (y <= height - 0.5)
+    return valid
 
 
 def pull(image: Array, field: Array, size: Size | None = None) -> Array:
@@ -63,6 +72,8 @@ def translate(image: Array, shift: Array) -> tuple[Array, Array]:
         return image, valid
     kept = image[max(dy, 0) : height + min(dy, 0), max(dx, 0) : width + min(dx, 0)]
     margins = [(max(-dy, 0), max(dy, 0)), (max(-dx, 0), max(dx, 0)), (0, 0)]
+    if image.dtype == np.float32 and image.ndim == 2:
+        return cv2.copyMakeBorder(kept, *margins[0], *margins[1], cv2.BORDER_REPLICATE), valid
     return np.pad(kept, margins[: image.ndim], mode="edge"), valid
 
 

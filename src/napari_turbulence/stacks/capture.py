@@ -130,7 +130,7 @@ def unwrap(data: Any) -> Any:
     if isinstance(data, str | Path):
         raise InputError(f"an array is needed, not the name {str(data)!r}; open it with read() first")
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(np.float32).filled(math.nan)
+        return np.ma.filled(data.astype(np.float32), math.nan)
     if hasattr(data, "shape") and hasattr(data, "dtype"):
         return data
     try:

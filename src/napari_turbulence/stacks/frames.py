@@ -10,7 +10,18 @@ import numpy as np
 
 from ..errors import InputError, UnreadableFrameError
 from ..numerics import warping
-from ..numerics.images import Array, Size, fill_missing, known_pixels, levels, luminance, spread_out
+from ..numerics.images import (
+    Array,
+    Size,
+    fill_missing,
+    known_pixels,
+    levels,
+    luminance,
+    resize,
+    resize_mask,
+    size_of,
+    spread_out,
+)
 from .capture import SHORTEST_SIDE, Capture, Info, as_capture, unwrap
 from .fields import Fields
 from .layout import Layout, is_grey
@@ -69,6 +80,12 @@ class Sample(NamedTuple):
     picture: Array
     #: Where the frame really has data.
     valid: Array
+
+    def filled_from(self, reference: Array) -> Array:
+        """Where the frame has no data it shows the reference, and so neither motion nor difference."""
+        filled = reference.copy()
+        cv2.copyTo(self.picture, self.valid.view(np.uint8), filled)
+        return filled
 
 
 class Frames(LazyArray):
@@ -130,30 +147,42 @@ class Frames(LazyArray):
         return (shifts.then(self.motion) if self.motion else shifts).of_frames(self.numbers)
 
     def sample(self, index: int) -> Sample:
-        return self._moved(index, lambda picture: picture)[0]
+        return self._moved(index, *self._read(index))[0]
 
-    def guide(self, index: int) -> Sample:
-        """The normalized plane that motion and sharpness are measured on."""
-        return self._moved(index, self.source.normalized)[0]
+    def guide(self, index: int, size: Size | None = None) -> Sample:
+        """The normalized plane that motion and sharpness are measured on, shrunk to `size` if one is given."""
+        picture, missing = self._read(index)
+        plane = self.source.motion_plane(picture)
+        if size is None or size == self.frame_size:
+            return self._moved(index, self.source.normalized(plane), missing)[0]
+        if self.motion is None:
+            plane, valid = self._moved(index, plane, missing)[0]
+            return Sample(self.source.normalized(resize(plane, size)), resize_mask(valid, size))
+        missing = None if missing is None else resize_mask(missing, size)
+        return self._moved(index, self.source.normalized(resize(plane, size)), missing)[0]
 
     def _presented(self, index: int) -> Array:
-        (picture, _), missing = self._moved(index, lambda picture: picture)
+        (picture, _), missing = self._moved(index, *self._read(index))
         if missing is not None:
             picture[missing] = np.nan
         return self.source.layout.present(picture)
 
-    def _moved(self, index: int, reduce: Callable[[Array], Array]) -> tuple[Sample, Array | None]:
+    def _read(self, index: int) -> tuple[Array, Array | None]:
+        """The unmoved frame with its gaps filled, and where they were if it had any."""
         raw = self.source.load(int(self.numbers[index]))
-        picture = reduce(np.ascontiguousarray(raw, np.float32))
-        missing = None
-        if raw.dtype.kind == "f" and not (known := known_pixels(picture)).all():
-            picture, missing = fill_missing(picture, known), ~known
+        picture = np.ascontiguousarray(raw, np.float32)
+        if raw.dtype.kind != "f" or (known := known_pixels(picture)).all():
+            return picture, None
+        return fill_missing(picture, known), ~known
+
+    def _moved(self, index: int, picture: Array, missing: Array | None) -> tuple[Sample, Array | None]:
         if self.motion is None:
             picture, valid = warping.translate(picture, self.shifts[index])
             missing = None if missing is None else warping.translate(missing, self.shifts[index])[0]
         else:
-            at = warping.positions(self.motion.coarse(index) + self.shifts[index].astype(np.float32), self.frame_size)
-            picture, valid = warping.sample(picture, at), warping.inside(at)
+            field = self.motion.coarse(index) + self.shifts[index].astype(np.float32)
+            at = warping.positions(field, size_of(picture), self.frame_size)
+            picture, valid = warping.sample(picture, at), warping.inside(at, field)
             missing = None if missing is None else warping.sample(missing.view(np.uint8), at, cv2.INTER_NEAREST) > 0
         return Sample(picture, valid if missing is None else valid & ~missing), missing
 

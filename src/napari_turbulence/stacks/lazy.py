@@ -5,6 +5,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ class LazyArray:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @cached_property
+    def _numbers(self) -> Array:
+        counts = self.shape[: self._leading]
+        return np.arange(math.prod(counts)).reshape(counts)
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -55,14 +61,15 @@ class LazyArray:
                 break
         if any(part is None for part in parts):
             return self[...][key]
-        counts = self.shape[: self._leading]
-        wanted = np.arange(math.prod(counts)).reshape(counts)[tuple(parts[: self._leading])]
+        wanted = self._numbers[tuple(parts[: self._leading])]
         within = tuple(parts[self._leading :])
+        if np.ndim(wanted) == 0:
+            return np.asarray(self._load(int(wanted)), self.dtype)[within]
         item_shape = np.broadcast_to(0, self.shape[self._leading :])[within].shape
         result = np.empty((*np.shape(wanted), *item_shape), self.dtype)
         for place, number in np.ndenumerate(wanted):
             result[place] = self._load(int(number))[within]
-        return result[()]
+        return result
 
 
 def hold(items: Iterable[Array]) -> Callable[[int], Array]:

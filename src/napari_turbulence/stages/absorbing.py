@@ -9,8 +9,8 @@ from ..options import Options, resolve
 from ..parallel import Progress
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
-from .common import REFERENCE_FRAMES, Aligned, aligned, mean_picture, measured_fields, require_same_size
-from .template import template_of
+from .common import REFERENCE_FRAMES, Aligned, aligned, mean_guide, measured_fields, require_same_size
+from .template import Template, size_in_use
 
 
 def stabilize_absorbing(
@@ -49,5 +49,5 @@ def _measure(frames: Frames, stable: Frames, options: Options, progress: Progres
         from .pairs import fields_towards
 
         return fields_towards(frames, stable, options, progress)
-    template = template_of(mean_picture(stable, REFERENCE_FRAMES, progress), frames, options)
+    template = Template(mean_guide(stable, size_in_use(stable), progress), REFERENCE_FRAMES, frames, options)
     return measured_fields(frames, lambda index: template.field(frames, index), progress, "Absorbing")

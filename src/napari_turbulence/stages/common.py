@@ -52,9 +52,10 @@ def mean_of(samples: Iterable[Sample]) -> Array:
     return first + total / per_channel(np.maximum(count, 1), total)
 
 
-def mean_picture(frames: Frames, most: int | None = None, progress: Progress | None = None) -> Array:
-    """The mean of up to `most` evenly spaced frames, in the working layout."""
-    return mean_of(each(frames.sample, spread_out(len(frames), most or len(frames)), progress, "Averaging"))
+def mean_guide(frames: Frames, size: Size, progress: Progress | None) -> Array:
+    """A reference at `size`, from evenly spaced frames."""
+    indices = spread_out(len(frames), REFERENCE_FRAMES)
+    return mean_of(each(lambda index: frames.guide(index, size), indices, progress, "Averaging"))
 
 
 def require_memory(needed: int, what: str, instead: str) -> None:

@@ -3,17 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from ..numerics.geometry import frame_weights
-from ..numerics.images import TINY, Array, band_pass, gradients, resize, size_of
-from ..numerics.warping import compose, invert, pull
+from ..numerics.images import Array, Size, band_pass, gradients, resize, size_of
+from ..numerics.warping import compose, inside, invert, pixels_per_cell, positions, sample
 from ..options import Options
 from ..parallel import Progress, each
 from ..stacks.frames import Frames, Sample
 from ..stacks.lazy import hold
 from .common import mean_of
-from .template import E, Template, flow_size, small_copy
+from .template import Template, flow_sizes
+
+# The share of its fine detail by which a template may change and count as still.
+_SETTLED = 0.015
 
 
 @dataclass(frozen=True)
@@ -26,49 +30,58 @@ class Consensus:
 
 
 def find_consensus(survey: Frames, options: Options, progress: Progress | None) -> Consensus:
-    """Measure against the mean, move to the mean geometry, and repeat with the sharper mean that this gives."""
-    size, indices = flow_size(survey), range(len(survey))
-    copies = each(lambda index: small_copy(survey, index, size), indices, progress, "Reading frames")
-    parts = hold(part for copy in copies for part in copy)
+    """Measure against the mean, move to the mean geometry, and repeat with the sharper mean that this gives.
 
-    def small(index: int) -> Sample:
-        return Sample(parts(2 * index), parts(2 * index + 1))
-
-    picture = mean_of(map(small, indices))
+    Distortion strong enough to need another pass is also measured an octave finer in it.
+    """
+    size, *finer = flow_sizes(survey)
+    small = _copies(survey, size, progress)
+    picture = mean_of(map(small, range(len(survey))))
     for turn in range(1, options.passes + 1):
         step = f"Finding the geometry, pass {turn}"
         # Only strong distortion needs a third pass, and only there does the slower flow do better.
-        consensus = _measure(
-            Template(picture, len(survey), survey, options, quick=turn < 3), small, indices, progress, step
-        )
-        before, picture = picture, _sharper_mean(consensus, small, progress, step)
-        change = np.sum(band_pass(picture - before) ** 2) / (np.sum(band_pass(picture) ** 2) + TINY)
-        if E("V", 0):
-            print("pass", turn, size, change)
-        if change < E("STOP", 0.01):
+        template = Template(picture, len(survey), survey, options, quick=turn < 3)
+        consensus = _measure(template, small, len(survey), progress, step)
+        if turn == options.passes:
             break
+        picture = _moved_mean(consensus, small, progress, step)
+        if np.sum(band_pass(picture - template.picture) ** 2) <= _SETTLED * np.sum(band_pass(picture) ** 2):
+            break
+        if finer:
+            small = _copies(survey, finer.pop(0), progress)
+            picture = _moved_mean(consensus, small, progress, step)
     return consensus
 
 
+def _copies(frames: Frames, size: Size, progress: Progress | None) -> Callable[[int], Sample]:
+    copies = each(lambda index: frames.guide(index, size), range(len(frames)), progress, "Reading frames")
+    parts = hold(part for copy in copies for part in copy)
+    return lambda index: Sample(parts(2 * index), parts(2 * index + 1))
+
+
 def _measure(
-    template: Template, small: Callable[[int], Sample], indices: range, progress: Progress | None, step: str
+    template: Template, small: Callable[[int], Sample], count: int, progress: Progress | None, step: str
 ) -> Consensus:
     def both_ways(index: int) -> tuple[Array, Array]:
         field = template.measure(small(index))
         return field, invert(field, template.size)
 
     # It is the displacement seen at a fixed pixel of the camera that averages to zero: the inverse field.
-    fields, inverses = zip(*each(both_ways, indices, progress, step), strict=True)
+    fields, inverses = zip(*each(both_ways, range(count), progress, step), strict=True)
     texture = resize(np.hypot(*gradients(template.picture)), size_of(fields[0]))[..., None]
     weights = frame_weights(np.array([(inverse * texture).ravel() for inverse in inverses]))
     return Consensus(template, fields, np.tensordot(weights.astype(np.float32), inverses, 1))
 
 
-def _sharper_mean(consensus: Consensus, small: Callable[[int], Sample], progress: Progress | None, step: str) -> Array:
-    template = consensus.template
+def _moved_mean(consensus: Consensus, small: Callable[[int], Sample], progress: Progress | None, step: str) -> Array:
+    size = consensus.template.size
 
     def moved(index: int) -> Sample:
-        field = compose(consensus.fields[index], consensus.correction, template.size)
-        return Sample(pull(template.filled(small(index)), field), np.ones(template.size, bool))
+        picture, valid = small(index)
+        field = compose(consensus.fields[index], consensus.correction, size) / pixels_per_cell(size_of(picture), size)
+        at = positions(field, size_of(picture))
+        return Sample(
+            sample(picture, at), inside(at, field) & (sample(valid.view(np.uint8), at, cv2.INTER_NEAREST) > 0)
+        )
 
     return mean_of(each(moved, range(len(consensus.fields)), progress, step))

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+import cv2
 import numpy as np
 
 from ..errors import InputError
@@ -19,6 +21,8 @@ from ..numerics.images import (
     levels,
     luminance,
     noise_level,
+    resize,
+    shrink,
     size_of,
 )
 from ..numerics.spectra import radial_frequency, transfer_of
@@ -115,26 +119,39 @@ def _sharpening(
     low, span = scales.T[..., None, None]
     planes = (planes - low) / span
     grey = planes.mean(axis=0)
-    window = busiest_window(grey, _CROP)
+    turbulence = evidence._turbulence if evidence else Blur()
+    window = busiest_window(grey, _CROP * turbulence.binning)
     if options.deconvolution == "shan":
         if kernel is None:
             kernel = shan.estimate_kernel(grey[window], options.kernel_size | 1, lambda: report(0, 0))
         sharp = np.array([shan.restore_with(plane, kernel, lambda: report(0, 0)) for plane in planes])
     else:
-        noise = _noise(planes, window, span, evidence)
-        if kernel is None:
-            blur = measure_blur(grey[window], noise.mean(axis=0), evidence._turbulence if evidence else Blur())
-            kernel, margin = blur.kernel(), 24
-            transfer_on = lambda size: blur.transfer(radial_frequency(size)).astype(np.float32)
-        else:
-            margin = max(kernel.shape) + 8
-            transfer_on = lambda size: transfer_of(kernel, size)
+        noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
+        blur = measure_blur(grey[window], noise.mean(axis=0), turbulence) if kernel is None else kernel
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
-        linear = options.deconvolution == "wiener"
-        sharp = np.concatenate(
-            [deconvolve(planes[g], noise[g], window, transfer_on, margin, linear, report) for g in groups]
-        )
+        sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
+        kernel = blur.kernel() if isinstance(blur, Blur) else blur
     return np.moveaxis((sharp - planes) * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel
+
+
+def _without(
+    blur: Blur | Array, planes: Array, noise: Array, window: tuple[slice, slice], linear: bool, report: Report
+) -> Array:
+    """Remove a measured blur or a given kernel. An oversampled picture is worked on a smaller copy."""
+    if not isinstance(blur, Blur):
+        return deconvolve(planes, noise, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report)
+    factor = blur.oversampling()
+
+    def transfer_on(size: Size) -> Array:
+        return blur.transfer(radial_frequency(size) / factor).astype(np.float32)
+
+    small = np.array([shrink(plane, factor) for plane in planes])
+    rows, columns = (slice(part.start // factor, part.stop // factor) for part in window)
+    noise = np.array([resize(crop, size_of(small[0, rows, columns])) for crop in noise])
+    sharp = deconvolve(small, noise, (rows, columns), transfer_on, 24, linear, report)
+    if factor == 1:
+        return sharp
+    return np.array([cv2.resize(plane, planes.shape[:0:-1], interpolation=cv2.INTER_LANCZOS4) for plane in sharp])
 
 
 def _noise(planes: Array, window: tuple[slice, slice], span: Array, evidence: Evidence | None) -> Array:

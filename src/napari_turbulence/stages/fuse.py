@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.blur_model import Blur, turbulence_blur
+from ..numerics.blur_model import Blur
 from ..numerics.detail import detail_layer
 from ..numerics.images import Array, known_pixels, per_channel
 from ..numerics.rpca import rpca
@@ -23,7 +23,6 @@ class Evidence:
 
     _noise: Array
     _turbulence: Blur
-    _crops: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +58,7 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - present(picture))
     if (unseen := stacked.coverage == 0).any():
         picture[unseen & ~known_pixels(stack.source.layout.to_work(stack[0]))] = np.nan
-    evidence = Evidence(
-        stacked.noise, turbulence_blur(stacked.crops, stack.kept_share), (stacked.crops, stack.kept_share)
-    )
+    evidence = Evidence(stacked.noise, stacked.turbulence)
     return Fused(present(picture).copy(), sparse, present(detail), stacked.coverage, evidence)
 
 

@@ -99,7 +99,7 @@ def _with_motion_channel(source: Source, channel: int | None) -> Source:
 
 def _template(source: Source, numbers: Array, size: Size, drift: bool) -> Array:
     with serial_opencv():
-        survey = [resize(source.normalized(picture), size) for picture in source.usable(numbers, 24)]
+        survey = [source.normalized(resize(picture, size)) for picture in source.usable(numbers, 24)]
         if not survey:
             raise InputError("the frames are blank or unreadable")
         return common_template(survey) if drift else np.median(survey, axis=0)
@@ -114,12 +114,11 @@ def _look_at(
 
     def look(number: int) -> _Look | str:
         try:
-            picture, valid = frames.guide(number)
+            thumbnail, valid = frames.guide(number, size_of(template))
         except UnreadableFrameError:
             return "unreadable"
-        if valid.mean() < 0.01 or picture.min() == picture.max():
+        if valid.mean() < 0.01 or thumbnail.min() == thumbnail.max():
             return "blank"
-        thumbnail = resize(picture, size_of(template))
         rows, columns = (float(np.mean(np.ptp(thumbnail, axis=axis) == 0)) for axis in (1, 0))
         return _Look(tracker.locate(thumbnail, drift), (rows, columns))
 
@@ -133,7 +132,7 @@ def _misfits(looks: Mapping[int, _Look]) -> dict[int, str]:
     # The upper quartile is the yardstick, since the target may be gone from half of the frames.
     usual = np.percentile(likeness, 75)
     scatter = np.percentile(likeness, 90) - np.percentile(likeness, 60)
-    unlike = likeness < usual - max(0.15 * usual, min(10 * scatter, 0.6 * usual + 3 * scatter))
+    unlike = likeness < usual - max((0.2 + 1 / len(looks)) * usual, min(10 * scatter, 0.6 * usual + 3 * scatter))
     cut_off = (flat > np.median(flat, axis=0) + 0.05).any(axis=1) & (likeness < usual - scatter)
     reasons = np.select(
         [cut_off, visible < 0.5, unlike],

@@ -5,15 +5,24 @@ from typing import Any
 import numpy as np
 
 from ..numerics.flow import flow_to
-from ..numerics.images import Array, fill_missing, known_pixels, shrink, size_of, spread_out
-from ..numerics.plate import Plate, mismatch
+from ..numerics.images import Array, Size, fill_missing, known_pixels, resize, shrink, size_of
+from ..numerics.plate import Plate, mismatch, trust_in
+from ..numerics.warping import pixels_per_cell
 from ..options import Options, resolve
-from ..parallel import Progress, each
+from ..parallel import Progress
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
 from ..stacks.layout import as_picture
-from .common import FIELD_STEP, REFERENCE_FRAMES, Aligned, aligned, mean_picture, measured_fields, require_same_size
-from .template import E, field_grid, flow_size, template_of
+from .common import (
+    FIELD_STEP,
+    REFERENCE_FRAMES,
+    Aligned,
+    aligned,
+    mean_guide,
+    measured_fields,
+    require_same_size,
+)
+from .template import Template, field_grid, probes_of, size_in_use
 
 
 def register(
@@ -28,43 +37,42 @@ def register(
     size = stack.frame_size
     if chosen.registration == "none":
         return aligned(stack, Fields.of_shifts(np.zeros((len(stack), 2)), size), chosen, progress)
-    if reference is None:
-        picture = mean_picture(stack, REFERENCE_FRAMES, progress)
-    else:
-        picture, _ = as_picture(reference, "the reference")
-        require_same_size(size, size_of(picture), "reference")
-        picture = fill_missing(picture, known_pixels(picture))
     if chosen.registration == "flow":
-        fields = _by_flow(stack, picture, chosen, progress)
-    elif reference is None and stack.motion:
-        fields = _refined(stack, picture, progress)
-    else:
-        # The plate reaches about a pixel, so frames that were not stabilized to this reference go there first.
-        template = template_of(picture, stack, chosen)
-        rough = measured_fields(stack, lambda index: template.field(stack, index), progress, "Aligning")
-        fields = rough.then(_refined(stack.warped(rough), picture, progress))
-    return aligned(stack, fields, chosen, progress)
-
-
-def _against(frames: Frames, index: int, target: Array) -> Array:
-    picture, valid = frames.guide(index)
-    np.copyto(picture, target, where=~valid)
-    return picture
-
-
-def _by_flow(frames: Frames, reference: Array, options: Options, progress: Progress | None) -> Fields:
-    target = frames.source.normalized(reference)
-    flow = flow_to(target, options.flow)
-    return measured_fields(
-        frames, lambda index: shrink(flow(_against(frames, index, target)), FIELD_STEP), progress, "Registering"
+        return aligned(
+            stack, _by_flow(stack, _target(stack, reference, size, progress), chosen, progress), chosen, progress
+        )
+    small = size_in_use(stack)
+    target = _target(stack, reference, min(size, (2 * small[0], 2 * small[1])), progress)
+    if reference is None and stack.motion:
+        return aligned(stack, _refined(stack, target, field_grid(small), progress), chosen, progress)
+    # The plate reaches about a pixel, so frames that were not stabilized to this reference go there first.
+    template = Template(resize(target, small), REFERENCE_FRAMES, stack, chosen, quick=False)
+    rough = measured_fields(stack, lambda index: template.field(stack, index), progress, "Aligning")
+    return aligned(
+        stack, rough.then(_refined(stack.warped(rough), target, field_grid(small), progress)), chosen, progress
     )
 
 
-def _refined(frames: Frames, reference: Array, progress: Progress | None) -> Fields:
-    target = frames.source.normalized(reference)
-    mismatches = each(lambda index: mismatch(target, _against(frames, index, target)), spread_out(len(frames), 3))
-    averaged = min(len(frames), REFERENCE_FRAMES)
-    plate = Plate(target, field_grid(flow_size(frames)), float(np.median(list(mismatches))) * E("FINE", 1), averaged)
+def _target(frames: Frames, reference: Any, size: Size, progress: Progress | None) -> Array:
+    if reference is None:
+        return mean_guide(frames, size, progress)
+    picture, _ = as_picture(reference, "the reference")
+    require_same_size(frames.frame_size, size_of(picture), "reference")
+    return resize(frames.source.normalized(fill_missing(picture, known_pixels(picture))), size)
+
+
+def _by_flow(frames: Frames, target: Array, options: Options, progress: Progress | None) -> Fields:
+    flow = flow_to(target, options.flow)
     return measured_fields(
-        frames, lambda index: plate.fit(_against(frames, index, target), int(E("STEPS", 2))), progress, "Registering"
+        frames, lambda index: shrink(flow(frames.guide(index).filled_from(target)), FIELD_STEP), progress, "Registering"
+    )
+
+
+def _refined(frames: Frames, target: Array, grid: Size, progress: Progress | None) -> Fields:
+    probes, size = probes_of(frames, target), size_of(target)
+    variance = float(np.median([mismatch(target, probe) for probe in probes]))
+    plate = Plate(target, grid, variance, min(len(frames), REFERENCE_FRAMES))
+    scale = trust_in(plate.fit, target, probes) * pixels_per_cell(size, frames.frame_size)
+    return measured_fields(
+        frames, lambda index: scale * plate.fit(frames.guide(index, size).filled_from(target)), progress, "Registering"
     )

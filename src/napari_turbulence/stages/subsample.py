@@ -9,18 +9,19 @@ import cv2
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.images import Array, band_pass, blur, resize, resize_mask, shrink, shrunk_size, spread_out
+from ..numerics.images import Array, band_pass, blur, spread_out
 from ..numerics.selection import distances_to_mean, energy_subsets, stack_merit
 from ..options import Options, resolve
 from ..parallel import Progress, counted, each
 from ..stacks.frames import Frames, as_frames
-from .common import mean_picture, require_memory
+from .common import mean_of, require_memory
 from .prepare import prepare
 from .scale import detail_scale
 
 # The paper's constants go with intensities from 0 to 1 on this many pixels.
 _PAPER_AREA = 240 * 300
-_RANKING_AREA = 400_000
+# Frames that would improve the stack by less than this are not worth their time.
+_UNNOTICED_DB = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
         sharpness,
         distortion,
         ranking.energy,
-        lambda: stack.source.layout.present(mean_picture(stack)),
+        lambda: stack.source.layout.present(mean_of(each(stack.sample, range(len(stack))))),
     )
 
 
@@ -96,11 +97,13 @@ def _with_own_choices(kept: Array, numbers: Array, options: Options) -> Array:
     return kept
 
 
-def _best_count(energy: Array, options: Options) -> int:
+def _best_count(energy: Array, options: Options, slack: float = 0) -> int:
+    """The fewest frames whose energy is within `slack` of the best."""
     total = len(energy) + 1
     if options.keep:
         return min(options.keep, total)
-    return int(np.argmax(energy[: (options.most_frames or total) - 1])) + 2
+    allowed = energy[: (options.most_frames or total) - 1]
+    return int(np.argmax(allowed >= allowed.max() - slack)) + 2
 
 
 def _by_energy(frames: Frames, options: Options, progress: Progress | None) -> _Ranking:
@@ -121,24 +124,21 @@ def _by_energy(frames: Frames, options: Options, progress: Progress | None) -> _
 
 def _by_sharpness(frames: Frames, options: Options, progress: Progress | None) -> _Ranking:
     scale = detail_scale(frames)
-    binning = max(scale.binning, 2 if np.prod(frames.frame_size) > _RANKING_AREA else 1)
-    size = shrunk_size(frames.frame_size, binning)
-    typical = np.mean([resize(frames.guide(index).picture, size) for index in spread_out(len(frames), 16)], axis=0)
+    typical = mean_of(each(lambda index: frames.guide(index, scale.size), spread_out(len(frames), 12)))
     typical_power = blur(band_pass(typical) ** 2, 8)
     # Empty sky would only add its noise to the score.
     structured = typical_power >= 0.3 * typical_power.mean()
-    coarse_typical = shrink(typical, 2)
 
     def measure(index: int) -> tuple[float, float]:
-        picture, valid = frames.guide(index)
-        small = resize(picture, size)
-        where = (structured & resize_mask(valid, size)).view(np.uint8)
+        picture, valid = frames.guide(index, scale.size)
+        where = (structured & valid).view(np.uint8)
         # Relative to the same part of the scene, since drift changes which part a frame shows.
-        power = cv2.mean(band_pass(small) ** 2, where)[0] / (cv2.mean(typical_power, where)[0] or 1)
-        return power, float(np.sqrt(np.mean((shrink(small, 2) - coarse_typical) ** 2)))
+        expected = cv2.mean(typical_power, where)[0] * np.count_nonzero(where)
+        power = cv2.norm(band_pass(picture), cv2.NORM_L2SQR, where) / (expected or 1)
+        return power, cv2.norm(picture, typical, cv2.NORM_L2SQR, valid.view(np.uint8)) / max(np.count_nonzero(valid), 1)
 
-    powers, distortion = np.array(list(each(measure, range(len(frames)), progress, "Ranking frames"))).T
-    sharpness = np.sqrt(powers)
+    sharpness, distortion = np.sqrt(list(each(measure, range(len(frames)), progress, "Ranking frames"))).T
     order = np.argsort(-sharpness, kind="stable")
-    energy = stack_merit(sharpness[order], scale.noise_ratio * scale.binning**4)[1:]
-    return _Ranking(order[: _best_count(energy, options)], sharpness, distortion, energy)
+    # Binned copies understate how much the finest detail differs between frames.
+    energy = stack_merit(sharpness[order] ** min(scale.binning, 2), scale.noise_ratio)[1:]
+    return _Ranking(order[: _best_count(energy, options, _UNNOTICED_DB)], sharpness, distortion, energy)

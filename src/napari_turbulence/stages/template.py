@@ -1,24 +1,21 @@
 """Flow from frames to one template, on small copies, and calmed where the template has nothing to show."""
 
-import os
-
 import numpy as np
 
 from ..numerics.flow import flow_to
-from ..numerics.images import Array, Size, resize, resize_mask, shrunk_size, size_of, spread_out
-from ..numerics.plate import Plate, mismatch
+from ..numerics.images import TINY, Array, Size, blur, gradients, shrunk_size, size_of, spread_out
+from ..numerics.plate import Plate, mismatch, trust_in
 from ..numerics.warping import compose, pixels_per_cell, pull
 from ..options import Options
-from ..parallel import serial_opencv
+from ..parallel import each
 from ..stacks.frames import Frames, Sample
-from .common import REFERENCE_FRAMES
 from .scale import detail_scale
 
-E = lambda k, d: float(os.environ.get(k, d))
-# Flow is first tried on copies of at most this many pixels.
+# Flow starts on copies of at most this many pixels.
 _FLOW_AREA = 130_000
 # Fields are kept on cells of this many pixels of the small copy, half the side of DIS's patches.
 _CELL = 4
+_SLIGHT = 0.25
 
 
 class Template:
@@ -29,18 +26,18 @@ class Template:
         self.size = size_of(picture)
         self._frame_size = frames.frame_size
         self._flow = flow_to(picture, options.flow, quick)
-        with serial_opencv():
-            probes = [self.filled(small_copy(frames, index, self.size)) for index in spread_out(len(frames), 3)]
-            variance = float(np.median([mismatch(picture, pull(probe, self._flow(probe))) for probe in probes]))
-            self._plate = Plate(picture, field_grid(self.size), variance * E("CALM", 1), averaged)
-
-    def filled(self, small: Sample) -> Array:
-        """Where a frame has no data it shows the template, and so no motion."""
-        return np.where(small.valid, small.picture, self.picture)
+        probes = probes_of(frames, picture)
+        flows = list(each(self._flow, probes))
+        variance = float(np.median([mismatch(picture, pull(*pair)) for pair in zip(probes, flows, strict=True)]))
+        # Motion of a small fraction of a pixel needs no search, and Register will see to its finer structure.
+        is_slight = quick and options.flow == "dis" and max(_rms(flow, picture) for flow in flows) < _SLIGHT
+        self._plate = Plate(picture, shrunk_size(field_grid(self.size), 2 if is_slight else 1), variance, averaged)
+        self._find = self._plate.fit if is_slight else lambda moving: self._plate.calm(self._flow(moving))
+        self._trust = trust_in(self._find, picture, probes)
 
     def measure(self, small: Sample) -> Array:
         """The field to the template, in its own pixels."""
-        return self._plate.calm(self._flow(self.filled(small)))
+        return self._trust * self._find(small.filled_from(self.picture))
 
     def enlarged(self, field: Array, correction: Array | None = None) -> Array:
         """A measured field, and then `correction`, in the frames' pixels."""
@@ -48,25 +45,35 @@ class Template:
         return field * pixels_per_cell(self.size, self._frame_size)
 
     def field(self, frames: Frames, index: int, correction: Array | None = None) -> Array:
-        return self.enlarged(self.measure(small_copy(frames, index, self.size)), correction)
+        return self.enlarged(self.measure(frames.guide(index, self.size)), correction)
 
 
-def template_of(reference: Array, frames: Frames, options: Options) -> Template:
-    """A template from a full-size picture in the frames' units."""
-    return Template(resize(frames.source.normalized(reference), flow_size(frames)), REFERENCE_FRAMES, frames, options)
+def _rms(flow: Array, picture: Array) -> float:
+    """Of the displacement across the picture's edges."""
+    slopes = np.stack(gradients(picture), axis=-1)
+    return float(np.sqrt(np.sum((blur(flow, _CELL) * slopes).sum(axis=-1) ** 2) / (np.sum(slopes**2) + TINY)))
 
 
-def flow_size(frames: Frames) -> Size:
-    """The smallest copy on which the turbulence is still resolved."""
-    least = detail_scale(frames).binning // 2 or 1
-    factor = max(least, 2 ** int(max(np.ceil(np.log2(np.prod(frames.frame_size) / _FLOW_AREA) / 2), 0)))
-    return shrunk_size(frames.frame_size, factor)
+def probes_of(frames: Frames, reference: Array) -> list[Array]:
+    """A few frames at the size of `reference`, to learn what is typical."""
+    return list(each(lambda i: frames.guide(i, size_of(reference)).filled_from(reference), spread_out(len(frames), 4)))
+
+
+def flow_sizes(frames: Frames) -> list[Size]:
+    """The copies that flow may use, from the one to start on to the finest that the detail justifies."""
+    binning = detail_scale(frames).binning
+    # Flow can use detail an octave too faint to rank frames by.
+    finest = max(binning // 2 if binning < 8 else binning, 1)
+    coarsest = max(2 ** int(max(np.ceil(np.log2(np.prod(frames.frame_size) / _FLOW_AREA) / 2), 0)), finest)
+    return [shrunk_size(frames.frame_size, f) for f in (coarsest, coarsest // 2, coarsest // 4) if f >= finest]
+
+
+def size_in_use(frames: Frames) -> Size:
+    """The copy that the frames were stabilized on, or else the one to start on."""
+    sizes = flow_sizes(frames)
+    grid = size_of(frames.motion.coarse(0)) if frames.motion else None
+    return next((size for size in sizes if field_grid(size) == grid), sizes[0])
 
 
 def field_grid(size: Size) -> Size:
     return shrunk_size(size, _CELL)
-
-
-def small_copy(frames: Frames, index: int, size: Size) -> Sample:
-    picture, valid = frames.guide(index)
-    return Sample(resize(picture, size), resize_mask(valid, size))
