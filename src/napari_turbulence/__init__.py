@@ -9,6 +9,7 @@ from .io.writing import write
 from .pipeline import restore
 from .recipe import Recipe
 from .simulation.simulate import simulate
+from .stacks.fields import interpolate_vectors
 from .stages.absorbing import stabilize_absorbing
 from .stages.deblur import deblur
 from .stages.fuse import fuse
@@ -29,6 +30,7 @@ __all__ = [
     "deblur",
     "distortion_maps",
     "fuse",
+    "interpolate_vectors",
     "prepare",
     "read",
     "read_fields",

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import secrets
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,6 +81,23 @@ def restore_batch(
     if client is not None:
         return _on_cluster(jobs, client, progress)
     return [_run(job, _labelled(progress, f"{at}/{len(jobs)} {job.source.name}")) for at, job in enumerate(jobs, 1)]
+
+
+def summary(outcomes: Iterable[Outcome]) -> str:
+    counts = Counter(outcome.status for outcome in outcomes)
+    return ", ".join(f"{counts[status]} {status}" for status in ("restored", "skipped", "failed")) + "."
+
+
+def connect(address: str) -> Any:
+    """A dask client, to be used as a context manager."""
+    try:
+        from distributed import Client
+
+        return Client(address, set_as_default=False)
+    except ImportError as error:
+        raise InputError("a scheduler needs dask.distributed; install napari-turbulence[cluster]") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"{address}: no scheduler answers there ({error})") from error
 
 
 def is_pattern(name: str | os.PathLike[str]) -> bool:

@@ -3,18 +3,17 @@
 import argparse
 import os
 import sys
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .batch import is_pattern, restore_batch
+from .batch import connect, is_pattern, restore_batch, summary
 from .errors import InputError, naming
 from .io.reading import BAYER_CHOICES, BYTE_ORDERS, READ_OVERRIDES, normal_pattern, read
 from .io.writing import PICTURE_SUFFIXES, STACK_SUFFIXES, check_axes_fit, check_output, write
-from .options import PRESETS, SPECS, STAGES
+from .options import PRESETS, SPECS, STAGES, changes
 from .parallel import Progress
 from .recipe import Recipe
 from .result import CALIBRATIONS
@@ -110,7 +109,7 @@ def _recipe(given: dict[str, Any]) -> Recipe:
     saved = Recipe.load(given["recipe"]) if "recipe" in given else Recipe()
     options = dict(saved.options)
     if given.get("preset", saved.preset) != saved.preset:
-        options = saved._changes()
+        options = changes(saved.preset, saved.options)
     options, overrides = options | _among(given, SPECS), {**saved.read, **_among(given, READ_OVERRIDES)}
     return replace(saved, options=options, read=overrides, **_among(given, ("preset", *CALIBRATIONS)))
 
@@ -139,28 +138,14 @@ def _restore(given: dict[str, Any]) -> int:
 
 def _batch(given: dict[str, Any], recipe: Recipe) -> int:
     settings = {"suffix": given.get("format", "tif"), **_among(given, ("bits", "overwrite"))}
-    with _connect(given["scheduler"]) if "scheduler" in given else nullcontext() as client, _progress_bar() as progress:
+    with connect(given["scheduler"]) if "scheduler" in given else nullcontext() as client, _progress_bar() as progress:
         outcomes = restore_batch(
             given["inputs"], given["output"], recipe=recipe, client=client, progress=progress, **settings
         )
     for outcome in outcomes:
         _say(str(outcome))
-    counts = Counter(outcome.status for outcome in outcomes)
-    _say(", ".join(f"{counts[status]} {status}" for status in ("restored", "skipped", "failed")) + ".")
-    return SOME_FAILED if counts["failed"] else 0
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-
-        return Client(address)
-    except ImportError as error:
-        raise InputError(
-            "--scheduler needs dask.distributed; install napari-turbulence with its cluster extra"
-        ) from error
-    except (OSError, ValueError) as error:
-        raise InputError(f"{address}: no scheduler answers there ({error})") from error
+    _say(summary(outcomes))
+    return SOME_FAILED if any(outcome.status == "failed" for outcome in outcomes) else 0
 
 
 def _stabilize(given: dict[str, Any]) -> int:

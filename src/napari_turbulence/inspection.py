@@ -89,16 +89,25 @@ def compare(image: Any, truth: Any, *, data_range: float | None = None, align: b
 
 
 def resolution(
-    frames: Any, *, pixel_size: float = 1.0, preset: str = "auto", progress: Progress | None = None, **options: Any
+    frames: Any,
+    *,
+    pixel_size: float = 1.0,
+    dark: Any = None,
+    flat: Any = None,
+    preset: str = "auto",
+    progress: Progress | None = None,
+    **options: Any,
 ) -> Resolution:
     """Fourier ring correlation between restorations of two independent halves of the frames.
 
     The halves are compared before deblurring, which scales each ring alike and so adds no information.
     """
+    if not 0 < pixel_size < np.inf:
+        raise InputError(f"pixel_size must be a positive number, not {pixel_size!r}")
     chosen = resolve(preset, options)
     stack = as_frames(frames, least=4)
     if not stack.prepared:
-        stack = prepare(stack, progress=progress, **values_for(chosen, "prepare")).frames
+        stack = prepare(stack, dark=dark, flat=flat, progress=progress, **values_for(chosen, "prepare")).frames
     if len(stack) < 4:
         raise InputError("two halves need at least 4 usable frames")
     halves = []

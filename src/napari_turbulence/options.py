@@ -22,10 +22,14 @@ class Spec:
     parts: tuple[str, ...] = ()
     #: Shown unfolded in the widgets.
     common: bool = False
+    #: None is allowed, and means that the data decides.
+    optional: bool = False
+    slider: bool = False
 
 
 def _option(default: Any, stages: str, help: str, kind: type | None = None, **spec: Any) -> Any:
-    return field(default=default, metadata={"spec": Spec(tuple(stages.split()), help, kind or type(default), **spec)})
+    described = Spec(tuple(stages.split()), help, kind or type(default), optional=default is None, **spec)
+    return field(default=default, metadata={"spec": described})
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,12 @@ class Options:
         common=True,
     )
     strength: float = _option(
-        1.0, "deblur", "0 leaves the picture as fused, 1 is as measured, more is crisper.", limits=(0, 2), common=True
+        1.0,
+        "deblur",
+        "0 leaves the picture as fused, 1 is as measured, more is crisper.",
+        limits=(0, 2),
+        common=True,
+        slider=True,
     )
     beta: float = _option(0.25, "deblur", "The weight of the detail layer.", limits=(0, 1))
     kernel_size: int = _option(7, "deblur", "shan: the side of the kernel; an even one is rounded up.", limits=(3, 31))
@@ -167,21 +176,27 @@ def resolve(preset: str, overrides: Mapping[str, Any], *stages: str, allowed: Co
     for name in overrides:
         if name not in allowed:
             raise unknown("option", name, allowed)
-    return replace(PRESETS[preset], **{name: _checked(name, value) for name, value in overrides.items()})
+    return replace(PRESETS[preset], **{name: checked(name, value, SPECS[name]) for name, value in overrides.items()})
 
 
 def values_for(options: Options, *stages: str) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names_for(*stages)}
 
 
+def changes(preset: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `options` that differ from the preset's."""
+    resolved = resolve(preset, options)
+    return {name: value for name in SPECS if (value := getattr(resolved, name)) != getattr(PRESETS[preset], name)}
+
+
 def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def _checked(name: str, value: Any) -> Any:
-    spec = SPECS[name]
-    if value is None and getattr(Options, name) in (None, ()):
-        return getattr(Options, name)
+def checked(name: str, value: Any, spec: Spec) -> Any:
+    """`value` as the plain type that `spec` asks for."""
+    if value is None and (spec.optional or spec.kind is tuple):
+        return None if spec.optional else ()
     if spec.kind is str:
         if not isinstance(value, str) or value not in spec.choices:
             raise unknown(name, value, spec.choices)

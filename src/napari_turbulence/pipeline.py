@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .numerics.images import Array
 from .options import Options, resolve, values_for
 from .parallel import Progress
 from .result import Restored, origins
@@ -73,17 +74,15 @@ def restore_in_steps(
     for plane in planes:
         steps = _run(plane, options, calibrations, progress)
         on_plane(steps)
-        results.append(
-            describe(
-                steps.registered.frames, steps.deblurred, preset, options, steps.prepared.notes, origins(**calibrations)
-            )
-        )
+        fused, notes, files = steps.registered.frames, steps.prepared.notes, origins(**calibrations)
+        results.append(describe(fused, steps.fused.coverage, steps.deblurred, preset, options, notes, files))
     if len(results) == 1:
         return results[0]
     return replace(
         results[0],
         image=np.stack([result.image for result in results]),
         axes="Z" + results[0].axes,
+        coverage=np.array([result.coverage for result in results]),
         indices=tuple(result.indices for result in results),
         kernel=tuple(result.kernel for result in results),
         notes=tuple(f"Plane {z}: {note}" for z, result in enumerate(results) for note in result.notes),
@@ -92,6 +91,7 @@ def restore_in_steps(
 
 def describe(
     fused: Frames,
+    coverage: Array,
     picture: Deblurred,
     preset: str,
     options: Options,
@@ -107,6 +107,7 @@ def describe(
         preset,
         asdict(options),
         notes,
+        coverage,
         source.info,
         source.dtype,
         calibrations,

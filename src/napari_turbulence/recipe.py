@@ -12,7 +12,7 @@ import numpy as np
 from .errors import InputError
 from .io.atomic import check_target, replacing
 from .io.reading import FITS, TIFF, check_overrides, read
-from .options import PRESETS, resolve, unknown
+from .options import changes, resolve, unknown
 from .parallel import Progress
 from .pipeline import restore
 from .result import CALIBRATIONS, FORMAT, NOT_A_FILE, Restored, origins
@@ -93,7 +93,9 @@ class Recipe:
 
     def as_python(self, source: str = "frames", **expressions: str) -> str:
         """Code that repeats the run. `source`, and any of `dark`, `flat` and `psf`, are Python expressions."""
-        arguments = {name: repr(value) for name, value in ({"preset": self.preset} | self._changes()).items()}
+        arguments = {
+            name: repr(value) for name, value in ({"preset": self.preset} | changes(self.preset, self.options)).items()
+        }
         arguments |= {
             name: name if file == NOT_A_FILE else f"nt.read({file!r})" for name, file in self._files().items()
         }
@@ -101,10 +103,6 @@ class Recipe:
             source = f"nt.read({source}, {', '.join(f'{name}={value!r}' for name, value in self.read.items())})"
         listed = "".join(f", {name}={value}" for name, value in (arguments | expressions).items())
         return f"import napari_turbulence as nt\n\nresult = nt.restore({source}{listed})\n"
-
-    def _changes(self) -> dict[str, Any]:
-        resolved, preset = asdict(resolve(self.preset, self.options)), asdict(PRESETS[self.preset])
-        return {name: value for name, value in resolved.items() if value != preset[name]}
 
     def _settings(self) -> dict[str, Any]:
         options = asdict(resolve(self.preset, self.options))

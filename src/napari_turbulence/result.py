@@ -32,6 +32,8 @@ class Restored:
     options: Mapping[str, Any]
     #: Sentences for the user: what was dropped, repaired or missing.
     notes: tuple[str, ...] = ()
+    #: ([Z,] Y, X): how many equally weighted frames each pixel is worth.
+    coverage: Array | None = None
     _info: Info = field(default_factory=Info, repr=False)
     _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
     _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)

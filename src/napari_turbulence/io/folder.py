@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,7 +47,11 @@ def open_folder(folder: Path, suffixes: Collection[str], open_picture: Callable[
     files, others = frame_files(folder, suffixes)
     if not files:
         raise InputError("it holds no frames in a picture format that can be read")
+    notes = (f"Ignored {others} picture{'s' * (others > 1)} named or saved unlike the rest.",) * bool(others)
+    return open_files(files, open_picture, notes)
 
+
+def open_files(files: Sequence[Path], open_picture: Callable[[Path], Capture], notes: tuple[str, ...] = ()) -> Opened:
     def opened(number: int) -> Capture:
         try:
             return open_picture(files[number])
@@ -76,6 +80,5 @@ def open_folder(folder: Path, suffixes: Collection[str], open_picture: Callable[
             )
         return capture[0]
 
-    notes = (f"Ignored {others} picture{'s' * (others > 1)} named or saved unlike the rest.",) * bool(others)
     frames = LazyArray((len(files), *model.shape[1:]), model.dtype, load)
     return Opened(frames, model.axes, replace(model.info, notes=notes))

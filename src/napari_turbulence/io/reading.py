@@ -1,7 +1,7 @@
 """One way in for every format."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS
 from ..options import unknown
 from ..stacks.capture import Capture, as_capture, name_axes
-from .folder import open_folder
+from .folder import natural_order, open_files, open_folder
 from .raw import Opened
 
 TIFF = (".tif", ".tiff")
@@ -49,6 +49,13 @@ def read(source: Any, *, axes: str | None = None, bayer: str | None = None, byte
     return capture.with_info(info)
 
 
+def read_files(paths: Iterable[Path]) -> Capture:
+    """One frame from each file, in natural order."""
+    files = sorted(paths, key=natural_order)
+    array, labels, info = open_files(files, _read_picture)
+    return Capture(array, name_axes(array.shape, labels), replace(info, path=files[0].absolute().parent))
+
+
 def normal_pattern(bayer: str) -> str:
     return "none" if bayer.lower() == "none" else bayer.upper()
 
@@ -80,10 +87,14 @@ def _read_path(
         raise InputError(f"{path}: it is damaged, or not what its suffix says ({error})") from error
 
 
+def _read_picture(path: Path) -> Capture:
+    return _read_path(path, one_picture=True)
+
+
 def _open(path: Path, byte_order: str | None, three_planes: str | None) -> Opened:
     suffix = path.suffix.lower()
     if path.is_dir():
-        return open_folder(path, FRAME_SUFFIXES, lambda file: _read_path(file, one_picture=True))
+        return open_folder(path, FRAME_SUFFIXES, _read_picture)
     if not path.stat().st_size:
         raise InputError("it is empty")
     # Each reader is imported when it is needed: their libraries take longer to load than a small job to run.

@@ -7,15 +7,34 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics.images import Array, fill_missing, known_pixels, size_of
-from ..options import unknown
+from ..options import Spec, checked
 from ..parallel import Progress, each
-from ..stacks.capture import SHORTEST_SIDE
+from ..stacks.capture import MOST_FRAMES, SHORTEST_SIDE
 from ..stacks.layout import as_picture
 from ..stages.common import require_memory
 from .optics import optics_frame
 from .patches import patch_frame
 
-MODELS = ("patches", "kolmogorov")
+SIMULATION_SPECS = {
+    "model": Spec(
+        (),
+        "patches is the paper's model of mild and severe frames; kolmogorov is a telescope under turbulence.",
+        str,
+        choices=("patches", "kolmogorov"),
+        common=True,
+    ),
+    "count": Spec((), "How many frames to make.", int, limits=(1, MOST_FRAMES), common=True),
+    "strength": Spec(
+        (), "Scales the motion; at 1 a severe frame moves 3 pixels RMS.", float, limits=(0, 100), common=True
+    ),
+    "mild_share": Spec((), "The share of frames that are only mildly distorted.", float, limits=(0, 1), common=True),
+    "d_over_r0": Spec((), "The aperture over the Fried length: more is worse.", float, limits=(0, 12), common=True),
+    "sampling": Spec((), "Pixels per wavelength / D; 2 is critical sampling.", float, limits=(1, 8), common=True),
+    "photons": Spec(
+        (), "The count in a frame's brightest pixel; 0 turns noise off.", float, limits=(0, 1e9), common=True
+    ),
+    "seed": Spec((), "The same seed gives the same frames.", int),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +64,9 @@ def simulate(
     ``"kolmogorov"`` is a telescope of diameter `d_over_r0` Fried lengths, with `sampling` pixels per
     wavelength / D. `photons` is the count in the brightest pixel of a frame; 0 turns the noise off.
     """
-    if model not in MODELS:
-        raise unknown("model", model, MODELS)
-    limits = {
-        "seed": (seed, 0, np.inf),
-        "count": (count, 1, np.inf),
-        "strength": (strength, 0, 100),
-        "mild_share": (mild_share, 0, 1),
-        "d_over_r0": (d_over_r0, 0, 12),
-        "sampling": (sampling, 1, 8),
-        "photons": (photons, 0, 1e12),
-    }
-    for name, (value, low, high) in limits.items():
-        if not low <= value <= high:
-            raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+    given = (model, count, strength, mild_share, d_over_r0, sampling, photons, seed)
+    for (name, spec), value in zip(SIMULATION_SPECS.items(), given, strict=True):
+        checked(name, value, spec)
     picture, layout = as_picture(image, "the picture to distort")
     size = size_of(picture)
     if min(size) < SHORTEST_SIDE:

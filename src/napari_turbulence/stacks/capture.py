@@ -61,7 +61,9 @@ class Capture(LazyArray):
         self.axes = "".join(leading) + ("YXS" if samples == 3 else "YX")
         self.info = info
         if "C" in self.axes and "S" in self.axes:
-            raise InputError("it has both channels and RGB samples; name one of them Z with --axes (axes= in Python)")
+            raise InputError(
+                "it has both channels and RGB samples; name one of them Z with --axes (or the axes option)"
+            )
         if self.dtype.kind not in "biuf":
             raise InputError(f"its pixels are {self.dtype}, and real numbers are needed")
         check_limits(counts[0], sizes["Y"], sizes["X"])
@@ -104,7 +106,7 @@ def name_axes(shape: tuple[int, ...], labels: str | None = None, override: str |
             others = "T" + "ZC"[: len(stack) - 1]
             examples = f"{others}{tail}" + (f" or TC{tail}" if len(stack) == 2 and tail == "YX" else "")
             raise InputError(
-                f"its axes {labels}, sized {shape}, are ambiguous; name them with --axes (axes= in Python), "
+                f"its axes {labels}, sized {shape}, are ambiguous; name them with --axes (or the axes option), "
                 f"such as {examples}: T is time, Z is restored plane by plane, C shares one motion"
             )
     return "".join(named)
@@ -146,13 +148,20 @@ def as_capture(data: Any, axes: str | None = None) -> Capture:
         return array
     info = getattr(array, "info", None)
     info = info if isinstance(info, Info) else Info()
+    return Capture(array, axes_of(data, axes), info)
+
+
+def axes_of(data: Any, override: str | None = None) -> str:
+    """What `name_axes` makes of an array or a layer."""
+    array = unwrap(data)
     labels = getattr(array, "axes", None) if isinstance(array, LazyArray) else None
     if hasattr(data, "multiscale"):
-        labels = labels or _layer_labels(data)
-    return Capture(array, name_axes(tuple(array.shape), labels, axes), info)
+        labels = labels or layer_letters(data)
+    return name_axes(tuple(array.shape), labels, override)
 
 
-def _layer_labels(layer: Any) -> str:
+def layer_letters(layer: Any) -> str:
+    """What a layer's axis labels say, with Q for an axis that they do not name."""
     words = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "ch": "C", "channel": "C"}
     leading = "".join(words.get(str(label).lower(), "Q") for label in layer.axis_labels[:-2])
-    return leading + ("YXS" if layer.rgb else "YX")
+    return leading + ("YXS" if getattr(layer, "rgb", False) else "YX")

@@ -1,13 +1,17 @@
 """One deformation field per frame."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
+import cv2
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.images import Array, Size, resize
-from ..numerics.warping import compose
+from ..numerics.images import Array, Size, resize, shrunk_size, size_of
+from ..numerics.warping import compose, pixels_per_cell, sample, swap_axes
+from .capture import MOST_FRAMES
 from .lazy import LazyArray, hold
 
 
@@ -28,6 +32,13 @@ class Fields(LazyArray):
     @classmethod
     def of_shifts(cls, shifts: Array, size: Size) -> "Fields":
         return cls(len(shifts), size, lambda index: shifts[index].astype(np.float32).reshape(1, 1, 2))
+
+    def at(self, index: int, rows: Array, columns: Array) -> Array:
+        """One field on a grid of pixels, without enlarging all of it."""
+        field = self.coarse(index)
+        places = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
+        cells = (places + 0.5) / pixels_per_cell(size_of(field), self.frame_size) - 0.5
+        return sample(field, swap_axes(cells.astype(np.float32)), cv2.INTER_LINEAR)
 
     def of_frames(self, numbers: Array) -> "Fields":
         return Fields(len(self), self.frame_size, self.coarse, numbers)
@@ -56,3 +67,40 @@ def as_fields(fields: Any) -> Fields:
         return field
 
     return Fields(stack.shape[0], (stack.shape[1], stack.shape[2]), load)
+
+
+def interpolate_vectors(vectors: Any, size: Size) -> Fields:
+    """Dense fields of `size` from scattered vectors, shaped (N, 2, 2) or, with a frame number first, (N, 2, 3).
+
+    As in a Vectors layer, each is a position and a direction; it points from a pixel to where that pixel is
+    taken from. Fields are linear between the vectors, follow the nearest one outside them, and are zero in a
+    frame that has none.
+    """
+    given = np.array(vectors, float)
+    if given.shape[1:] not in ((2, 2), (2, 3)) or not len(given):
+        raise InputError(f"at least one vector in 2D or over time is needed, not an array shaped {given.shape}")
+    times = np.rint(given[:, 0, 0]) if given.shape[2] == 3 else np.zeros(len(given))
+    if not np.isfinite(given).all() or not 0 <= times.min() <= times.max() < MOST_FRAMES:
+        raise InputError("the vectors must be finite, and their frame numbers must count from 0")
+    size = (int(size[0]), int(size[1]))
+
+    def field(index: int) -> Array:
+        own = given[times == index, :, -2:]
+        return _between(own[:, 0], own[:, 1], size) if len(own) else np.zeros((1, 1, 2), np.float32)
+
+    return Fields(int(times.max()) + 1, size, lru_cache(maxsize=2)(field))
+
+
+def _between(places: Array, directions: Array, size: Size) -> Array:
+    from scipy.interpolate import griddata
+    from scipy.spatial import QhullError
+
+    # Eight cells from one vector to the next lose nothing that matters.
+    grid = shrunk_size(size, max(np.sqrt(np.prod(size) / len(places)) // 8, 1))
+    centres = (np.moveaxis(np.indices(grid), 0, -1) + 0.5) * pixels_per_cell(grid, size) - 0.5
+    field = griddata(places, directions, centres, "nearest")
+    # Vectors on one line span no triangle.
+    with suppress(QhullError):
+        linear = griddata(places, directions, centres, "linear")
+        field = np.where(np.isnan(linear), field, linear)
+    return np.ascontiguousarray(field, np.float32)

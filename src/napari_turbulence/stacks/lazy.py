@@ -50,6 +50,10 @@ class LazyArray:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.shape} {self.dtype}>"
 
+    def __deepcopy__(self, memo: object) -> "LazyArray":
+        """It cannot be changed, and napari copies the data of a layer that is duplicated."""
+        return self
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self[...], dtype)
 

@@ -38,6 +38,10 @@ class Subsampled:
     distortion: Array
     #: ``energy[k - 2]`` is the merit of keeping k frames.
     energy: Array
+    #: Per input frame, its number in the recording: the numbers that `include` and `exclude` take.
+    numbers: Array
+    #: What Prepare had to say, if it was run here.
+    notes: tuple[str, ...]
     _make_reference: Callable[[], Array]
 
     @cached_property
@@ -61,7 +65,8 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
     """
     chosen = resolve(preset, options, "subsample")
     given = as_frames(frames)
-    pool = given if given.prepared else prepare(given, preset=preset, progress=progress).frames
+    prepared = None if given.prepared else prepare(given, preset=preset, progress=progress)
+    pool = prepared.frames if prepared else given
     places = np.arange(len(pool)) if given.prepared else pool.numbers
     rank = _by_energy if chosen.selection == "energy" else _by_sharpness
     ranking = rank(pool, chosen, progress)
@@ -83,6 +88,8 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
         sharpness,
         distortion,
         ranking.energy,
+        np.arange(len(given)) if prepared else given.numbers,
+        prepared.notes if prepared else (),
         lambda: stack.source.layout.present(mean_of(each(stack.sample, range(len(stack))))),
     )
 

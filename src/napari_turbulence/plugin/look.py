@@ -1,0 +1,96 @@
+"""Where a layer lies and how it is shown, so that what is made from it can do the same."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..numerics.images import Array
+from ..stacks.capture import axes_of, layer_letters, unwrap
+from ..stacks.lazy import LazyArray
+from .provenance import made_of
+
+AXIS_LABELS = {"T": "time", "Z": "z", "C": "channel", "Y": "y", "X": "x"}
+
+
+class _Axis(NamedTuple):
+    label: str
+    scale: float = 1.0
+    translate: float = 0.0
+    unit: Any = "pixel"
+
+
+def is_picture(layer: Any) -> bool:
+    """Whether an Image or Labels layer holds one picture rather than frames."""
+    made, data = made_of(layer), unwrap(layer)
+    if made:
+        return "T" not in made.axes
+    if isinstance(data, LazyArray):
+        return len(data) == 1
+    return layer.ndim == 2 or layer_letters(layer) == "CYX"
+
+
+def letters_of(layer: Any, override: str | None = None) -> str:
+    """One letter for each axis of an Image or Labels layer's data."""
+    made = made_of(layer)
+    if made and not override:
+        return made.axes
+    return layer_letters(layer) if is_picture(layer) and not override else axes_of(layer, override)
+
+
+@dataclass(frozen=True)
+class Look:
+    axes: Mapping[str, _Axis] = field(default_factory=dict)
+    #: Of the two picture axes.
+    rotate: Array = field(default_factory=lambda: np.eye(2))
+    shear: Array = field(default_factory=lambda: np.zeros(1))
+    affine: Array = field(default_factory=lambda: np.eye(3))
+    #: Colormap, contrast limits and gamma.
+    colours: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, layer: Any, letters: str) -> "Look":
+        columns = zip(layer.axis_labels, layer.scale, layer.translate, layer.units, strict=True)
+        axes = {
+            # Numbers are napari's placeholders, and would be wrong on a layer with other axes.
+            letter: _Axis(AXIS_LABELS[letter] if str(label).lstrip("-").isdigit() else label, *rest)
+            for letter, (label, *rest) in zip(letters.replace("S", ""), columns, strict=False)
+            if letter in AXIS_LABELS
+        }
+        colours = {
+            name: getattr(layer, name) for name in ("colormap", "contrast_limits", "gamma") if hasattr(layer, "gamma")
+        }
+        return cls(
+            axes, layer.rotate[-2:, -2:], np.ravel(layer.shear)[-1:], layer.affine.affine_matrix[-3:, -3:], colours
+        )
+
+    def cropped(self, roi: tuple[int, ...]) -> "Look":
+        if not roi:
+            return self
+        steps = np.multiply(roi[:2], [self.axes[letter].scale for letter in "YX"])
+        offset = self.rotate @ np.array([[1, self.shear[0]], [0, 1]]) @ steps
+        moved = {
+            k: self.axes[k]._replace(translate=self.axes[k].translate + d) for k, d in zip("YX", offset, strict=True)
+        }
+        return replace(self, axes={**self.axes, **moved})
+
+    def placement(self, letters: str) -> dict[str, Any]:
+        """Layer settings for data with these axes."""
+        axes = [self.axes.get(letter) or _Axis(AXIS_LABELS[letter]) for letter in letters.replace("S", "")]
+        rotate, shear, affine = np.eye(len(axes)), np.eye(len(axes)), np.eye(len(axes) + 1)
+        rotate[-2:, -2:], shear[-2, -1], affine[-3:, -3:] = self.rotate, self.shear[0], self.affine
+        columns = dict(zip(("axis_labels", "scale", "translate", "units"), zip(*axes, strict=True), strict=True))
+        return columns | {"rotate": rotate, "shear": shear[np.triu_indices(len(axes), 1)], "affine": affine}
+
+
+def to_data_of(target: Any, layer: Any, points: Array) -> Array:
+    """(..., 2) positions in `layer`'s last two axes, as positions in those of `target`."""
+
+    def to_world(source: Any) -> Array:
+        corners = [source.data_to_world([0] * (source.ndim - 2) + corner)[-2:] for corner in ([0, 0], [1, 0], [0, 1])]
+        origin, *ends = np.array(corners)
+        return np.vstack([np.column_stack([*(ends - origin), origin]), [0, 0, 1]])
+
+    matrix = np.linalg.solve(to_world(target), to_world(layer))
+    return points @ matrix[:2, :2].T + matrix[:2, 2]

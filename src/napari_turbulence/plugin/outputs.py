@@ -1,0 +1,126 @@
+"""The layers that each stage's result becomes. A stage's widget and Restore share them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..numerics.images import Array
+from ..pipeline import Steps
+from ..result import Restored
+from ..stacks.fields import Fields
+from ..stacks.frames import Frames
+from ..stages.common import Aligned
+from ..stages.deblur import Deblurred
+from ..stages.fuse import Fused
+from ..stages.subsample import Subsampled
+from .provenance import COVERAGE, EVIDENCE, FIELDS, RECORD, TOTAL_FIELDS
+from .publishing import Output
+
+# Each step through time costs napari by the count over all frames.
+MOST_ARROWS = 100_000
+_LEAST_SPACING = 8
+
+
+def frames_output(role: str, frames: Frames, visible: bool = True) -> Output:
+    return Output(role, frames, frames.axes, visible=visible)
+
+
+def subsampled_outputs(chosen: Subsampled) -> list[Output]:
+    sharp = frames_output("sharp", chosen.sharp, visible=False)
+    return [
+        Output("reference", chosen.reference, chosen.frames.axes[1:]),
+        replace(sharp, data=None) if np.array_equal(chosen.sharp.numbers, chosen.frames.numbers) else sharp,
+        frames_output("kept", chosen.frames),
+    ]
+
+
+def aligned_outputs(role: str, moved: Aligned) -> list[Output]:
+    motion = motion_output(f"{role} motion", moved.fields, moved.frames.axes, moved.frames.shape)
+    metadata = {FIELDS: moved.fields, TOTAL_FIELDS: moved.frames.total_fields()}
+    return [frames_output(role, moved.frames), replace(motion, metadata=metadata)]
+
+
+def motion_output(
+    role: str, fields: Fields, axes: str = "TYX", shape: Sequence[int] = (), visible: bool = True
+) -> Output:
+    """Arrows on a grid, from each pixel to where it was taken from. They repeat on each channel of `axes`."""
+    (height, width), channels = fields.frame_size, shape[1] if "C" in axes else 1
+    per_frame = max(MOST_ARROWS // (len(fields) * channels), 1)
+    spacing = max(np.sqrt(height * width / per_frame), _LEAST_SPACING, max(height, width) / min(40, per_frame))
+    rows, columns = (
+        ((np.arange(count := max(int(extent / spacing), 1)) + 0.5) * extent / count).astype(int)
+        for extent in (height, width)
+    )
+    places = np.stack(np.meshgrid(range(len(fields)), range(channels), rows, columns, indexing="ij"), axis=-1)
+    directions = np.zeros(places.shape, np.float32)
+    for index in range(len(fields)):
+        directions[index, ..., 2:] = fields.at(index, rows, columns)
+    arrows = np.stack([places, directions], axis=-2, dtype=np.float32).reshape(-1, 2, 4)
+    usual = float(np.percentile(np.hypot(*arrows[:, 1, 2:].T), 90))
+    style = {
+        # Motion is often a fraction of a pixel, so the arrows are drawn longer than it.
+        "length": float(np.clip(round(0.8 * spacing / max(usual, 1e-3)), 1, 20)),
+        "edge_width": round(float(spacing) / 7, 1),
+        "edge_color": "#ffb000",
+        "projection_mode": "none",
+    }
+    kept = [0, 1, 2, 3] if "C" in axes else [0, 2, 3]
+    return Output(
+        role, arrows[..., kept], "TCYX" if "C" in axes else "TYX", "vectors", visible, style, {FIELDS: fields}
+    )
+
+
+def fused_outputs(fused: Fused, axes: str) -> list[Output]:
+    """`axes` are those of the frames."""
+    return [
+        Output("sparse", fused.sparse, axes, style=signed_style(fused.sparse[0], axes)),
+        Output(
+            "detail", fused.detail if fused.detail.any() else None, axes[1:], style=signed_style(fused.detail, axes)
+        ),
+        Output(
+            "low-rank",
+            fused.low_rank,
+            axes[1:],
+            visible=True,
+            metadata={EVIDENCE: fused.evidence, COVERAGE: fused.coverage},
+        ),
+    ]
+
+
+def kernel_output(kernel: Array) -> Output:
+    return Output(
+        "kernel", kernel, style={"contrast_limits": (0, float(kernel.max())), "colormap": "inferno", "gamma": 0.5}
+    )
+
+
+def restored_output(result: Restored, planes: Sequence[Deblurred]) -> Output:
+    keeps = {"result": result, "planes": tuple(planes)}
+    metadata = {RECORD: result.record, COVERAGE: result.coverage}
+    return Output("restored", result.image, result.axes, visible=True, metadata=metadata, keeps=keeps)
+
+
+def outputs_by_stage(steps: Steps) -> dict[str, list[Output]]:
+    """Those of all stages but for the restored picture."""
+    return {
+        "prepare": [frames_output("prepared", steps.prepared.frames)],
+        "subsample": subsampled_outputs(steps.chosen),
+        "internal": aligned_outputs("stable", steps.stable),
+        "absorbing": aligned_outputs("absorbed", steps.absorbed),
+        "register": aligned_outputs("registered", steps.registered),
+        "fuse": fused_outputs(steps.fused, steps.registered.frames.axes),
+        "deblur": [kernel_output(steps.deblurred.kernel)],
+    }
+
+
+def signed_style(values: Array, axes: str) -> dict[str, Any]:
+    """For differences: zero in the middle."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    reach = float(np.percentile(sizes, 99.5)) if sizes.size else 1.0
+    return {"contrast_limits": (-reach, reach)} | ({} if "S" in axes else {"colormap": "twilight_shifted"})
+
+
+def map_output(role: str, values: Array, visible: bool, axes: str = "YX") -> Output:
+    style = {"contrast_limits": (0, float(values.max()) or 1), "colormap": "viridis"}
+    return Output(role, values, axes, visible=visible, style=style)

@@ -1,0 +1,1 @@
+"""One dock widget per file, on a shared panel."""

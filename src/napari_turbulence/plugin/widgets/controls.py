@@ -1,0 +1,146 @@
+"""Small magicgui pieces that the panels share."""
+
+import textwrap
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton
+from napari.layers import Image, Vectors
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
+
+from ...errors import InputError
+from ..look import is_picture
+from ..provenance import GIVEN, made_of, role_of
+
+
+def explained(control: Any, tooltip: str) -> Any:
+    # Qt shows a plain tooltip on one line, however long.
+    control.tooltip = textwrap.fill(tooltip, 60)
+    return control
+
+
+def button(text: str, tooltip: str, action: Callable[[], object]) -> Any:
+    control = explained(PushButton(text=text), tooltip)
+    control.native.clicked.connect(lambda: action())
+    return control
+
+
+def row(*controls: Any, label: str = "") -> Any:
+    container = Container(widgets=controls, layout="horizontal", labels=False, label=label or " ")
+    container.margins = (0, 0, 0, 0)
+    return container
+
+
+def sentence() -> Any:
+    """A label that wraps, and shows names as they are even if they look like HTML."""
+    label = Label()
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setWordWrap(True)
+    label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Minimum)
+    return label
+
+
+def text_box(label: str, hint: str, tooltip: str) -> Any:
+    control = explained(LineEdit(label=label), tooltip)
+    control.native.setPlaceholderText(hint)
+    return control
+
+
+def axes_box() -> Any:
+    tooltip = "One letter per axis: T is time, Z is restored plane by plane, C shares one motion, S holds RGB."
+    return text_box("axes", "such as TCYX", tooltip)
+
+
+def ask_where_to_save(parent: Any, name: str, kinds: dict[str, str]) -> str:
+    """The chosen path or "". `kinds` maps suffixes to descriptions, and the first is the default."""
+    filters = {f"{description} (*{suffix})": suffix for suffix, description in kinds.items()}
+    dialog = QFileDialog(parent, "Save", "", ";;".join(filters))
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    # The dialog adds the suffix itself, so that it asks about the file that would really be replaced.
+    dialog.setDefaultSuffix(next(iter(kinds)))
+    dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(filters[chosen]))
+    dialog.selectFile("_".join("".join(c if c.isalnum() or c == "-" else " " for c in name).split()))
+    return str(dialog.selectedFiles()[0]) if dialog.exec() else ""
+
+
+def ask_what_to_open(parent: Any, kinds: str) -> str:
+    return str(QFileDialog.getOpenFileName(parent, "Open", "", f"{kinds};;All files (*)")[0])
+
+
+def ask_for_folder(parent: Any) -> str:
+    return str(QFileDialog.getExistingDirectory(parent, "Choose a folder"))
+
+
+def path_box(label: str, hint: str, tooltip: str, ask: Callable[[Any], str]) -> tuple[Any, Any]:
+    """A text box, and the row that holds it and its button."""
+    box = text_box(label, hint, tooltip)
+    browse = button("…", "Browse.", lambda: setattr(box, "value", ask(box.native) or box.value))
+    return box, explained(row(box, browse, label=label), tooltip)
+
+
+def topmost_motion(layers: Iterable[Any]) -> Any:
+    return next((layer for layer in reversed(list(layers)) if isinstance(layer, Vectors)), None)
+
+
+def topmost(layers: Iterable[Any], *roles: str, pictures: bool = False) -> Any:
+    """The highest Image layer with one of `roles` that holds frames, or else one picture."""
+    images = (layer for layer in reversed(list(layers)) if isinstance(layer, Image))
+    return next((k for k in images if role_of(k) in (roles or [GIVEN]) and is_picture(k) == pictures), None)
+
+
+class LayerChoice(ComboBox):
+    """A layer of the viewer. Whenever `prefer` gives a new or remade layer, that one is selected."""
+
+    value: Any
+
+    def __init__(
+        self,
+        viewer: Any,
+        label: str,
+        tooltip: str,
+        prefer: Callable[[], Any] = lambda: None,
+        kinds: Any = Image,
+        nothing: str = "none",
+    ) -> None:
+        def choices(_: object) -> list[tuple[str, Any]]:
+            return [(f"({nothing})", None), *((k.name, k) for k in reversed(viewer.layers) if isinstance(k, kinds))]
+
+        super().__init__(choices=choices, label=label)
+        self._prefer = prefer
+        self._preferred: tuple[Any, Any] = (None, None)
+        explained(self, tooltip)
+        # A long name must not widen the dock.
+        self.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.native.setMinimumContentsLength(10)
+
+    def follow(self) -> None:
+        chosen = self.value
+        with self.changed.blocked():
+            self.reset_choices()
+            self.value = chosen if chosen in self.choices else None
+        layer = self._prefer()
+        preferred = (None, None) if layer is None else (layer.unique_id, made_of(layer))
+        is_new, self._preferred = preferred != self._preferred, preferred
+        if is_new or self.value is not chosen:
+            with self.changed.blocked():
+                self.value = layer
+            self.changed.emit(layer)
+
+    def required(self, what: str) -> Any:
+        if self.value is None:
+            raise InputError(f"Choose {what} under '{self.label}'.")
+        return self.value
+
+    def stack(self) -> Any:
+        layer = self.required("an Image layer with frames over time")
+        if is_picture(layer):
+            raise InputError(f"'{layer.name}' is a single picture; '{self.label}' needs a stack of frames over time.")
+        return layer
+
+    def picture(self) -> Any:
+        layer = self.required("an Image layer with one picture")
+        if not is_picture(layer):
+            raise InputError(f"'{layer.name}' is a stack; '{self.label}' needs one picture, such as Fuse makes.")
+        return layer

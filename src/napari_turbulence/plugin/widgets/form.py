@@ -1,0 +1,66 @@
+"""Controls for options, made from their specifications."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, SpinBox
+
+from ...errors import InputError
+from ...options import SPECS, Spec
+from .controls import explained, text_box
+
+_LARGEST = 10**6
+
+
+class Form:
+    def __init__(self, names: Iterable[str], specs: Mapping[str, Spec] = SPECS) -> None:
+        self._specs = {name: specs[name] for name in names}
+        self.controls = {name: _control(name.replace("_", " "), spec) for name, spec in self._specs.items()}
+
+    def listed(self, common: bool) -> list[Any]:
+        return [control for name, control in self.controls.items() if self._specs[name].common == common]
+
+    def values(self) -> dict[str, Any]:
+        return {name: self._value(name) for name in self.controls}
+
+    def show(self, values: Mapping[str, Any]) -> None:
+        """Set the controls that `values` names, without setting off what a user's change would."""
+        for name in self.controls.keys() & values.keys():
+            control, value = self.controls[name], values[name]
+            with control.changed.blocked():
+                if self._specs[name].kind is tuple:
+                    control.value = " ".join(map(str, value or ()))
+                else:
+                    control.value = control.min if value is None else value
+
+    def _value(self, name: str) -> Any:
+        control, spec = self.controls[name], self._specs[name]
+        if spec.kind is tuple:
+            words = re.findall(r"[^\s,;]+", control.value)
+            if not all(word.isdecimal() for word in words):
+                raise InputError(f"'{control.label}' takes whole numbers from 0, not {control.value!r}.")
+            return tuple(map(int, words))
+        if spec.kind is float:
+            return round(control.value, 6)
+        return None if spec.optional and control.value == control.min else control.value
+
+
+def _control(label: str, spec: Spec) -> Any:
+    low, high = spec.limits
+    if spec.kind is tuple:
+        return text_box(label, " ".join(spec.parts).lower() or "such as 3 17 40", spec.help)
+    if spec.kind is bool:
+        control = CheckBox(text=label)
+    elif spec.kind is str:
+        control = ComboBox(choices=spec.choices, label=label)
+    elif spec.kind is int:
+        control = SpinBox(min=int(low) - spec.optional, max=_LARGEST if high == math.inf else int(high), label=label)
+        control.native.setSpecialValueText("automatic" * spec.optional)
+    elif spec.slider:
+        control = FloatSlider(min=low, max=high, step=0.05, label=label)
+    else:
+        control = FloatSpinBox(min=low, max=high, step=0.1 if high <= 100 else 10, label=label)
+        control.native.setDecimals(3 if high <= 1e5 else 0)
+    return explained(control, spec.help)

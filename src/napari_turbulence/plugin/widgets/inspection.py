@@ -1,0 +1,154 @@
+"""The Inspect widget."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox
+from napari.layers import Vectors
+
+from ...errors import InputError, naming
+from ...inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
+from ...options import changes
+from ...parallel import Progress
+from .. import provenance
+from ..look import Look, letters_of
+from ..outputs import map_output, signed_style
+from ..provenance import FIELDS, GIVEN, RECORD, made_of, sibling, trail_of
+from ..publishing import Output, publish
+from .call import Call, Part, code_of
+from .controls import LayerChoice, explained, topmost, topmost_motion
+from .job import Finish, Task
+from .panel import Panel
+from .plots import Plots
+
+TRUTH, RESOLUTION, MOTION, COVERAGE = "error against a truth", "resolution", "distortion maps", "frames per pixel"
+CURVE = "ring correlation by cycles per unit"
+_RESULTS = ("restored", "low-rank", "reference")
+
+
+class Inspect(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "See how far a result can be trusted, with a truth or without one.")
+        viewer, layers = self.viewer, self.viewer.layers
+        self.measure = explained(
+            ComboBox(choices=[RESOLUTION, TRUTH, MOTION, COVERAGE], label="measure"),
+            "Resolution restores two halves of the frames and finds the finest detail that they agree on.",
+        )
+        self.result = LayerChoice(viewer, "result", "A picture.", lambda: topmost(layers, *_RESULTS, pictures=True))
+        self.truth = LayerChoice(viewer, "truth", "The undistorted picture, on the same grid.", self._truth)
+        tooltip = "First remove one shift of the whole picture, which no recording can reveal."
+        self.align = explained(CheckBox(text="align as a whole", value=True), tooltip)
+        tooltip = "The recording. Its halves are restored with the settings of its result, if it has one."
+        self.frames = LayerChoice(viewer, "frames", tooltip, lambda: topmost(layers))
+        self.motion = LayerChoice(viewer, "motion", "A stage's Vectors layer.", self._motion, Vectors)
+        self.plots = Plots(viewer, CURVE, height=190)
+        self._needs = {
+            TRUTH: [self.result, self.truth, self.align],
+            RESOLUTION: [self.frames, self.plots.native],
+            MOTION: [self.motion],
+            COVERAGE: [self.result],
+        }
+        self.arrange(
+            [self.measure, self.result, self.truth, self.align, self.frames, self.motion], below=[self.plots.native]
+        )
+        self.measure.changed.connect(self._show_inputs)
+        self.measure.value = RESOLUTION if self.truth.value is None else TRUTH
+        self._show_inputs()
+
+    def call(self) -> Call:
+        if self.measure.value == TRUTH:
+            return Call(compare, self.result.picture(), self.truth.picture(), align=self.align.value)
+        if self.measure.value == RESOLUTION:
+            return self._resolution_call(self.frames.stack())
+        layer = self.motion.required("a stage's Vectors layer")
+        if not (fields := Part.of_metadata(layer, FIELDS)):
+            raise InputError(f"'{layer.name}' has no dense fields; choose a Vectors layer that a stage made.")
+        return Call(distortion_maps, fields)
+
+    def as_python(self) -> str:
+        if self.measure.value == COVERAGE:
+            return f"result = {code_of(self._coverage())}\n"
+        return super().as_python()
+
+    def task(self) -> Task:
+        if self.measure.value == COVERAGE:
+            layer, coverage, _ = self._coverage()
+            maps = [map_output("coverage", coverage, True, "ZYX"[-coverage.ndim :])]
+            least, usual, most = np.percentile(coverage, (0, 50, 100))
+            said = f"A pixel is worth {least:.0f} to {most:.0f} frames, typically {usual:.0f}."
+            return Task(lambda _: self._showing(layer, maps, said), [layer])
+        call = self.call()
+        layer, measure = next(call.layers()), self.measure.value
+        shows: dict[str, Callable[[Any, Any], Finish]] = {
+            TRUTH: self._error,
+            RESOLUTION: self._curve,
+            MOTION: self._maps,
+        }
+
+        def work(progress: Progress) -> Finish:
+            with naming(layer.name):
+                return shows[measure](layer, call.run(None if measure == TRUTH else progress))
+
+        return Task(work, list(call.layers()))
+
+    def _coverage(self) -> Part:
+        layer = self.result.required("a restored or low-rank picture")
+        if not (part := Part.of_metadata(layer, provenance.COVERAGE)):
+            raise InputError(f"'{layer.name}' was not fused here; choose a restored or low-rank picture.")
+        return part
+
+    def _resolution_call(self, layer: Any) -> Call:
+        settings: dict[str, Any] = {}
+        if (restored := sibling(self.viewer.layers, layer, "restored")) is not None:
+            record = restored.metadata[RECORD]
+            settings = {"preset": record["preset"], **changes(record["preset"], record["options"])}
+            used = trail_of(restored).calibrations
+            settings |= {name: k for name in ("dark", "flat") for k in self.viewer.layers if k.data is used.get(name)}
+        return Call(resolution, layer, pixel_size=float(np.sqrt(np.abs(np.prod(layer.scale[-2:])))), **settings)
+
+    def _showing(self, layer: Any, outputs: list[Output], said: str) -> Finish:
+        def finish() -> str:
+            made = made_of(layer)
+            publish(
+                self.viewer, outputs, trail_of(layer), Look.of(layer, made.axes if made else letters_of(layer)), [layer]
+            )
+            return said
+
+        return finish
+
+    def _error(self, layer: Any, found: Comparison) -> Finish:
+        axes = letters_of(layer)[-found.error.ndim :]
+        error = Output("error", found.error, axes, visible=True, style=signed_style(found.error, axes))
+        return self._showing(layer, [error], f"PSNR {found.psnr:.2f} dB, SSIM {found.ssim:.3f}.")
+
+    def _maps(self, layer: Any, found: DistortionMaps) -> Finish:
+        folds = map_output("folds", found.folds, False)
+        maps = [folds, map_output("Beltrami", found.beltrami, False), map_output("RMS shift", found.rms, True)]
+        said = (
+            f"RMS displacement {np.sqrt(np.mean(found.rms**2)):.2f} pixels; mean |mu| {found.beltrami.mean():.3f}; "
+            f"{np.count_nonzero(found.folds)} pixels fold in some frame."
+        )
+        return self._showing(layer, maps, said)
+
+    def _curve(self, layer: Any, found: Resolution) -> Finish:
+        def finish() -> str:
+            self.plots.curve(CURVE, found.frequency, found.correlation)
+            self.plots.line(CURVE, found.threshold, upright=False)
+            self.plots.line(CURVE, 1 / found.period)
+            bound = " or finer" * found.at_pixel_limit
+            return f"Resolution {found.period:.3g} {layer.units[-1]}{bound} (FRC at 1/7). {found.limits}"
+
+        return finish
+
+    def _truth(self) -> Any:
+        return topmost((layer for layer in self.viewer.layers if "truth" in layer.name.lower()), GIVEN, pictures=True)
+
+    def _motion(self) -> Any:
+        """Internal stabilization's, since the later stages only refine it."""
+        top = topmost_motion(self.viewer.layers)
+        return sibling(self.viewer.layers, top, "stable motion") or top
+
+    def _show_inputs(self) -> None:
+        self.reveal((control for controls in self._needs.values() for control in controls), False)
+        self.reveal(self._needs[self.measure.value], True)

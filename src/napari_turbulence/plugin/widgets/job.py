@@ -1,0 +1,43 @@
+"""Work on a thread of its own. It touches no widget: the panel polls it."""
+
+import threading
+from collections.abc import Callable, Collection
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+from ...errors import Cancelled
+from ...parallel import Progress
+
+#: Runs on the GUI thread once the work is done, and returns what to tell the user.
+Finish = Callable[[], str]
+
+
+class Task(NamedTuple):
+    work: Callable[[Progress], Finish]
+    #: The layers that it reads. Removing one stops it.
+    inputs: Collection[Any] = ()
+
+
+class Job:
+    def __init__(self, task: Task) -> None:
+        self.inputs = task.inputs
+        self.outcome: Future[Finish] = Future()
+        self.progress = ("Starting", 0, 0)
+        #: Why it was told to stop, if it was.
+        self.stopped: str | None = None
+        self._work = task.work
+        threading.Thread(target=self._run, name="napari-turbulence").start()
+
+    def stop(self, reason: str = "Cancelled.") -> None:
+        self.stopped = self.stopped or reason
+
+    def _run(self) -> None:
+        try:
+            self.outcome.set_result(self._work(self._report))
+        except BaseException as error:
+            self.outcome.set_exception(error)
+
+    def _report(self, step: str, done: int, total: int) -> None:
+        if self.stopped or not threading.main_thread().is_alive():
+            raise Cancelled
+        self.progress = step, done, total

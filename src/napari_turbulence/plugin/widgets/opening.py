@@ -1,0 +1,57 @@
+"""The Open capture widget."""
+
+from typing import Any
+
+from magicgui.widgets import ComboBox
+
+from ...errors import InputError
+from ...io.reading import BAYER_CHOICES, BYTE_ORDERS, SUFFIXES, read
+from ...parallel import Progress
+from ..files import layer_of
+from .call import Call
+from .controls import ask_for_folder, ask_what_to_open, axes_box, button, explained, row, text_box
+from .job import Finish, Task
+from .panel import Panel
+
+
+class OpenCapture(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Open a file or a folder of frames. Frames are read as they are needed.")
+        self.run_button.text = "Open"
+        self.path = text_box("capture", "a file or a folder", "SER, FITS, TIFF, video, GIF, NPY or a folder of frames.")
+        kinds = f"Captures ({' '.join(f'*{suffix}' for suffix in SUFFIXES)})"
+        self.file_button = button("File…", "Choose a file.", lambda: self._take(ask_what_to_open(self.native, kinds)))
+        self.folder_button = button("Folder…", "Choose a folder.", lambda: self._take(ask_for_folder(self.native)))
+        self.axes = axes_box()
+        self.bayer = _override("Bayer", BAYER_CHOICES, "The colour mosaic, where the file is silent or wrong.")
+        self.byte_order = _override("byte order", BYTE_ORDERS, "Of a 16-bit SER file, if it looks like noise.")
+        self.arrange([self.path, row(self.file_button, self.folder_button), self.axes, self.bayer, self.byte_order])
+
+    def call(self) -> Call:
+        if not (path := self.path.value.strip()):
+            raise InputError("Choose a file or a folder of frames.")
+        axes = self.axes.value.strip() or None
+        return Call(read, path, axes=axes, bayer=self.bayer.value, byte_order=self.byte_order.value)
+
+    def task(self) -> Task:
+        call = self.call()
+
+        def work(progress: Progress) -> Finish:
+            capture, settings, _ = layer_of(call.run())
+
+            def finish() -> str:
+                self.viewer.add_image(capture, **settings)
+                mosaic = [f"Prepare will demosaic it as {capture.info.bayer}."] if capture.info.bayer else []
+                return " ".join([f"Opened {capture.axes} sized {capture.shape}.", *mosaic, *capture.info.notes])
+
+            return finish
+
+        return Task(work)
+
+    def _take(self, path: str) -> None:
+        if path:
+            self.path.value = path
+
+
+def _override(label: str, choices: tuple[str, ...], tooltip: str) -> Any:
+    return explained(ComboBox(choices=[("from the file", None), *((c, c) for c in choices)], label=label), tooltip)

@@ -1,0 +1,183 @@
+"""What every widget has: controls that scroll, folded ones, Run, Cancel, progress and a sentence."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from magicgui.widgets import CheckBox, Container, ProgressBar
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication, QDockWidget, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
+
+from ...errors import Cancelled, InputError
+from ..publishing import published
+from .call import Call
+from .controls import LayerChoice, button, explained, row, sentence
+from .job import Job, Task
+
+_POLL_MS = 50
+_LEAST_WIDTH = 320
+_MARK = "napari_turbulence_panel"
+
+
+class Panel(Container):
+    """Subclasses make their controls, pass them to `arrange`, and say in `call` and `task` what Run does."""
+
+    def __init__(self, viewer: Any, about: str) -> None:
+        super().__init__(labels=False)
+        # napari's proxy would wrap this package's objects too, since its name starts with "napari".
+        self.viewer = getattr(viewer, "__wrapped__", viewer)
+        self.job: Job | None = None
+        self.controls: list[Any] = []
+        self.status = sentence()
+        self.status.value = about
+        self.bar = ProgressBar(visible=False)
+        self.run_button = button("Run", about, lambda: self.start(self.task))
+        self.cancel_button = button("Cancel", "Stop the work and keep the layers as they are.", self._cancel)
+        self.cancel_button.enabled = False
+        self.copy_button = self.action("Copy as Python", "Copy console code that does what Run does.", self._copy)
+        self.more = explained(CheckBox(text="more options"), "Show the options that are rarely needed.")
+        self._timer = QTimer(self.native)
+        self._timer.timeout.connect(self._poll)
+
+    def call(self) -> Call:
+        raise NotImplementedError
+
+    def task(self) -> Task:
+        raise NotImplementedError
+
+    def as_python(self) -> str:
+        return self.call().as_python()
+
+    def arrange(
+        self, shown: Iterable[Any], folded: Iterable[Any] = (), below: Iterable[Any] = (), actions: Iterable[Any] = ()
+    ) -> None:
+        """`below` are Qt widgets such as plots; `actions` are buttons, shown two to a row under Run."""
+        shown, folded, actions = list(shown), list(folded), [*actions, self.copy_button]
+        self.controls = [*shown, *folded]
+        self._lines = QFormLayout(body := QWidget())
+        self._lines.setContentsMargins(0, 0, 4, 0)
+        self._lines.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for control in (*shown, *below, *([self.more, *folded] if folded else [])):
+            self._add_line(control)
+        self.more.changed.connect(lambda unfolded: self.reveal(folded, unfolded))
+        self.reveal(folded, False)
+
+        scroll = QScrollArea()
+        scroll.setWidget(body)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setMinimumWidth(_LEAST_WIDTH)
+        rows = [row(*actions[at : at + 2]) for at in range(0, len(actions), 2)]
+        self.extend([self.status, self.bar, row(self.run_button, self.cancel_button), *rows])
+        self.native.layout().insertWidget(0, scroll, 1)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self.native.setProperty(_MARK, True)
+
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self._on_layers_changed)
+        published.connect(self._on_published)
+        self.native.destroyed.connect(self._on_destroyed)
+        joining = QTimer(self.native)
+        joining.setSingleShot(True)
+        joining.timeout.connect(self._join_other_panels)
+        joining.start(0)
+        self._on_layers_changed()
+
+    def reveal(self, controls: Iterable[Any], shown: bool) -> None:
+        for control in controls:
+            native = getattr(control, "native", control)
+            native.setVisible(shown)
+            if label := self._lines.labelForField(native):
+                label.setVisible(shown)
+
+    def action(self, text: str, tooltip: str, act: Callable[[], str | None]) -> Any:
+        """A button whose sentence, or refusal, goes to the status line."""
+        return button(text, tooltip, lambda: self.tell(act))
+
+    def start(self, make_task: Callable[[], Task | None]) -> None:
+        def begin() -> None:
+            if not self.job and (task := make_task()):
+                self._set_job(Job(task))
+
+        self.tell(begin)
+
+    def _add_line(self, control: Any) -> None:
+        if isinstance(control, QWidget | CheckBox) or not control.label.strip():
+            self._lines.addRow(getattr(control, "native", control))
+        else:
+            self._lines.addRow(control.label, control.native)
+            self._lines.labelForField(control.native).setToolTip(control.tooltip or "")
+
+    def tell(self, act: Callable[[], str | None]) -> None:
+        try:
+            if said := act():
+                self.status.value = said
+        except InputError as error:
+            self.status.value = str(error)
+        except MemoryError:
+            self.status.value = "Out of memory; use a region of interest or the auto preset."
+        except Exception as error:
+            self.status.value = f"Failed: {type(error).__name__}: {error}"
+            raise
+
+    def _copy(self) -> str:
+        QApplication.clipboard().setText(self.as_python())
+        return "Copied. Paste it into napari's console."
+
+    def _set_job(self, job: Job | None) -> None:
+        self.job = job
+        self.run_button.enabled, self.cancel_button.enabled, self.bar.visible = not job, bool(job), bool(job)
+        if job:
+            self._timer.start(_POLL_MS)
+        else:
+            self._timer.stop()
+
+    def _cancel(self) -> None:
+        if self.job:
+            self.job.stop()
+
+    def _poll(self) -> None:
+        if not (job := self.job):
+            return
+        if not job.outcome.done():
+            self.status.value, done, total = job.progress
+            self.bar.native.setRange(0, total)
+            self.bar.native.setValue(done)
+            return
+        self._set_job(None)
+        if job.stopped or isinstance(job.outcome.exception(), Cancelled):
+            self.status.value = job.stopped
+        else:
+            self.tell(lambda: job.outcome.result()())
+
+    def _on_layers_changed(self, _: object = None) -> None:
+        if self.job and (gone := [layer for layer in self.job.inputs if layer not in self.viewer.layers]):
+            self.job.stop(f"Stopped: '{gone[0].name}' was removed.")
+        for control in self.controls:
+            if isinstance(control, LayerChoice):
+                control.follow()
+
+    def _on_published(self, viewer: Any) -> None:
+        if viewer is self.viewer:
+            self._on_layers_changed()
+
+    def _on_destroyed(self) -> None:
+        # The garbage collector may have emptied this object already.
+        with suppress(AttributeError):
+            self._cancel()
+            self.controls = []
+
+    def _join_other_panels(self) -> None:
+        """As tabs, since seven docks above each other would not fit a laptop's screen."""
+        dock = self.native.parent()
+        if not isinstance(dock, QDockWidget):
+            return
+        window = dock.parent()
+        for other in reversed(window.findChildren(QDockWidget)):
+            is_ours = other is not dock and other.widget() and other.widget().property(_MARK)
+            if is_ours and not other.isFloating() and window.dockWidgetArea(other) == window.dockWidgetArea(dock):
+                window.tabifyDockWidget(other, dock)
+                dock.raise_()
+                return
