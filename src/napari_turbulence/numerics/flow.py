@@ -1,7 +1,9 @@
 """Optical flow behind one interface: ``flow_to(reference, method)(moving)`` gives the field that pulls
 `moving` onto `reference`. Pictures are float32 on a scale of about 0 to 1."""
 
+import threading
 from collections.abc import Callable
+from typing import Any
 
 import cv2
 import numpy as np
@@ -31,14 +33,23 @@ def flow_to(reference: Array, method: str = "dis", quick: bool = False) -> Flow:
 
     fixed = as_bytes(reference)
 
+    # One search per thread: it keeps its buffers, which cost a fifth of the time to allocate.
+    own = threading.local()
+
     def dense_inverse_search(moving: Array) -> Array:
-        search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-        search.setFinestScale(0)
-        search.setPatchSize(8)
-        search.setPatchStride(4 if quick else 3)
-        if quick:
-            search.setGradientDescentIterations(8)
-            search.setVariationalRefinementIterations(0)
-        return swap_axes(search.calc(fixed, as_bytes(moving), None)[:height, :width])
+        if not hasattr(own, "search"):
+            own.search = _new_search(quick)
+        return swap_axes(own.search.calc(fixed, as_bytes(moving), None)[:height, :width])
 
     return dense_inverse_search
+
+
+def _new_search(quick: bool) -> Any:
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    search.setFinestScale(0)
+    search.setPatchSize(8)
+    search.setPatchStride(4 if quick else 3)
+    if quick:
+        search.setGradientDescentIterations(8)
+        search.setVariationalRefinementIterations(0)
+    return search

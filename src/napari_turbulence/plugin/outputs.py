@@ -21,6 +21,7 @@ from .publishing import Output
 # Each step through time costs napari by the count over all frames.
 MOST_ARROWS = 100_000
 _LEAST_SPACING = 8
+_SIGNED = {"name": "blue-black-orange", "colors": ["#40a8ff", "#000000", "#ffa030"]}
 
 
 def frames_output(role: str, frames: Frames, visible: bool = True) -> Output:
@@ -118,7 +119,7 @@ def signed_style(values: Array, axes: str) -> dict[str, Any]:
     """For differences: zero in the middle."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     reach = float(np.percentile(sizes, 99.5)) if sizes.size else 1.0
-    return {"contrast_limits": (-reach, reach)} | ({} if "S" in axes else {"colormap": "twilight_shifted"})
+    return {"contrast_limits": (-reach, reach)} | ({} if "S" in axes else {"colormap": _SIGNED})
 
 
 def map_output(role: str, values: Array, visible: bool, axes: str = "YX") -> Output:

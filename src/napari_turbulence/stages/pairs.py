@@ -11,7 +11,7 @@ from ..numerics.images import Array, shrink
 from ..numerics.rpca import rpca
 from ..numerics.warping import invert
 from ..options import Options
-from ..parallel import Progress, each
+from ..parallel import Progress, each, thread_count
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from .common import FIELD_STEP, require_memory
@@ -28,20 +28,26 @@ def stabilizing_field(flows: Array, outlier_shift: float, exact: bool = False) -
 def fields_towards(frames: Frames, others: Frames, options: Options, progress: Progress | None) -> Fields:
     """For each frame, the field that pulls it to the geometry of `others`."""
     size = frames.frame_size
-    require_memory(32 * len(others) * size[0] * size[1], "flow between all pairs", "geometry='consensus'")
+    needed = (8 + 20 * thread_count()) * len(others) * size[0] * size[1]
+    require_memory(needed, "flow between all pairs", "geometry='consensus'")
     targets = [sample.picture for sample in each(others.guide, range(len(others)), progress, "Reading frames")]
     fields: list[Array] = []
 
     def report(_step: str, done: int, total: int) -> None:
         if progress:
-            progress("Flow between pairs", len(fields) * total + done, len(frames) * total)
+            progress("Flow between pairs", len(fields), len(frames))
+
+    def field(flows: Array) -> Array:
+        pushing, _ = stabilizing_field(flows, options.outlier_shift, options.rpca == "exact")
+        # The mean flow pushes the frame's pixels and a warp pulls; only a fold-free map has an inverse.
+        return invert(unfold(pushing, size) if options.unfold else pushing, size)
 
     with threadpool_limits(1):
-        for index in range(len(frames)):
-            flows = _flows(frames.guide(index).picture, targets, options.flow, report)
-            pushing, _ = stabilizing_field(flows, options.outlier_shift, options.rpca == "exact")
-            # The mean flow pushes the frame's pixels and a warp pulls; only a fold-free map has an inverse.
-            fields.append(invert(unfold(pushing, size) if options.unfold else pushing, size))
+        # One frame's flows are too long a step to cancel, so the threads share them and then take an RPCA each.
+        for first in range(0, len(frames), thread_count()):
+            group = range(len(frames))[first : first + thread_count()]
+            flows = [_flows(frames.guide(index).picture, targets, options.flow, report) for index in group]
+            fields.extend(each(field, flows, report))
     return Fields.collect(len(frames), size, fields)
 
 

@@ -20,8 +20,7 @@ from .panel import Panel
 class Batch(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Restore many captures into one folder. A run that was stopped resumes.")
-        self.inputs = QPlainTextEdit()
-        self.inputs.setPlaceholderText("One file, folder of frames or pattern (night/*.ser) per line")
+        self.inputs = _lines("One file, folder of frames or pattern (night/*.ser) per line")
         self.inputs.setMaximumHeight(90)
         self.add_button = button("Add files…", "Add captures to the list.", self._add_files)
         self.folder, folder_row = path_box("output", "a folder", "Where the pictures go.", ask_for_folder)
@@ -36,9 +35,8 @@ class Batch(Panel):
         self.overwrite = explained(CheckBox(text="overwrite"), "Redo finished captures, and replace existing files.")
         tooltip = "Run on this dask.distributed scheduler, whose workers must see the same paths."
         self.scheduler = text_box("scheduler", "tcp://host:8786", tooltip)
-        self.outcomes = QPlainTextEdit()
+        self.outcomes = _lines("What became of each capture")
         self.outcomes.setReadOnly(True)
-        self.outcomes.setPlaceholderText("What became of each capture")
         self.recipe.changed.connect(lambda path: setattr(self.preset, "enabled", not path.strip()))
         shown = [self.inputs, self.add_button, folder_row, recipe_row, self.preset, self.format]
         self.arrange(shown, [self.overwrite, self.scheduler], [self.outcomes])
@@ -77,3 +75,12 @@ class Batch(Panel):
     def _add_files(self) -> None:
         for path in QFileDialog.getOpenFileNames(self.native, "Add captures")[0]:
             self.inputs.appendPlainText(path)
+
+
+def _lines(hint: str) -> Any:
+    box = QPlainTextEdit()
+    box.setPlaceholderText(hint)
+    box.setToolTip(hint)
+    # napari's themes give it no frame.
+    box.setStyleSheet("QPlainTextEdit {border: 1px solid gray}")
+    return box

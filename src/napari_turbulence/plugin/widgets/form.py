@@ -30,34 +30,39 @@ class Form:
         for name in self.controls.keys() & values.keys():
             control, value = self.controls[name], values[name]
             with control.changed.blocked():
-                if self._specs[name].kind is tuple:
-                    control.value = " ".join(map(str, value or ()))
-                else:
-                    control.value = control.min if value is None else value
+                control.value = " ".join(map(str, _numbers(value))) if _is_typed(self._specs[name]) else value
 
     def _value(self, name: str) -> Any:
         control, spec = self.controls[name], self._specs[name]
-        if spec.kind is tuple:
-            words = re.findall(r"[^\s,;]+", control.value)
-            if not all(word.isdecimal() for word in words):
-                raise InputError(f"'{control.label}' takes whole numbers from 0, not {control.value!r}.")
-            return tuple(map(int, words))
-        if spec.kind is float:
-            return round(control.value, 6)
-        return None if spec.optional and control.value == control.min else control.value
+        if not _is_typed(spec):
+            return round(control.value, 6) if spec.kind is float else control.value
+        words = re.findall(r"[^\s,;]+", control.value)
+        if not all(word.isdecimal() for word in words) or (spec.optional and len(words) > 1):
+            wanted = "a whole number" if spec.optional else "whole numbers"
+            raise InputError(f"'{control.label}' takes {wanted} from 0, or nothing, not {control.value!r}.")
+        return next(map(int, words), None) if spec.optional else tuple(map(int, words))
+
+
+def _is_typed(spec: Spec) -> bool:
+    """Options that may be left empty get a text box."""
+    return spec.optional or spec.kind is tuple
+
+
+def _numbers(value: Any) -> Iterable[int]:
+    return () if value is None else [value] if isinstance(value, int) else value
 
 
 def _control(label: str, spec: Spec) -> Any:
     low, high = spec.limits
-    if spec.kind is tuple:
-        return text_box(label, " ".join(spec.parts).lower() or "such as 3 17 40", spec.help)
+    if _is_typed(spec):
+        hint = "automatic" if spec.optional else " ".join(spec.parts).lower() or "such as 3 17 40"
+        return text_box(label, hint, spec.help)
     if spec.kind is bool:
         control = CheckBox(text=label)
     elif spec.kind is str:
         control = ComboBox(choices=spec.choices, label=label)
     elif spec.kind is int:
-        control = SpinBox(min=int(low) - spec.optional, max=_LARGEST if high == math.inf else int(high), label=label)
-        control.native.setSpecialValueText("automatic" * spec.optional)
+        control = SpinBox(min=int(low), max=_LARGEST if high == math.inf else int(high), label=label)
     elif spec.slider:
         control = FloatSlider(min=low, max=high, step=0.05, label=label)
     else:

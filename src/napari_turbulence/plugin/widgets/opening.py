@@ -42,7 +42,9 @@ class OpenCapture(Panel):
             def finish() -> str:
                 self.viewer.add_image(capture, **settings)
                 mosaic = [f"Prepare will demosaic it as {capture.info.bayer}."] if capture.info.bayer else []
-                return " ".join([f"Opened {capture.axes} sized {capture.shape}.", *mosaic, *capture.info.notes])
+                sizes = dict(zip(capture.axes, capture.shape, strict=True))
+                opened = f"Opened {len(capture)} frames of {sizes['X']} x {sizes['Y']}, with axes {capture.axes}."
+                return " ".join([opened, *mosaic, *capture.info.notes])
 
             return finish
 

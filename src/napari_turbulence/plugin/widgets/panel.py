@@ -6,17 +6,17 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Container, ProgressBar
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QApplication, QDockWidget, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import QApplication, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
 
 from ...errors import Cancelled, InputError
 from ..publishing import published
 from .call import Call
 from .controls import LayerChoice, button, explained, row, sentence
+from .docking import dock_as_tab
 from .job import Job, Task
 
 _POLL_MS = 50
 _LEAST_WIDTH = 320
-_MARK = "napari_turbulence_panel"
 
 
 class Panel(Container):
@@ -72,17 +72,13 @@ class Panel(Container):
         self.extend([self.status, self.bar, row(self.run_button, self.cancel_button), *rows])
         self.native.layout().insertWidget(0, scroll, 1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        self.native.setProperty(_MARK, True)
+        dock_as_tab(self.native)
 
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.reordered, events.renamed):
             event.connect(self._on_layers_changed)
         published.connect(self._on_published)
         self.native.destroyed.connect(self._on_destroyed)
-        joining = QTimer(self.native)
-        joining.setSingleShot(True)
-        joining.timeout.connect(self._join_other_panels)
-        joining.start(0)
         self._on_layers_changed()
 
     def reveal(self, controls: Iterable[Any], shown: bool) -> None:
@@ -168,16 +164,3 @@ class Panel(Container):
         with suppress(AttributeError):
             self._cancel()
             self.controls = []
-
-    def _join_other_panels(self) -> None:
-        """As tabs, since seven docks above each other would not fit a laptop's screen."""
-        dock = self.native.parent()
-        if not isinstance(dock, QDockWidget):
-            return
-        window = dock.parent()
-        for other in reversed(window.findChildren(QDockWidget)):
-            is_ours = other is not dock and other.widget() and other.widget().property(_MARK)
-            if is_ours and not other.isFloating() and window.dockWidgetArea(other) == window.dockWidgetArea(dock):
-                window.tabifyDockWidget(other, dock)
-                dock.raise_()
-                return
