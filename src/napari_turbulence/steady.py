@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 
 from .errors import UnreadableFrameError
-from .numerics.images import Array
+from .numerics.images import Array, local_contrast
 from .options import Options, resolve, values_for
 from .parallel import Progress
 from .stacks.frames import Frames, as_frames
+from .stacks.layout import Layout
 from .stages.calibrate import calibrated
 from .stages.common import Aligned
 from .stages.internal import stabilize_internal
 from .stages.prepare import numbers_in_range, prepare
 from .stages.register import register
+from .stages.scale import detail_scale
 
 VIDEO_OPTIONS = ("frame_range", "roi", "motion_channel", "drift", "flow", "passes", "survey", "registration", "unfold")
 
@@ -29,7 +31,7 @@ def stabilize_video(
     chosen = replace(resolve("auto", options, allowed=VIDEO_OPTIONS), drop_bad=False)
     given = as_frames(frames, axes).as_source()
     prepared = prepare(Frames.of(given), progress=progress, **values_for(chosen, "prepare")).frames
-    stable = stabilize_internal(prepared, progress=progress, **values_for(chosen, "internal")).frames
+    stable = stabilize_internal(_shapes_only(prepared), progress=progress, **values_for(chosen, "internal")).frames
     measured = register(stable, progress=progress, **values_for(chosen, "register")).frames.total_fields()
 
     numbers = numbers_in_range(given.count, chosen.frame_range)
@@ -44,3 +46,15 @@ def stabilize_video(
             return np.full((*untouched.size, untouched.layout.channels), np.nan, np.float32).squeeze()
 
     return Aligned(Frames.of(replace(untouched, load=load)).take(numbers).warped(fields), fields)
+
+
+def _shapes_only(frames: Frames) -> Frames:
+    """Flow on the frames themselves would take a cell that lights up for one that swells, and squeeze it."""
+    unmoved, width = Frames.of(frames.source), 4 * detail_scale(frames).binning
+
+    def load(number: int) -> Array:
+        picture, valid = unmoved.guide(number)
+        return np.where(valid, local_contrast(picture, width), np.float32(np.nan))
+
+    source = replace(frames.source, load=load, layout=Layout(), motion_channel=None)
+    return Frames(source, frames.numbers, frames.shifts, prepared=True)

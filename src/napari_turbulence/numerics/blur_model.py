@@ -22,8 +22,8 @@ _TILE = 64
 _DEPTH_PER_SPREAD = 2.15
 # `edge_blur` finds up to this much in photographs that are sharp.
 _SHARP_EDGE = 0.55
-# Some of an edge's softness is the scene's own, such as limb darkening, and removing that would ring.
-_SHARE_OF_SOFTNESS = 0.8
+# Some of a wide edge's softness is the scene's own, such as limb darkening, and removing that would ring.
+_EDGE_WIDTHS, _SHARE_THAT_IS_BLUR = (1.2, 2.2), (1.0, 0.8)
 
 
 @dataclass(frozen=True)
@@ -122,8 +122,10 @@ def measure_blur(picture: Array, noise: Array, turbulence: Blur) -> Blur:
     # Edges sharper than a sharp photograph's mean that the evidence so far overstates the blur.
     caution = 0.8 + 0.2 * min(width / 0.3, 1)
     shared = np.sqrt(max(width**2 - _SHARP_EDGE**2, 0)) * np.clip((width - _SHARP_EDGE) / 0.25, 0, 1)
-    depth, aperture, sigma = blur.depth * caution, blur.aperture * caution, float(shared) * _SHARE_OF_SOFTNESS
-    return replace(blur, depth=depth, aperture=aperture, sigma=sigma, tail=tail, binning=binning)
+    sigma = float(shared * np.interp(width, _EDGE_WIDTHS, _SHARE_THAT_IS_BLUR))
+    return replace(
+        blur, depth=blur.depth * caution, aperture=blur.aperture * caution, sigma=sigma, tail=tail, binning=binning
+    )
 
 
 def _diffraction_limit(picture: Array, noise: Array, turbulence: Blur) -> tuple[float, float]:

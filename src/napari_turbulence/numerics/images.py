@@ -85,6 +85,14 @@ def noise_level(image: Array) -> float:
     return float(np.partition(sizes, kept - 1)[:kept].mean()) / 0.657
 
 
+def local_contrast(image: Array, sigma: float) -> Array:
+    """Structure at one strength however bright it is, except where it is hardly above the noise."""
+    detail = image - blur(image, sigma)
+    power = blur(detail**2, sigma)
+    floor = 0.3 * float(np.median(power[::4, ::4])) + (2 * noise_level(image)) ** 2 + 1e-6
+    return detail / np.sqrt(power + floor)
+
+
 def levels(image: Array) -> tuple[float, float]:
     """The darkest value and the span, blind to single pixels but not to a small planet."""
     smooth = cv2.medianBlur(image, 3)

@@ -88,7 +88,7 @@ def name_axes(shape: tuple[int, ...], labels: str | None = None, override: str |
 
     `labels` are the file's own, which are often wrong; `override` is the user's word.
     """
-    if len(shape) < 2:
+    if len(shape) < 2 or 0 in shape:
         raise InputError(f"an array shaped {shape} holds no frames")
     if override:
         return _checked(override.upper(), shape)

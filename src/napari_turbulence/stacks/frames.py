@@ -67,6 +67,14 @@ class Source:
         low, span = np.median(found, axis=0) if found else (0.0, 1.0)
         return float(low), float(span)
 
+    def channel_levels(self) -> Array:
+        """`levels` as two rows, with a column for each channel that is worked."""
+        if self.layout.channels == 1 or self.layout.grey:
+            return np.reshape(self.levels, (2, 1))
+        pictures = self.usable(np.arange(self.count), 5)
+        found = [[levels(np.ascontiguousarray(plane)) for plane in np.moveaxis(p, -1, 0)] for p in pictures]
+        return np.median(found, axis=0).T
+
     def normalized(self, picture: Array) -> Array:
         """The motion plane on a scale of about 0 to 1, where no constant depends on the input's units."""
         low, span = self.levels

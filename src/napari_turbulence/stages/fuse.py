@@ -47,7 +47,7 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
     stack = as_frames(frames)
     present = stack.source.layout.present
     if chosen.fusion == "rpca":
-        require_memory(44 * stack.size, "RPCA fusion", "fusion='lucky'")
+        require_memory(48 * stack.size, "RPCA fusion", "fusion='lucky'")
     stacked = stack_frames(stack, chosen, progress)
     picture = stacked.picture
     if chosen.fusion == "rpca":
@@ -68,12 +68,14 @@ def _by_rpca(frames: Frames, mean: Array, options: Options, progress: Progress |
     pictures = np.empty((len(frames), *mean.shape), np.float32)
     for index, (picture, valid) in enumerate(each(frames.sample, range(len(frames)), progress, "Reading frames")):
         pictures[index] = (np.where(per_channel(valid, picture), picture, mean) - low) / span
+    # The nuclear norm shrinks the low-rank part towards zero, which would dim stars and planets, so zero is moved.
+    median = np.median(pictures, axis=0)
     low_rank, sparse = rpca(
-        pictures.reshape(len(frames), -1),
+        (pictures - median).reshape(len(frames), -1),
         exact=options.rpca == "exact",
         tolerance=1e-3,
         on_step=lambda: progress and progress("RPCA", 0, 0),
     )
     sparse = sparse.reshape(pictures.shape)
     detail = detail_layer(zip(pictures, sparse, strict=True), options.detail_threshold / 255, options.unsharp)
-    return low_rank.mean(axis=0).reshape(mean.shape) * span + low, sparse * span, detail * span
+    return (median + low_rank.mean(axis=0).reshape(mean.shape)) * span + low, sparse * span, detail * span

@@ -25,11 +25,12 @@ from ..numerics.rings import half_of
 from ..options import Options
 from ..parallel import Progress, each
 from ..stacks.frames import Frames, Sample
+from .common import mean_of
 from .scale import DetailScale, detail_scale
 
 _SQUARE = np.ones((3, 3), np.uint8)
-_NO_DATA = 1e-8
-_OUTLIER = 1e-4
+# Weights: any frame with data counts for far more than one without.
+_NO_DATA, _LEAST_WEIGHT, _OUTLIER = 1e-14, 1e-5, 1e-4
 # The stack's noise power over its signal power at which the preference for sharp frames is halved.
 _AFFORDABLE_NOISE = 0.02
 # The blur is measured on a square of this side in up to this many frames.
@@ -55,7 +56,7 @@ class _Judge:
         # Preferring frames costs noise, which a faint recording cannot spare.
         self._exponent = 6 * options.selectivity / (1 + scale.noise_ratio / len(frames) / _AFFORDABLE_NOISE)
         most = 27 if area < 400_000 else 9 if area < 2**23 else 3
-        pilot = [s.picture for s in each(frames.guide, spread_out(len(frames), most), progress, "Sampling frames")]
+        pilot = _without_gaps(list(each(frames.guide, spread_out(len(frames), most), progress, "Sampling frames")))
         small = [resize(picture, scale.size) for picture in pilot]
         self._small = remedian(small)
         self._band = band_pass(self._small)
@@ -81,6 +82,7 @@ class _Judge:
         shared = _pooled(band_pass(picture) * self._band)
         overall = shared.mean() / (self._power.mean() + TINY)
         weights = np.clip((shared + self._doubt * overall) / (self._power + self._doubt), 0.3, 2) ** self._exponent
+        weights = np.maximum(weights, _LEAST_WEIGHT)
         if self._rejects and (excess := np.abs(_coarse(picture - self._small)) / self._tolerance).max() > 1:
             stray = blur(cv2.dilate(np.clip(3 * excess - 3, 0, 1), _SQUARE, iterations=3), 1)
             return resize(weights, size_of(stray)) * np.maximum(1 - stray, _OUTLIER)
@@ -89,6 +91,14 @@ class _Judge:
     def usable(self, plane: Array, valid: Array) -> Array:
         """Where the frame has data that is no spike."""
         return valid & (plane >= self._plausible[0]) & (plane <= self._plausible[1]) if self._rejects else valid
+
+
+def _without_gaps(samples: list[Sample]) -> list[Array]:
+    """Where most frames lack data, their filling must not outvote those that have some."""
+    mean = mean_of(samples)
+    for picture, valid in samples:
+        np.copyto(picture, mean, where=~valid)
+    return [picture for picture, _ in samples]
 
 
 def _pooled(image: Array) -> Array:

@@ -164,17 +164,15 @@ def _equalized(source: Source, numbers: Array, matches: list[Match], template_me
     rise, contrast = np.array([(match.brightness, match.contrast) for match in matches]).T
     level = template_mean + rise.mean()
     rise, contrast = rise - rise.mean(), contrast / contrast.mean() - 1
-    low, span = source.levels
-    if len(numbers) > 2 and rise.any() and contrast.any() and np.corrcoef(rise, contrast)[0, 1] > 0.7:
-        slope = rise @ contrast / (rise @ rise)
-        factors = 1 / np.maximum(1 + slope * rise, 0.1)
-        black = low + span * (level - 1 / slope)
-        offsets = black * (1 - factors)
-    else:
-        factors, offsets = np.ones(len(numbers)), -span * rise
+    is_gain = len(numbers) > 2 and rise.any() and contrast.any() and np.corrcoef(rise, contrast)[0, 1] > 0.7
+    slope = rise @ contrast / (rise @ rise) if is_gain else 0
+    factors = 1 / np.maximum(1 + slope * rise, 0.1)
     if np.abs(rise).max() < 0.002 and np.abs(factors - 1).max() < 0.01:
         return source
-    corrections = dict(zip(numbers.tolist(), np.stack([factors, offsets], axis=1).astype(np.float32), strict=True))
+    low, span = source.channel_levels()
+    offsets = np.outer(1 - factors, low + span * (level - 1 / slope)) if is_gain else np.outer(-rise, span)
+    pairs = zip(factors.astype(np.float32), offsets.astype(np.float32), strict=True)
+    corrections = dict(zip(numbers.tolist(), pairs, strict=True))
 
     def load(number: int) -> Array:
         factor, offset = corrections.get(number, (1, 0))

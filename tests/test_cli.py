@@ -1,0 +1,92 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from recordings import counts
+
+import napari_turbulence as nt
+from napari_turbulence import recipe
+from napari_turbulence.cli import main
+
+
+@pytest.fixture
+def command(capsys, night, monkeypatch):
+    """Runs beside mars.ser, and returns the exit status and the lines said."""
+    monkeypatch.chdir(night[2].parent)
+    return lambda line: (main(line.split()), capsys.readouterr().err.splitlines())
+
+
+def test_the_installed_command_gives_the_functions_picture(night, tmp_path):
+    program = Path(sys.executable).with_name("napari-turbulence")
+    subprocess.run([program, "restore", night[0], "-o", tmp_path / "a.tif"], check=True)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), nt.restore(counts()[:8]).image)
+
+
+def test_flags_override_a_recipe(command):
+    nt.Recipe("fast", {"keep": 3, "strength": 0.2}).save("r.json")
+    np.save("dark.npy", dark := counts()[0] // 50)
+    assert (
+        command("restore mars.ser -o a.tif --recipe r.json --keep 4 --no-drift --roi 0 0 40 50 --dark dark.npy")[0] == 0
+    )
+    expected = nt.restore(
+        counts()[2:10], preset="fast", keep=4, strength=0.2, drift=False, roi=(0, 0, 40, 50), dark=dark
+    )
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), expected.image)
+
+
+def test_dropped_frames_are_reported(command):
+    np.save("a.npy", np.concatenate([counts()[:6], 0 * counts()[:2]]))
+    status, said = command("restore a.npy -o a.png --keep 4")
+    assert (status, said) == (0, ["Dropped 2 of 8 frames: 2 blank.", "Wrote a.png from 4 of 8 frames."])
+
+
+def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert any(line.startswith("Ranking frames") and "%|" in line for line in command("restore mars.ser -o a.tif")[1])
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("gone.ser -o a.tif", "gone.ser: it cannot be read"),
+        ("mars.ser -o a.jpg", "a.jpg: this cannot be written"),
+        ("mars.ser -o nowhere/a.tif", "a.tif: it cannot be written"),
+        ("mars.ser -o old.tif", "--overwrite"),
+        ("old.tif -o old.tif --overwrite", "it is an input"),
+        ("mars.ser -o old.tif --overwrite --dark old.tif", "it is an input"),
+        ("mars.ser -o a.tif --strength 9", "strength must be"),
+        ("mars.ser -o a.tif --preset best", "invalid choice"),
+        ("mars.ser moon.ser -o a.tif", "output folder"),
+        ("mars.ser", "required"),
+    ],
+)
+def test_a_refusal_is_one_line_and_comes_before_the_work(command, monkeypatch, line, words):
+    monkeypatch.setattr(recipe, "restore", lambda *_, **__: pytest.fail("the work started"))
+    Path("old.tif").write_text("old")
+    status, (said,) = command(f"restore {line}")
+    assert status == 2
+    assert words in said
+    assert sorted(path.name for path in Path().iterdir()) == ["mars.ser", "moon.ser", "old.tif"]
+
+
+def test_a_refusal_during_the_work_names_the_file(command):
+    np.save("one.npy", counts()[0])
+    status, (said,) = command("restore one.npy -o a.tif")
+    assert (status, said.split(": ")[1]) == (2, "one.npy")
+
+
+def test_a_batch_says_which_failed(command):
+    Path("moon.ser").write_text("short")
+    status, said = command("restore *.ser -o out --preset fast --format fits")
+    assert (status, said[-1]) == (1, "1 restored, 0 skipped, 1 failed.")
+    assert said[1].startswith(f"FAILED {Path.cwd() / 'moon.ser'}: it ends")
+    assert Path("out/mars.fits").exists()
+
+
+@pytest.mark.parametrize("name", ["steady.tif", "steady.ser"])
+def test_stabilize_writes_every_frame(command, name):
+    assert command(f"stabilize mars.ser -o {name}")[0] == 0
+    np.testing.assert_allclose(nt.read(name), nt.stabilize_video(counts()[2:10]).frames, atol=0.5)
