@@ -27,6 +27,7 @@ class Panel(Container):
         # napari's proxy would wrap this package's objects too, since its name starts with "napari".
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         self.job: Job | None = None
+        self._was_docked = False
         self.controls: list[Any] = []
         self.status = sentence()
         self.status.value = about
@@ -123,7 +124,7 @@ class Panel(Container):
         return "Copied. Paste it into napari's console."
 
     def _set_job(self, job: Job | None) -> None:
-        self.job = job
+        self.job, self._was_docked = job, self.native.parent() is not None
         self.run_button.enabled, self.cancel_button.enabled, self.bar.visible = not job, bool(job), bool(job)
         if job:
             self._timer.start(_POLL_MS)
@@ -137,6 +138,9 @@ class Panel(Container):
     def _poll(self) -> None:
         if not (job := self.job):
             return
+        # Closing a dock only takes the widget out of it.
+        if self._was_docked and self.native.parent() is None:
+            job.stop()
         if not job.outcome.done():
             self.status.value, done, total = job.progress
             self.bar.native.setRange(0, total)
