@@ -4,12 +4,15 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
 import cv2
+
+from .errors import Cancelled
 
 Progress = Callable[[str, int, int], object]
 """Called as ``progress(step, done, total)`` on the caller's thread. Whatever it raises stops the work."""
@@ -19,7 +22,9 @@ Result = TypeVar("Result")
 
 # Each thread holds a few frames, and beyond this count the GIL leaves little to gain.
 MOST_THREADS = 8
+_PATIENCE_SECONDS = 0.25
 
+_worker = threading.local()
 _lock = threading.Lock()
 _opencv_threads: list[int] = []
 
@@ -64,10 +69,22 @@ def each(
     waiting = iter(items)
     threads = thread_count()
     running: deque[Future[Result]] = deque()
-    with serial_opencv(), ThreadPoolExecutor(threads) as pool:
+    abandoned = threading.Event()
+    adopt = partial(setattr, _worker, "abandoned", abandoned)
+    with serial_opencv(), ThreadPoolExecutor(threads, initializer=adopt) as pool:
         try:
-            for _ in counted(items, progress, step):
+            for done in counted(range(len(items)), progress, step):
                 running.extend(pool.submit(work, item) for item in islice(waiting, threads + 2 - len(running)))
+                # The callback is the only way to cancel, so it must not wait for a slow item.
+                while progress and not wait([running[0]], _PATIENCE_SECONDS).done:
+                    progress(step, done, len(items))
                 yield running.popleft().result()
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """For long loops within `each`'s work: leave once nobody waits for the result."""
+    if (abandoned := getattr(_worker, "abandoned", None)) and abandoned.is_set():
+        raise Cancelled

@@ -54,7 +54,7 @@ def test_the_result_follows_a_recording_that_turns_from_grey_to_colour(bench):
     assert bench.layers[-1].rgb
     restore.axes.value = "TYXC"
     bench.press(restore)
-    assert (list(bench.layers)[0], len(bench.layers), bench.layers[-1].rgb) == (source, 2, False)
+    assert (bench.layers[0], len(bench.layers), bench.layers[-1].rgb) == (source, 2, False)
 
 
 def test_settings_go_to_a_recipe_and_come_back(bench, tmp_path):

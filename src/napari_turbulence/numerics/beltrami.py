@@ -6,6 +6,7 @@ Fields here are in units of their own grid's cells.
 
 import numpy as np
 
+from ..parallel import stop_if_abandoned
 from .images import Array, Size, blur, size_of
 from .warping import pixels_per_cell
 
@@ -65,6 +66,7 @@ def unfold(field: Array, size: Size | None = None) -> Array:
     if not count_folds(repaired):
         return field
     for _ in range(3):
+        stop_if_abandoned()
         repaired = solve(clamp(coefficients(repaired)), repaired)
         if not count_folds(repaired):
             return repaired * cell

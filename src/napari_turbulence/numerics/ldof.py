@@ -6,6 +6,7 @@ After Brox and Malik, IEEE TPAMI 33(3), 2011. Pictures are on a scale of about 0
 import cv2
 import numpy as np
 
+from ..parallel import stop_if_abandoned
 from .images import Array, Size, blur, gradients, resize, shrunk_size, size_of
 from .warping import inside, positions, sample
 
@@ -48,6 +49,7 @@ def match_descriptors(reference: Array, moving: Array) -> tuple[Array, Array]:
     textured &= corners > corners.mean() / 8
     matched, trust = np.zeros((*size, 2), np.float32), np.zeros(size, np.float32)
     for tile in np.ndindex(*(-(-extent // _TILE) for extent in size)):
+        stop_if_abandoned()
         top, left = np.multiply(tile, _TILE)
         points = np.argwhere(textured[top : top + _TILE, left : left + _TILE]) + np.array([top, left])
         if len(points):
@@ -130,6 +132,7 @@ def _smoothest_step(field: Array, tensor: Array, force: Array) -> Array:
         )  # type: ignore[return-value]
 
     def apply(flat: Array) -> Array:
+        stop_if_abandoned()
         step = flat.reshape(field.shape)
         return (tensor[..., 0] * step[..., :1] + tensor[..., 1] * step[..., 1:] + tension(step)).ravel()
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from ..parallel import each
+from ..parallel import Progress, each
 from .images import TINY, Array, Size, blur, gradients, noise_level, resize, size_of
 from .warping import pull
 
@@ -28,11 +28,13 @@ def mismatch(reference: Array, warped: Array) -> float:
     return float(np.mean(blur(detail_of(warped - reference), 0.5) ** 2))
 
 
-def trust_in(measure: Callable[[Array], Array], reference: Array, probes: Sequence[Array]) -> np.float32:
+def trust_in(
+    measure: Callable[[Array], Array], reference: Array, probes: Sequence[Array], progress: Progress | None
+) -> np.float32:
     """The share of the measured motion that is real, judged by what `measure` finds in noise alone."""
     noise = np.median([noise_level(probe) for probe in probes])
     still = reference + np.float32(noise) * np.random.default_rng(0).standard_normal((2, *reference.shape), np.float32)
-    fields = list(each(measure, [*still, *probes]))
+    fields = list(each(measure, [*still, *probes], progress, "Gauging the noise"))
     weights = resize(np.hypot(*gradients(blur(reference, 2))), size_of(fields[0]))[..., None]
     motion = [np.sum(weights * field**2) for field in fields]
     imagined, seen = np.mean(motion[:2]), np.mean(motion[2:])

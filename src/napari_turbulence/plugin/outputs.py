@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..numerics.images import Array
+from ..parallel import Progress
 from ..pipeline import Steps
 from ..result import Restored
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
-from ..stages.common import Aligned
+from ..stages.common import Aligned, mean_picture
 from ..stages.deblur import Deblurred
 from ..stages.fuse import Fused
 from ..stages.subsample import Subsampled
@@ -28,10 +29,10 @@ def frames_output(role: str, frames: Frames, visible: bool = True) -> Output:
     return Output(role, frames, frames.axes, visible=visible)
 
 
-def subsampled_outputs(chosen: Subsampled) -> list[Output]:
+def subsampled_outputs(chosen: Subsampled, progress: Progress) -> list[Output]:
     sharp = frames_output("sharp", chosen.sharp, visible=False)
     return [
-        Output("reference", chosen.reference, chosen.frames.axes[1:]),
+        Output("reference", mean_picture(chosen.frames, progress), chosen.frames.axes[1:]),
         replace(sharp, data=None) if np.array_equal(chosen.sharp.numbers, chosen.frames.numbers) else sharp,
         frames_output("kept", chosen.frames),
     ]
@@ -102,11 +103,11 @@ def restored_output(result: Restored, planes: Sequence[Deblurred]) -> Output:
     return Output("restored", result.image, result.axes, visible=True, metadata=metadata, keeps=keeps)
 
 
-def outputs_by_stage(steps: Steps) -> dict[str, list[Output]]:
+def outputs_by_stage(steps: Steps, progress: Progress) -> dict[str, list[Output]]:
     """Those of all stages but for the restored picture."""
     return {
         "prepare": [frames_output("prepared", steps.prepared.frames)],
-        "subsample": subsampled_outputs(steps.chosen),
+        "subsample": subsampled_outputs(steps.chosen, progress),
         "internal": aligned_outputs("stable", steps.stable),
         "absorbing": aligned_outputs("absorbed", steps.absorbed),
         "register": aligned_outputs("registered", steps.registered),

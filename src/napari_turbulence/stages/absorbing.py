@@ -49,5 +49,5 @@ def _measure(frames: Frames, stable: Frames, options: Options, progress: Progres
         from .pairs import fields_towards
 
         return fields_towards(frames, stable, options, progress)
-    template = Template(mean_guide(stable, size_in_use(stable), progress), REFERENCE_FRAMES, frames, options)
+    template = Template(mean_guide(stable, size_in_use(stable), progress), REFERENCE_FRAMES, frames, options, progress)
     return measured_fields(frames, lambda index: template.field(frames, index), progress, "Absorbing")

@@ -52,6 +52,10 @@ def mean_of(samples: Iterable[Sample]) -> Array:
     return first + total / per_channel(np.maximum(count, 1), total)
 
 
+def mean_picture(frames: Frames, progress: Progress | None) -> Array:
+    return frames.source.layout.present(mean_of(each(frames.sample, range(len(frames)), progress, "Averaging")))
+
+
 def mean_guide(frames: Frames, size: Size, progress: Progress | None) -> Array:
     """A reference at `size`, from evenly spaced frames."""
     indices = spread_out(len(frames), REFERENCE_FRAMES)

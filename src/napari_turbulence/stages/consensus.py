@@ -40,7 +40,7 @@ def find_consensus(survey: Frames, options: Options, progress: Progress | None) 
     for turn in range(1, options.passes + 1):
         step = f"Finding the geometry, pass {turn}"
         # Only strong distortion needs a third pass, and only there does the slower flow do better.
-        template = Template(picture, len(survey), survey, options, quick=turn < 3)
+        template = Template(picture, len(survey), survey, options, progress, quick=turn < 3)
         consensus = _measure(template, small, len(survey), progress, step)
         if turn == options.passes:
             break

@@ -11,7 +11,7 @@ from ..numerics.images import Array, shrink
 from ..numerics.rpca import rpca
 from ..numerics.warping import invert
 from ..options import Options
-from ..parallel import Progress, each, thread_count
+from ..parallel import Progress, each, stop_if_abandoned, thread_count
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from .common import FIELD_STEP, require_memory
@@ -19,7 +19,10 @@ from .common import FIELD_STEP, require_memory
 
 def stabilizing_field(flows: Array, outlier_shift: float, exact: bool = False) -> tuple[Array, bool]:
     """The mean of (N, y, x, 2) flows without their outliers, and whether RPCA was trusted to find those."""
-    parts = [rpca(flows[..., axis].reshape(len(flows), -1), exact=exact, tolerance=1e-3) for axis in (0, 1)]
+    parts = [
+        rpca(flows[..., axis].reshape(len(flows), -1), exact=exact, tolerance=1e-3, on_step=stop_if_abandoned)
+        for axis in (0, 1)
+    ]
     if any(np.mean(np.abs(sparse) > outlier_shift) >= 0.5 for _, sparse in parts):
         return flows.mean(axis=0), False
     return np.stack([low_rank.mean(axis=0) for low_rank, _ in parts], axis=-1).reshape(flows.shape[1:]), True

@@ -46,7 +46,7 @@ def register(
     if reference is None and stack.motion:
         return aligned(stack, _refined(stack, target, field_grid(small), progress), chosen, progress)
     # The plate reaches about a pixel, so frames that were not stabilized to this reference go there first.
-    template = Template(resize(target, small), REFERENCE_FRAMES, stack, chosen, quick=False)
+    template = Template(resize(target, small), REFERENCE_FRAMES, stack, chosen, progress, quick=False)
     rough = measured_fields(stack, lambda index: template.field(stack, index), progress, "Aligning")
     return aligned(
         stack, rough.then(_refined(stack.warped(rough), target, field_grid(small), progress)), chosen, progress
@@ -72,7 +72,7 @@ def _refined(frames: Frames, target: Array, grid: Size, progress: Progress | Non
     probes, size = probes_of(frames, target), size_of(target)
     variance = float(np.median([mismatch(target, probe) for probe in probes]))
     plate = Plate(target, grid, variance, min(len(frames), REFERENCE_FRAMES))
-    scale = trust_in(plate.fit, target, probes) * pixels_per_cell(size, frames.frame_size)
+    scale = trust_in(plate.fit, target, probes, progress) * pixels_per_cell(size, frames.frame_size)
     return measured_fields(
         frames, lambda index: scale * plate.fit(frames.guide(index, size).filled_from(target)), progress, "Registering"
     )

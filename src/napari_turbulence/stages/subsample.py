@@ -1,6 +1,5 @@
 """Subsample: choose the frames worth using, and make a reference from them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +13,7 @@ from ..numerics.selection import distances_to_mean, energy_subsets, stack_merit
 from ..options import Options, resolve
 from ..parallel import Progress, counted, each
 from ..stacks.frames import Frames, as_frames
-from .common import mean_of, require_memory
+from .common import mean_of, mean_picture, require_memory
 from .prepare import prepare
 from .scale import detail_scale
 
@@ -42,12 +41,11 @@ class Subsampled:
     numbers: Array
     #: What Prepare had to say, if it was run here.
     notes: tuple[str, ...]
-    _make_reference: Callable[[], Array]
 
     @cached_property
     def reference(self) -> Array:
         """The mean of the kept frames."""
-        return self._make_reference()
+        return mean_picture(self.frames, None)
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,6 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
         ranking.energy,
         np.arange(len(given)) if prepared else given.numbers,
         prepared.notes if prepared else (),
-        lambda: stack.source.layout.present(mean_of(each(stack.sample, range(len(stack))))),
     )
 
 

@@ -7,7 +7,7 @@ from ..numerics.images import TINY, Array, Size, blur, gradients, shrunk_size, s
 from ..numerics.plate import Plate, mismatch, trust_in
 from ..numerics.warping import compose, pixels_per_cell, pull
 from ..options import Options
-from ..parallel import each
+from ..parallel import Progress, each
 from ..stacks.frames import Frames, Sample
 from .scale import detail_scale
 
@@ -21,19 +21,27 @@ _SLIGHT = 0.25
 class Template:
     """`picture` is the mean of `averaged` small copies of frames like `frames`."""
 
-    def __init__(self, picture: Array, averaged: int, frames: Frames, options: Options, quick: bool = True) -> None:
+    def __init__(
+        self,
+        picture: Array,
+        averaged: int,
+        frames: Frames,
+        options: Options,
+        progress: Progress | None,
+        quick: bool = True,
+    ) -> None:
         self.picture = picture
         self.size = size_of(picture)
         self._frame_size = frames.frame_size
         self._flow = flow_to(picture, options.flow, quick)
         probes = probes_of(frames, picture)
-        flows = list(each(self._flow, probes))
+        flows = list(each(self._flow, probes, progress, "Gauging the motion"))
         variance = float(np.median([mismatch(picture, pull(*pair)) for pair in zip(probes, flows, strict=True)]))
         # Motion of a small fraction of a pixel needs no search, and Register will see to its finer structure.
         is_slight = quick and options.flow == "dis" and max(_rms(flow, picture) for flow in flows) < _SLIGHT
         self._plate = Plate(picture, shrunk_size(field_grid(self.size), 2 if is_slight else 1), variance, averaged)
         self._find = self._plate.fit if is_slight else lambda moving: self._plate.calm(self._flow(moving))
-        self._trust = trust_in(self._find, picture, probes)
+        self._trust = trust_in(self._find, picture, probes, progress)
 
     def measure(self, small: Sample) -> Array:
         """The field to the template, in its own pixels."""

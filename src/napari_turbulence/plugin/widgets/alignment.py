@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...parallel import Progress
 from ...stages.absorbing import stabilize_absorbing
 from ...stages.common import Aligned
 from ...stages.internal import stabilize_internal
@@ -19,7 +20,7 @@ UNMOVED = ("kept", "prepared", GIVEN)
 class _AlignmentPanel(StagePanel):
     role: str
 
-    def outputs(self, result: Aligned, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: Aligned, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         return aligned_outputs(self.role, result), trail
 
     def report(self, result: Aligned, call: Call) -> str:

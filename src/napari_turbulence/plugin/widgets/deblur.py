@@ -5,6 +5,7 @@ from typing import Any
 
 from ...io.writing import bare_picture
 from ...options import resolve
+from ...parallel import Progress
 from ...pipeline import describe
 from ...result import origins
 from ...stages.deblur import Deblurred, deblur
@@ -35,7 +36,7 @@ class Deblur(StagePanel):
         evidence = Part.of_metadata(picture, EVIDENCE)
         return Call(deblur, picture, detail=detail, psf=psf, evidence=evidence, **self.keywords())
 
-    def outputs(self, result: Deblurred, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: Deblurred, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         options, notes, files = (
             resolve(trail.preset, trail.options),
             trail.notes + trail.caveats,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...parallel import Progress
 from ...stacks.frames import as_frames
 from ...stages.fuse import Fused, fuse
 from ..outputs import fused_outputs
@@ -28,7 +29,7 @@ class Fuse(StagePanel):
     def call(self) -> Call:
         return Call(fuse, self.source.stack(), **self.keywords())
 
-    def outputs(self, result: Fused, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: Fused, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         frames = as_frames(call.arguments[0])
         return fused_outputs(result, frames.axes), replace(trail, fused=frames, coverage=result.coverage)
 

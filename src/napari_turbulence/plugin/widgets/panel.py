@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, Container, ProgressBar
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
 
-from ...errors import Cancelled, InputError
+from ...errors import InputError
 from ..publishing import published
 from .call import Call
 from .controls import LayerChoice, button, explained, row, sentence
@@ -141,13 +141,13 @@ class Panel(Container):
         # Closing a dock only takes the widget out of it.
         if self._was_docked and self.native.parent() is None:
             job.stop()
-        if not job.outcome.done():
+        if not job.stopped and not job.outcome.done():
             self.status.value, done, total = job.progress
             self.bar.native.setRange(0, total)
             self.bar.native.setValue(done)
             return
         self._set_job(None)
-        if job.stopped or isinstance(job.outcome.exception(), Cancelled):
+        if job.stopped:
             self.status.value = job.stopped
         else:
             self.tell(lambda: job.outcome.result()())

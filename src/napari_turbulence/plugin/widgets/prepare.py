@@ -8,6 +8,7 @@ from napari.layers import Shapes
 
 from ...errors import InputError
 from ...io.reading import read
+from ...parallel import Progress
 from ...stages.prepare import Prepared, prepare
 from ..look import Look, letters_of, to_data_of
 from ..outputs import frames_output
@@ -68,7 +69,7 @@ class Prepare(RawFramesPanel):
     def call(self) -> Call:
         return Call(prepare, self.raw_frames(), **self.calibration_layers(), **self.keywords())
 
-    def outputs(self, result: Prepared, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: Prepared, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         return [frames_output("prepared", result.frames)], trail.noting(result.notes)
 
     def report(self, result: Prepared, call: Call) -> str:

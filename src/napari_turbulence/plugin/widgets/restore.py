@@ -64,11 +64,11 @@ class Restore(RawFramesPanel):
         )
         return _Run(restored, planes, kept[0] if kept else None)
 
-    def outputs(self, result: _Run, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: _Run, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         trail, outputs = trail.noting(result.restored.notes), []
         if steps := result.steps:
             trail = replace(trail, fused=steps.registered.frames, coverage=steps.fused.coverage)
-            for stage, made in outputs_by_stage(steps).items():
+            for stage, made in outputs_by_stage(steps, progress).items():
                 outputs += [replace(output, visible=False, trail=trail.up_to(stage)) for output in made]
         return [*outputs, restored_output(result.restored, result.planes)], trail
 

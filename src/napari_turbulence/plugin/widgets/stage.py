@@ -68,7 +68,7 @@ class StagePanel(Panel):
             [self.save_recipe_button, self.load_recipe_button, *actions],
         )
 
-    def outputs(self, result: Any, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: Any, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         """The layers for `result`, and the trail that they carry. It runs off the GUI thread."""
         raise NotImplementedError
 
@@ -102,7 +102,7 @@ class StagePanel(Panel):
         def work(progress: Progress) -> Finish:
             with naming(name):
                 result = self.compute(call, progress)
-                outputs, carried = self.outputs(result, call, trail)
+                outputs, carried = self.outputs(result, call, trail, progress)
 
             def finish() -> str:
                 publish(self.viewer, outputs, carried, look, inputs)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...options import PRESETS, names_for
+from ...parallel import Progress
 from ...stages.subsample import Subsampled, subsample
 from ..look import letters_of
 from ..outputs import subsampled_outputs
@@ -39,9 +40,11 @@ class Subsample(StagePanel):
     def call(self) -> Call:
         return Call(subsample, self.source.stack(), **self.keywords())
 
-    def outputs(self, result: Subsampled, call: Call, trail: Trail) -> tuple[list[Output], Trail]:
+    def outputs(self, result: Subsampled, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
         preparing = {name: asdict(PRESETS[trail.preset])[name] for name in names_for("prepare")}
-        return subsampled_outputs(result), replace(trail, options=preparing | dict(trail.options)).noting(result.notes)
+        return subsampled_outputs(result, progress), replace(trail, options=preparing | dict(trail.options)).noting(
+            result.notes
+        )
 
     def report(self, result: Subsampled, call: Call) -> str:
         self._ranked, self._ranked_layer, self._clicked = result, call.arguments[0], None
