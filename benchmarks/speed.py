@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import cv2
 import numpy as np
 import pss
 import psutil
@@ -70,13 +71,12 @@ def shown(costs: list[Cost]) -> str:
 
 
 def write_capture(path: Path, count: int, side: int) -> Path:
-    """A 16-bit SER of a planet: 50 distortions in turn, each frame with noise of its own."""
-    sampling = min(side / 128, 8)
-    seen = nt.simulate(planet(side), model="kolmogorov", count=50, sampling=sampling, d_over_r0=2, photons=0).frames
+    """A 16-bit SER of a planet: 50 distortions in turn, enlarged to `side`, each frame with noise of its own."""
+    seen = nt.simulate(planet(), model="kolmogorov", count=50, d_over_r0=2, photons=0).frames
 
     def frame(number: int) -> np.ndarray:
         noise = np.random.default_rng(number).standard_normal((side, side), np.float32)
-        return 2000 + 50_000 * seen[number % 50] + 400 * noise
+        return 2000 + 50_000 * cv2.resize(seen[number % 50], (side, side), interpolation=cv2.INTER_CUBIC) + 400 * noise
 
     nt.write(path, nt.read(LazyArray((count, side, side), np.float32, frame)), overwrite=True)
     return path

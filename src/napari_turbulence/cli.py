@@ -1,6 +1,7 @@
 """The ``napari-turbulence`` command."""
 
 import argparse
+import ctypes
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -29,6 +30,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    _reuse_freed_memory()
     try:
         given = vars(_parser().parse_args(arguments))
         return _restore(given) if given["command"] == "restore" else _stabilize(given)
@@ -40,6 +42,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return REFUSED
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def _reuse_freed_memory() -> None:
+    """glibc returns each freed frame to the kernel, and mapping the next one costs a tenth of a run's time."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        set_option(trim_threshold, 2**26)
+        set_option(mmap_threshold, 2**25)
 
 
 def _parser() -> argparse.ArgumentParser:

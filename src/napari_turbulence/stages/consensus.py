@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..numerics.geometry import frame_weights
-from ..numerics.images import Array, Size, band_pass, gradients, resize, size_of
+from ..numerics.images import TINY, Array, Size, band_pass, blur, gradients, resize, size_of
 from ..numerics.warping import compose, inside, invert, pixels_per_cell, positions, sample
 from ..options import Options
 from ..parallel import Progress, each
@@ -18,6 +18,8 @@ from .template import Template, flow_sizes
 
 # The share of its fine detail by which a template may change and count as still.
 _SETTLED = 0.015
+# The flow's own errors give fields a `_roughness` of up to this many pixels of the copy.
+_SMOOTH = 0.12
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Consensus:
 def find_consensus(survey: Frames, options: Options, progress: Progress | None) -> Consensus:
     """Measure against the mean, move to the mean geometry, and repeat with the sharper mean that this gives.
 
-    Distortion strong enough to need another pass is also measured an octave finer in it.
+    Distortion with structure as fine as the fields' grid is measured an octave finer in the next pass.
     """
     size, *finer = flow_sizes(survey)
     small = _copies(survey, size, progress)
@@ -47,7 +49,7 @@ def find_consensus(survey: Frames, options: Options, progress: Progress | None) 
         picture = _moved_mean(consensus, small, progress, step)
         if np.sum(band_pass(picture - template.picture) ** 2) <= _SETTLED * np.sum(band_pass(picture) ** 2):
             break
-        if finer:
+        if finer and _roughness(consensus) > _SMOOTH:
             small = _copies(survey, finer.pop(0), progress)
             picture = _moved_mean(consensus, small, progress, step)
     return consensus
@@ -68,9 +70,20 @@ def _measure(
 
     # It is the displacement seen at a fixed pixel of the camera that averages to zero: the inverse field.
     fields, inverses = zip(*each(both_ways, range(count), progress, step), strict=True)
-    texture = resize(np.hypot(*gradients(template.picture)), size_of(fields[0]))[..., None]
+    texture = _texture(template, fields[0])
     weights = frame_weights(np.array([(inverse * texture).ravel() for inverse in inverses]))
     return Consensus(template, fields, np.tensordot(weights.astype(np.float32), inverses, 1))
+
+
+def _texture(template: Template, like: Array) -> Array:
+    return resize(np.hypot(*gradients(template.picture)), size_of(like))[..., None]
+
+
+def _roughness(consensus: Consensus) -> float:
+    """The RMS displacement that varies from one cell to the next, where the picture has structure."""
+    weights = _texture(consensus.template, consensus.correction) ** 2
+    squares = np.mean([np.sum(weights * (field - blur(field, 1)) ** 2) for field in consensus.fields])
+    return float(np.sqrt(squares / (weights.sum() + TINY)))
 
 
 def _moved_mean(consensus: Consensus, small: Callable[[int], Sample], progress: Progress | None, step: str) -> Array:
