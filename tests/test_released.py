@@ -1,0 +1,39 @@
+"""What has been released stays: stored files open, and public names exist. Add to these; never edit them."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+from npe2 import PluginManifest
+
+import napari_turbulence as nt
+from napari_turbulence.options import resolve
+from napari_turbulence.receipts import Receipt, digest
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.mark.parametrize("name", ["recipe_1.json", "result_1.tif", "result_1.fits"])
+def test_a_format_1_recipe_opens_whole(name):
+    recipe = nt.Recipe.load(STORED / name)
+    options = asdict(resolve(recipe.preset, recipe.options))
+    assert (recipe.preset, len(recipe.options), options["strength"], options["keep"]) == ("fast", 32, 0.5, 3)
+
+
+def test_format_1_fields_open_whole():
+    fields = nt.read_fields(STORED / "fields_1.npz")
+    np.testing.assert_array_equal(fields, np.broadcast_to([[[[1, -2]]], [[[0.5, 0]]]], (2, 12, 16, 2)))
+    assert fields.numbers.tolist() == [3, 7]
+
+
+def test_a_format_1_receipt_vouches_for_its_picture():
+    assert Receipt.of(STORED / "result_1.tif").sha256 == digest(STORED / "result_1.tif")
+
+
+def test_the_manifests_names_remain():
+    offers = PluginManifest.from_distribution("napari-turbulence").contributions
+    stages = {"Prepare", "Subsample", "Internal stabilization", "Absorbing stabilization", "Register", "Fuse", "Deblur"}
+    tools = {"Open capture", "Restore", "Inspect", "Apply deformation", "Stabilize video", "Batch", "Simulate"}
+    assert stages | tools <= {widget.display_name for widget in offers.widgets}
+    assert {"planet", "cells", "mild", "severe"} <= {sample.key for sample in offers.sample_data}
