@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 from scipy import ndimage
+from scipy.optimize import minimize
 from skimage.metrics import structural_similarity
 
 import napari_turbulence as nt
@@ -55,8 +56,6 @@ def grey(path: Path) -> np.ndarray:
 
 def score(picture: np.ndarray, case: Case) -> tuple[float, float]:
     """PSNR and SSIM after the best shift of the whole picture, away from the border and from what was cropped."""
-    from scipy.optimize import minimize
-
     truth = case.truth
     wanted = np.pad(np.ones(np.subtract(truth.shape, 2 * _BORDER), bool), _BORDER)
     wanted &= True if case.mask is None else case.mask
@@ -77,7 +76,9 @@ def score(picture: np.ndarray, case: Case) -> tuple[float, float]:
 
     middle = truth[3 * _BORDER : -3 * _BORDER, 3 * _BORDER : -3 * _BORDER]
     likeness = cv2.matchTemplate(picture.astype(np.float32), middle, cv2.TM_CCOEFF_NORMED)
-    start = np.subtract(np.unravel_index(likeness.argmax(), likeness.shape), 3.0 * _BORDER)
+    matched = np.subtract(np.unravel_index(likeness.argmax(), likeness.shape), 3.0 * _BORDER)
+    # A chart's bars can match a blurred picture in the wrong place.
+    start = min(matched, np.subtract(picture.shape, truth.shape) / 2, key=error)
     simplex = start + np.array([[0, 0], [0.5, 0], [0, 0.5]])
     best = minimize(error, start, method="Nelder-Mead", options={"initial_simplex": simplex, "xatol": 0.03})
     moved, counted = placed(best.x)

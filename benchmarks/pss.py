@@ -26,7 +26,7 @@ def command(home: Path, video: Path, *flags: str) -> list[str]:
 
 
 def stack(home: Path, frames: np.ndarray) -> np.ndarray | None:
-    """Its picture, or None if it gives none. Its default boxes are too large for these small frames."""
+    """Its picture, or None if it gives none. Its default boxes and search are too large for these small frames."""
     with tempfile.TemporaryDirectory() as folder:
         with av.open(video := Path(folder, "frames.avi"), "w") as container:
             stream = container.add_stream("ffv1", 25)
@@ -34,5 +34,5 @@ def stack(home: Path, frames: np.ndarray) -> np.ndarray | None:
             for frame in (frames.clip(0, 1) * 255).round().astype(np.uint8):
                 container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "gray")))
             container.mux(stream.encode())
-        subprocess.run(command(home, video, "--align_box_width", "24"), capture_output=True)
+        subprocess.run(command(home, video, "--align_box_width", "24", "--stab_sw", "15"), capture_output=True)
         return next((grey(picture)[0] for picture in Path(folder).glob("*_pss.png")), None)

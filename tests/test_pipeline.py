@@ -152,3 +152,9 @@ def test_a_job_that_cannot_fit_is_refused_before_a_frame_is_read():
 def test_refusals_name_the_cause(frames, options, words):
     with pytest.raises(nt.InputError, match=words):
         nt.restore(frames, **options)
+
+
+def test_keeping_the_blurred_frames_too_does_not_oversharpen():
+    truth = scenes.coins()[:128, :160]
+    frames = nt.simulate(truth, count=40, mild_share=0.7).frames
+    assert psnr(nt.restore(frames, keep=40).image, truth) > psnr(nt.restore(frames).image, truth) - 1.5

@@ -89,7 +89,7 @@ class Options:
         5, "internal", "consensus: the most passes; it stops once the template is still.", limits=(1, 20)
     )
     survey: int = _option(
-        128, "internal", "consensus: the most frames that the geometry is taken from.", limits=(2, 4096)
+        100, "internal", "consensus: the most frames that the geometry is taken from.", limits=(2, 4096)
     )
     rpca: str = _option(
         "inexact", "internal absorbing fuse", "The augmented Lagrange solver for RPCA.", choices=("inexact", "exact")

@@ -22,6 +22,7 @@ def test_each_widget_explains_itself_and_fits_a_laptop(bench, name):
     widget.more.value = True
     bench.qtbot.wait(20)
     assert (window.width(), window.height()) == (1366, 768)
+    assert widget.native.sizeHint().width() < 400
     leaves = [control for control in widget.controls if not hasattr(control, "__len__") and hasattr(control, "tooltip")]
     assert [control.label for control in leaves if not control.tooltip] == []
     for part in widget.native.findChildren((QLabel, QAbstractButton)):

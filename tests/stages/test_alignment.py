@@ -5,7 +5,9 @@ import pytest
 from recordings import disc, noisy, rms, texture, wave
 
 import napari_turbulence as nt
+from napari_turbulence.stacks.frames import as_frames
 from napari_turbulence.stages import template
+from napari_turbulence.stages.internal import _surveyed
 from napari_turbulence.stages.pairs import stabilizing_field
 
 TRUTH = texture(grain=2)
@@ -82,3 +84,10 @@ def test_frames_of_another_size_are_refused():
         nt.register(waving(), TRUTH[1:])
     with pytest.raises(nt.InputError, match="stable frames must be 80 x 64"):
         nt.stabilize_absorbing(waving(), waving()[:, 1:])
+
+
+def test_the_survey_takes_the_sharpest_frame_of_each_stretch_of_time():
+    pool = as_frames(waving(9))
+    pool.sharpness = np.array([1, 2, 3, 9, 8, 7, 4, 6, 5])
+    assert _surveyed(pool, 3).tolist() == [2, 3, 7]
+    assert _surveyed(pool, 100).tolist() == list(range(9))

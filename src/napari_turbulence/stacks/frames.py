@@ -117,6 +117,8 @@ class Frames(LazyArray):
         #: All the frames that these were chosen from.
         self.pool = pool
         self.prepared = prepared
+        #: Of each frame, once Subsample has ranked them.
+        self.sharpness: Array | None = None
         self.axes = "T" + source.layout.axes
         self.info = source.info
         self.frame_size = source.size

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..numerics.images import Array, spread_out
 from ..options import resolve
 from ..parallel import Progress
-from ..stacks.frames import as_frames
+from ..stacks.frames import Frames, as_frames
 from .common import Aligned, aligned, measured_fields
 from .consensus import find_consensus
 
@@ -26,7 +28,7 @@ def stabilize_internal(
         return aligned(stack, fields_towards(stack, stack, chosen, progress), chosen, progress)
 
     pool = stack if stack.motion or not stack.pool else stack.pool
-    survey = pool.take(spread_out(len(pool), chosen.survey))
+    survey = pool.take(_surveyed(pool, chosen.survey))
     consensus = find_consensus(survey, chosen, progress)
     known = dict(zip(survey.numbers.tolist(), consensus.fields, strict=True))
 
@@ -36,3 +38,12 @@ def stabilize_internal(
         return consensus.template.field(stack, index, consensus.correction)
 
     return aligned(stack, measured_fields(stack, field, progress, "Stabilizing"), chosen, progress)
+
+
+def _surveyed(pool: Frames, count: int) -> Array:
+    """One frame from each equal stretch of time: the sharpest, whose flow is surest and may be needed anyway."""
+    if pool.sharpness is None:
+        return spread_out(len(pool), count)
+    stretches = np.arange(len(pool)) * min(count, len(pool)) // len(pool)
+    starts = np.flatnonzero(np.diff(stretches, prepend=-1))
+    return np.lexsort((-pool.sharpness, stretches))[starts]

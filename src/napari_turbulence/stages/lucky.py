@@ -1,6 +1,7 @@
 """Fusion in one streaming pass: each region from the frames that are sharpest there, without outliers."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import cv2
 import numpy as np
@@ -35,6 +36,7 @@ _NO_DATA, _LEAST_WEIGHT, _OUTLIER = 1e-14, 1e-5, 1e-4
 _AFFORDABLE_NOISE = 0.02
 # The blur is measured on a square of this side in up to this many frames.
 _CROP, _MOST_CROPS = 320, 64
+_NEGLIGIBLE = 0.2
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
         return share, weights, source.normalized(shrink(plane[window], binning)) if index in cropped else None
 
     sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *frames.frame_size), np.float32)
-    squares, crops = np.zeros(frames.frame_size, np.float32), []
+    squares, crops, crop_weights = np.zeros(frames.frame_size, np.float32), [], []
     for index, (share, weights, crop) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
         half = half_of(index, len(frames))
         sums[half] += share
@@ -141,9 +143,12 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
         cv2.accumulateSquare(weights, squares)
         if crop is not None:
             crops.append(crop)
+            crop_weights.append(weights[window].mean())
     total = totals.sum(axis=0)
     first, second = (part / per_channel(weight, part) for part, weight in zip(sums, totals, strict=True))
     noise = (first - second) * per_channel(np.sqrt(totals[0] * totals[1]) / total, base)
     coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
-    turbulence = turbulence_blur(crops, frames.kept_share, binning)
+    # A frame that hardly fed the picture did not blur it either.
+    counted = np.array(crop_weights) >= _NEGLIGIBLE * np.percentile(crop_weights, 90)
+    turbulence = turbulence_blur(list(compress(crops, counted)), frames.kept_share * counted.mean(), binning)
     return Stacked(base + sums.sum(axis=0) / per_channel(total, base), noise, coverage, turbulence)

@@ -76,6 +76,7 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
         )
     wanted = np.flatnonzero(~np.isin(pool.numbers, chosen.exclude))
     rest = pool.take(wanted, as_whole=True)
+    rest.sharpness = ranking.sharpness[wanted]
     stack, sharp_stack = (rest.take(np.searchsorted(wanted, positions)) for positions in (kept, sharp))
     sharpness, distortion = np.full((2, len(given)), np.nan)
     sharpness[places], distortion[places] = ranking.sharpness / (ranking.sharpness.max() or 1), ranking.distortion

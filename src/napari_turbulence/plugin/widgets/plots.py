@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSizePolicy
 
 # After qtpy, so that it takes the same Qt binding.
 import pyqtgraph as pg  # isort: skip
@@ -22,6 +23,8 @@ class Plots:
         self._viewer = viewer
         self.native = pg.GraphicsLayoutWidget()
         self.native.setMinimumHeight(height * len(titles))
+        # Its own wish, 600 pixels, would take the canvas's room.
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
         self.native.ci.setContentsMargins(0, 0, 6, 0)
         self.native.ci.setSpacing(0)
         self.items = {title: self.native.addPlot(row=at, col=0) for at, title in enumerate(titles)}
