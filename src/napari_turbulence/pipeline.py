@@ -1,7 +1,9 @@
 """The stages in order."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -128,7 +130,10 @@ def _check_before_work(frames: Frames, options: Options, psf: Any) -> None:
 
 def _run(frames: Frames, options: Options, calibrations: dict[str, Any], progress: Progress | None) -> Steps:
     dark, flat, psf = (calibrations.get(name) for name in ("dark", "flat", "psf"))
-    prepared = prepare(frames, dark=dark, flat=flat, progress=progress, **values_for(options, "prepare"))
+    with ThreadPoolExecutor(1) as spare:
+        # Prepare starts on one core and needs no SciPy, whose import is a tenth of a quick run.
+        spare.map(import_module, ("scipy.sparse.linalg", "scipy.fft"))
+        prepared = prepare(frames, dark=dark, flat=flat, progress=progress, **values_for(options, "prepare"))
     chosen, stable, absorbed, registered, fused = fuse_prepared(prepared.frames, options, progress)
     deblurred = deblur(
         fused.low_rank, fused.detail, psf, evidence=fused.evidence, progress=progress, **values_for(options, "deblur")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..parallel import each
 from .images import TINY, Array, blur, noise_level, size_of
 from .warping import translate
 
@@ -77,13 +78,13 @@ def common_template(thumbnails: Sequence[Array]) -> Array:
     judges = thumbnails[:: max(1, len(thumbnails) // 8)]
     trackers = [Tracker(thumbnail) for thumbnail in judges]
     likeness = np.eye(len(judges))
-    for a, b in combinations(range(len(judges)), 2):
-        match = trackers[a].locate(judges[b])
+    pairs = list(combinations(range(len(judges)), 2))
+    for (a, b), match in zip(pairs, each(lambda pair: trackers[pair[0]].locate(judges[pair[1]]), pairs), strict=True):
         likeness[a, b] = likeness[b, a] = match.likeness * np.sqrt(match.visible)
     support = likeness.sum(axis=1) - 1
     typical = np.flatnonzero(support >= min(0.8 * support.max(), support.max()))
     anchor: int = max(typical.tolist(), key=lambda at: support[at] * np.sqrt(trackers[at].energy))
-    matches = [trackers[anchor].locate(thumbnail) for thumbnail in thumbnails]
+    matches = list(each(trackers[anchor].locate, thumbnails))
     least = 0.8 * np.median([match.likeness for match in matches])
     total, weight = np.zeros((2, *size_of(judges[0])), np.float32)
     for thumbnail, match in zip(thumbnails, matches, strict=True):
