@@ -136,7 +136,7 @@ def _misfits(looks: Mapping[int, _Look]) -> dict[int, str]:
     cut_off = (flat > np.median(flat, axis=0) + 0.05).any(axis=1) & (likeness < usual - scatter)
     reasons = np.select(
         [cut_off, visible < 0.5, unlike],
-        ["cut off", "out of view", "unlike the rest (corrupt, or the target is gone)"],
+        ["cut off", "out of view", "unlike the rest (corrupt, badly distorted, or without the target)"],
         "",
     )
     return {number: str(reason) for number, reason in zip(looks, reasons, strict=True) if reason}
