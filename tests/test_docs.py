@@ -53,7 +53,7 @@ def test_the_docstrings_examples_run():
 
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))]
-    assert [link for page, link in links if not (page.parent / link).exists()] == []
+    assert [link for page, link in links if "//" not in link and not (page.parent / link).exists()] == []
 
 
 def test_the_reference_has_every_name_and_every_option_as_it_is():
