@@ -91,8 +91,8 @@ class Recipe:
         calibrations = {name: self._calibration(name) for name in CALIBRATIONS}
         return restore(frames, preset=self.preset, progress=progress, **calibrations, **self.options)
 
-    def as_python(self, source: str = "frames", **expressions: str) -> str:
-        """Code that repeats the run. `source`, and any of `dark`, `flat` and `psf`, are Python expressions."""
+    def as_python(self, source: str = "frames") -> str:
+        """Code that repeats the run. `source` is a Python expression; a dark, flat or PSF array goes by its name."""
         arguments = {
             name: repr(value) for name, value in ({"preset": self.preset} | changes(self.preset, self.options)).items()
         }
@@ -101,7 +101,7 @@ class Recipe:
         }
         if self.read:
             source = f"nt.read({source}, {', '.join(f'{name}={value!r}' for name, value in self.read.items())})"
-        listed = "".join(f", {name}={value}" for name, value in (arguments | expressions).items())
+        listed = "".join(f", {name}={value}" for name, value in arguments.items())
         return f"import napari_turbulence as nt\n\nresult = nt.restore({source}{listed})\n"
 
     def _settings(self) -> dict[str, Any]:

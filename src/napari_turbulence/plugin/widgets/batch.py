@@ -12,7 +12,7 @@ from ...options import PRESETS
 from ...parallel import Progress
 from ...recipe import Recipe
 from .call import Call
-from .controls import ask_for_folder, ask_what_to_open, button, explained, path_box, text_box
+from .controls import ask_for_folder, ask_for_recipe, button, explained, path_box, text_box
 from .job import Finish, Task
 from .panel import Panel
 
@@ -28,7 +28,7 @@ class Batch(Panel):
             "recipe",
             "optional",
             "A recipe, or a result whose settings to repeat. It takes the preset's place.",
-            lambda parent: ask_what_to_open(parent, "Recipes and results (*.json *.tif *.tiff *.fits *.fit)"),
+            ask_for_recipe,
         )
         self.preset = explained(ComboBox(choices=list(PRESETS), label="preset"), "Used when there is no recipe.")
         self.format = explained(ComboBox(choices=[".tif", ".fits", ".png"], label="format"), "Of the pictures.")

@@ -69,6 +69,10 @@ def ask_what_to_open(parent: Any, kinds: str) -> str:
     return str(QFileDialog.getOpenFileName(parent, "Open", "", f"{kinds};;All files (*)")[0])
 
 
+def ask_for_recipe(parent: Any) -> str:
+    return ask_what_to_open(parent, "Recipes and results (*.json *.tif *.tiff *.fits *.fit)")
+
+
 def ask_for_folder(parent: Any) -> str:
     return str(QFileDialog.getExistingDirectory(parent, "Choose a folder"))
 

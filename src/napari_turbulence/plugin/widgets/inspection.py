@@ -14,7 +14,7 @@ from ...parallel import Progress
 from .. import provenance
 from ..look import Look, letters_of
 from ..outputs import map_output, signed_style
-from ..provenance import FIELDS, GIVEN, RECORD, made_of, sibling, trail_of
+from ..provenance import FIELDS, GIVEN, RECORD, sibling, trail_of
 from ..publishing import Output, publish
 from .call import Call, Part, code_of
 from .controls import LayerChoice, explained, topmost, topmost_motion
@@ -109,10 +109,7 @@ class Inspect(Panel):
 
     def _showing(self, layer: Any, outputs: list[Output], said: str) -> Finish:
         def finish() -> str:
-            made = made_of(layer)
-            publish(
-                self.viewer, outputs, trail_of(layer), Look.of(layer, made.axes if made else letters_of(layer)), [layer]
-            )
+            publish(self.viewer, outputs, trail_of(layer), Look.of(layer, letters_of(layer)), [layer])
             return said
 
         return finish

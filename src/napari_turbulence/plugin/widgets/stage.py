@@ -18,7 +18,7 @@ from ..look import Look, letters_of
 from ..provenance import Trail, trail_of
 from ..publishing import Output, publish
 from .call import Call
-from .controls import LayerChoice, ask_what_to_open, ask_where_to_save, explained
+from .controls import LayerChoice, ask_for_recipe, ask_where_to_save, explained
 from .form import Form
 from .job import Finish, Task
 from .panel import Panel
@@ -162,7 +162,7 @@ class StagePanel(Panel):
         return None
 
     def _load_recipe(self) -> str | None:
-        if not (path := ask_what_to_open(self.native, "Recipes and results (*.json *.tif *.tiff *.fits *.fit)")):
+        if not (path := ask_for_recipe(self.native)):
             return None
         self.apply(recipe := Recipe.load(path))
         missing = [f"{name} {value}" for name, value in recipe.read.items() if self.read_overrides().get(name) != value]

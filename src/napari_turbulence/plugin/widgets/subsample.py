@@ -1,12 +1,12 @@
 """The Subsample widget, with its plots."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...options import PRESETS, names_for
+from ...options import PRESETS, values_for
 from ...parallel import Progress
 from ...stages.subsample import Subsampled, subsample
 from ..look import letters_of
@@ -41,7 +41,7 @@ class Subsample(StagePanel):
         return Call(subsample, self.source.stack(), **self.keywords())
 
     def outputs(self, result: Subsampled, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
-        preparing = {name: asdict(PRESETS[trail.preset])[name] for name in names_for("prepare")}
+        preparing = values_for(PRESETS[trail.preset], "prepare")
         return subsampled_outputs(result, progress), replace(trail, options=preparing | dict(trail.options)).noting(
             result.notes
         )
