@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
-from napari_turbulence.numerics.flow import flow_to
+from napari_turbulence.base.parallel import each
 from napari_turbulence.numerics.images import spread_out
-from napari_turbulence.numerics.warping import invert, pull
-from napari_turbulence.parallel import each
+from napari_turbulence.numerics.motion.flow import flow_to
+from napari_turbulence.numerics.motion.warping import invert, pull
 
 
 def temporal_mean(frames: np.ndarray) -> np.ndarray:

@@ -20,9 +20,9 @@ import psutil
 from tables import print_table
 
 import napari_turbulence as nt
-from napari_turbulence import pipeline
 from napari_turbulence.simulation.scenes import planet
 from napari_turbulence.stacks.lazy import LazyArray
+from napari_turbulence.workflows import restore
 
 STAGES = ("prepare", "subsample", "stabilize_internal", "stabilize_absorbing", "register", "fuse", "deblur")
 Cost = tuple[float, float]
@@ -90,7 +90,7 @@ def stage_costs(capture: Path, preset: str) -> list[Cost]:
         return watching(psutil.Process(), costs)(stage)
 
     for name in STAGES:
-        setattr(pipeline, name, watched(getattr(pipeline, name)))
+        setattr(restore, name, watched(getattr(restore, name)))
     nt.restore(nt.read(capture), preset=preset)
     return costs
 

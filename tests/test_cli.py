@@ -8,8 +8,8 @@ import tifffile
 from recordings import counts
 
 import napari_turbulence as nt
-from napari_turbulence import recipe
 from napari_turbulence.cli import main
+from napari_turbulence.workflows import recipe
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ import tifffile
 from recordings import counts, ser_bytes
 
 import napari_turbulence as nt
-from napari_turbulence import pipeline
+from napari_turbulence.base.options import PRESETS, SPECS
 from napari_turbulence.cli import main
-from napari_turbulence.options import PRESETS, SPECS
+from napari_turbulence.workflows import restore
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -48,7 +48,7 @@ def test_the_examples_run(page, lab, bench):
 
 
 def test_the_docstrings_examples_run():
-    assert doctest.testmod(pipeline) == (0, 3)
+    assert doctest.testmod(restore) == (0, 3)
 
 
 def test_links_lead_somewhere():

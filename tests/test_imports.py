@@ -8,8 +8,7 @@ import napari_turbulence as nt
 
 PACKAGE = Path(nt.__file__).parent
 # Each may import those before it.
-ORDER = """version errors parallel options numerics stacks stages simulation result pipeline steady inspection io
-recipe receipts batch cli plugin""".split()  # noqa: SIM905
+ORDER = "version base numerics stacks alignment stages simulation io workflows cli plugin".split()  # noqa: SIM905
 
 
 def test_imports_point_one_way():

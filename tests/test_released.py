@@ -8,8 +8,8 @@ import pytest
 from npe2 import PluginManifest
 
 import napari_turbulence as nt
-from napari_turbulence.options import resolve
-from napari_turbulence.receipts import Receipt, digest
+from napari_turbulence.base.options import resolve
+from napari_turbulence.io.receipts import Receipt, digest
 
 STORED = Path(__file__).with_name("stored")
 

@@ -1,25 +1,25 @@
 """One sharp, undistorted picture from a video of a still scene seen through moving air, water or tissue."""
 
-from .batch import restore_batch
-from .errors import Cancelled, InputError
-from .inspection import compare, distortion_maps, resolution
+from .base.errors import Cancelled, InputError
 from .io.field_file import read_fields
 from .io.reading import read
 from .io.writing import write
-from .pipeline import restore
-from .recipe import Recipe
 from .simulation.simulate import simulate
 from .stacks.fields import interpolate_vectors
 from .stages.absorbing import stabilize_absorbing
-from .stages.deblur import deblur
-from .stages.fuse import fuse
-from .stages.internal import stabilize_internal
-from .stages.prepare import prepare
+from .stages.deblur.stage import deblur
+from .stages.fuse.stage import fuse
+from .stages.internal.stage import stabilize_internal
+from .stages.prepare.stage import prepare
 from .stages.register import register
 from .stages.subsample import subsample
-from .stages.warp import warp
-from .steady import stabilize_video
 from .version import __version__
+from .workflows.batch import restore_batch
+from .workflows.inspection import compare, distortion_maps, resolution
+from .workflows.recipe import Recipe
+from .workflows.restore import restore
+from .workflows.stabilize import stabilize_video
+from .workflows.warp import warp
 
 __all__ = [
     "Cancelled",

@@ -10,16 +10,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .batch import connect, is_pattern, restore_batch, summary
-from .errors import InputError, naming
+from .base.errors import InputError, naming
+from .base.options import PRESETS, SPECS, STAGES, changes
+from .base.parallel import Progress
 from .io.reading import BAYER_CHOICES, BYTE_ORDERS, READ_OVERRIDES, normal_pattern, read
+from .io.result import CALIBRATIONS
 from .io.writing import PICTURE_SUFFIXES, STACK_SUFFIXES, check_axes_fit, check_output, write
-from .options import PRESETS, SPECS, STAGES, changes
-from .parallel import Progress
-from .recipe import Recipe
-from .result import CALIBRATIONS
-from .steady import VIDEO_OPTIONS, stabilize_video
 from .version import __version__
+from .workflows.batch import connect, is_pattern, restore_batch, summary
+from .workflows.recipe import Recipe
+from .workflows.stabilize import VIDEO_OPTIONS, stabilize_video
 
 SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recordings import texture, wave
 
-from napari_turbulence.numerics.beltrami import coefficients, count_folds, solve, unfold
+from napari_turbulence.numerics.motion.beltrami import coefficients, count_folds, solve, unfold
 
 
 def least_area(field):

@@ -1,7 +1,7 @@
 import numpy as np
 from recordings import noisy
 
-from napari_turbulence.numerics.detail import detail_layer, guided_filter, unsharp_mask
+from napari_turbulence.numerics.fusion.detail import detail_layer, guided_filter, unsharp_mask
 
 
 def test_the_guided_filter_smooths_noise_and_keeps_the_guides_edge():

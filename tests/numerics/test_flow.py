@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from recordings import rms, texture, wave
 
-from napari_turbulence.numerics.flow import flow_to
-from napari_turbulence.numerics.warping import pull
+from napari_turbulence.numerics.motion.flow import flow_to
+from napari_turbulence.numerics.motion.warping import pull
 
 each_method = pytest.mark.parametrize("method", ["dis", "ldof"])
 

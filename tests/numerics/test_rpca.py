@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recordings import rms
 
-from napari_turbulence.numerics.rpca import rpca
+from napari_turbulence.numerics.fusion.rpca import rpca
 
 
 @pytest.mark.parametrize("exact", [False, True])

@@ -3,8 +3,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from napari_turbulence.numerics.geometry import frame_weights
-from napari_turbulence.numerics.selection import distances_to_mean, energy_subsets, stack_merit
+from napari_turbulence.numerics.fusion.selection import distances_to_mean, energy_subsets, stack_merit
+from napari_turbulence.numerics.motion.geometry import frame_weights
 
 
 def test_distances_follow_from_the_gram_matrix():

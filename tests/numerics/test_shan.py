@@ -3,7 +3,7 @@ import pytest
 from recordings import noisy, rms, scene
 from scipy import ndimage
 
-from napari_turbulence.numerics import shan
+from napari_turbulence.numerics.blur import shan
 
 
 def gaussian(sigma_y, sigma_x):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recordings import rms, texture, wave
 
-from napari_turbulence.numerics.warping import compose, invert, pull, translate
+from napari_turbulence.numerics.motion.warping import compose, invert, pull, translate
 
 SIZE = (64, 80)
 INNER = np.s_[8:-8, 8:-8]

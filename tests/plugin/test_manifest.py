@@ -9,7 +9,7 @@ from npe2 import PluginManifest
 from qtpy.QtWidgets import QAbstractButton, QLabel
 
 import napari_turbulence as nt
-from napari_turbulence.options import PRESETS
+from napari_turbulence.base.options import PRESETS
 
 OFFERS = PluginManifest.from_distribution(PLUGIN).contributions
 

@@ -7,7 +7,7 @@ import tifffile
 from recordings import ORANGE, counts, restored, turbulent
 
 import napari_turbulence as nt
-from napari_turbulence import pipeline
+from napari_turbulence.workflows import restore as pipeline
 
 
 def test_from_a_recording_to_a_saved_picture(bench, tmp_path):

@@ -5,10 +5,10 @@ import pytest
 from recordings import disc, noisy, rms, texture, wave
 
 import napari_turbulence as nt
+from napari_turbulence.alignment import template
+from napari_turbulence.alignment.pairs import stabilizing_field
 from napari_turbulence.stacks.frames import as_frames
-from napari_turbulence.stages import template
-from napari_turbulence.stages.internal import _surveyed
-from napari_turbulence.stages.pairs import stabilizing_field
+from napari_turbulence.stages.internal.stage import _surveyed
 
 TRUTH = texture(grain=2)
 INNER = np.s_[..., 8:-8, 8:-8]

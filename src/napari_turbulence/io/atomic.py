@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .folder import frame_files
 from .reading import FRAME_SUFFIXES
 

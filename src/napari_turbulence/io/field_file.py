@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..stacks.fields import Fields
 
 FORMAT = 1

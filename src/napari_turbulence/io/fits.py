@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError, UnreadableFrameError
+from ..base.errors import InputError, UnreadableFrameError
 from ..numerics.images import Array
 from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS, shifted_pattern
 from ..stacks.capture import Info, check_limits

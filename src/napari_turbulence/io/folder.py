@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError, UnreadableFrameError
+from ..base.errors import InputError, UnreadableFrameError
 from ..numerics.images import Array, spread_out
 from ..stacks.capture import Capture
 from ..stacks.lazy import LazyArray

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..errors import UnreadableFrameError
+from ..base.errors import UnreadableFrameError
 from ..numerics.images import Array
 from ..stacks.capture import Info
 from ..stacks.lazy import LazyArray

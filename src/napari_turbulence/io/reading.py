@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.options import unknown
 from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS
-from ..options import unknown
 from ..stacks.capture import Capture, as_capture, name_axes
 from .folder import natural_order, open_files, open_folder
 from .raw import Opened

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..numerics.images import Array, spread_out
 from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Info, check_limits

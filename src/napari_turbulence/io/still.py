@@ -6,7 +6,7 @@ from typing import BinaryIO
 import cv2
 import numpy as np
 
-from ..errors import UnreadableFrameError
+from ..base.errors import UnreadableFrameError
 from ..numerics.images import Array
 from ..stacks.capture import Info
 from .raw import Opened

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from ..errors import InputError, UnreadableFrameError
+from ..base.errors import InputError, UnreadableFrameError
 from ..numerics.images import Array
 from ..stacks.capture import Info, check_limits
 from ..stacks.lazy import LazyArray

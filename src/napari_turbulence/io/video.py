@@ -13,7 +13,7 @@ import av
 import cv2
 import numpy as np
 
-from ..errors import InputError, UnreadableFrameError
+from ..base.errors import InputError, UnreadableFrameError
 from ..numerics.images import Array, spread_out
 from ..stacks.capture import Info, check_limits
 from ..stacks.layout import is_grey

@@ -9,10 +9,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.parallel import Progress, each
 from ..numerics.images import Array
-from ..parallel import Progress, each
-from ..result import NOT_A_FILE, Restored
 from ..stacks.capture import Capture, Info, as_capture, unwrap
 from ..stacks.fields import Fields, as_fields
 from ..stacks.frames import Frames
@@ -20,6 +19,7 @@ from .atomic import check_target, replacing
 from .field_file import write_fields
 from .pixels import as_integers, sixteen_bit_scale
 from .reading import FITS, TIFF
+from .result import NOT_A_FILE, Restored
 
 PICTURE_SUFFIXES = (*TIFF, *FITS[:3], ".png")
 STACK_SUFFIXES = (*TIFF, ".ser")

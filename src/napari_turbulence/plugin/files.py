@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, UnreadableFrameError
+from ..base.errors import InputError, UnreadableFrameError
+from ..base.parallel import Progress
 from ..io.reading import read, read_files
 from ..io.writing import bare_picture, write
 from ..numerics.images import spread_out
-from ..parallel import Progress
 from ..stacks.capture import Capture
 from ..stacks.lazy import LazyArray
 from .look import AXIS_LABELS

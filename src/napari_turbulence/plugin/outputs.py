@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ..alignment.aligned import Aligned
+from ..base.parallel import Progress
+from ..io.result import Restored
 from ..numerics.images import Array
-from ..parallel import Progress
-from ..pipeline import Steps
-from ..result import Restored
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
-from ..stages.common import Aligned, mean_picture
-from ..stages.deblur import Deblurred
-from ..stages.fuse import Fused
+from ..stacks.means import mean_picture
+from ..stages.deblur.stage import Deblurred
+from ..stages.fuse.stage import Fused
 from ..stages.subsample import Subsampled
+from ..workflows.restore import Steps
 from .provenance import COVERAGE, EVIDENCE, FIELDS, RECORD, TOTAL_FIELDS
 from .publishing import Output
 

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ..options import STAGES, names_for
-from ..result import Restored
+from ..base.options import STAGES, names_for
+from ..io.result import Restored
 from ..stacks.frames import Frames
-from ..stages.deblur import Deblurred
+from ..stages.deblur.stage import Deblurred
 
 # Keys of layer.metadata. All but the last are documented for use from the console.
 RECORD, FIELDS, TOTAL_FIELDS, EVIDENCE, COVERAGE = "turbulence", "fields", "total_fields", "evidence", "coverage"

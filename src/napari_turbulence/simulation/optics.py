@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from ..numerics.images import Array, per_channel, size_of
-from ..numerics.warping import pull
+from ..numerics.motion.warping import pull
 
 PUPIL = 24
 # Two points this many pixels apart look through patches that just touch.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..numerics.images import Array, Size, blur
-from ..numerics.warping import pull
+from ..numerics.motion.warping import pull
 
 _PIXELS_PER_BUMP = 250
 _BUMP_WIDTH = 10.0

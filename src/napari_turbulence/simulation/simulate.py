@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.memory import require_memory
+from ..base.options import Spec, checked
+from ..base.parallel import Progress, each
 from ..numerics.images import Array, fill_missing, known_pixels, size_of
-from ..options import Spec, checked
-from ..parallel import Progress, each
 from ..stacks.capture import MOST_FRAMES, SHORTEST_SIDE
 from ..stacks.layout import as_picture
-from ..stages.common import require_memory
 from .optics import optics_frame
 from .patches import patch_frame
 

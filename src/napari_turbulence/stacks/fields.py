@@ -8,9 +8,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..numerics.images import Array, Size, resize, shrunk_size, size_of
-from ..numerics.warping import compose, pixels_per_cell, sample, swap_axes
+from ..numerics.motion.warping import compose, pixels_per_cell, sample, swap_axes
 from .capture import MOST_FRAMES
 from .lazy import LazyArray, hold
 

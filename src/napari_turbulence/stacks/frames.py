@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from ..errors import InputError, UnreadableFrameError
-from ..numerics import warping
+from ..base.errors import InputError, UnreadableFrameError
 from ..numerics.images import (
     Array,
     Size,
@@ -22,6 +21,7 @@ from ..numerics.images import (
     size_of,
     spread_out,
 )
+from ..numerics.motion import warping
 from .capture import SHORTEST_SIDE, Capture, Info, as_capture, unwrap
 from .fields import Fields
 from .layout import Layout, is_grey

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..alignment.aligned import Aligned, aligned, measured_fields, require_same_size
+from ..alignment.template import Template, size_in_use
+from ..base.options import Options, resolve
+from ..base.parallel import Progress
 from ..numerics.images import Array
-from ..options import Options, resolve
-from ..parallel import Progress
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
-from .common import REFERENCE_FRAMES, Aligned, aligned, mean_guide, measured_fields, require_same_size
-from .template import Template, size_in_use
+from ..stacks.means import REFERENCE_FRAMES, mean_guide
 
 
 def stabilize_absorbing(
@@ -46,7 +47,7 @@ def _shared_frames(sharp: Frames, stable: Frames) -> dict[int, int]:
 
 def _measure(frames: Frames, stable: Frames, options: Options, progress: Progress | None) -> Fields:
     if options.geometry == "pairs":
-        from .pairs import fields_towards
+        from ..alignment.pairs import fields_towards
 
         return fields_towards(frames, stable, options, progress)
     template = Template(mean_guide(stable, size_in_use(stable), progress), REFERENCE_FRAMES, frames, options, progress)

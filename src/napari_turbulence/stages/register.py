@@ -4,25 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.flow import flow_to
+from ..alignment.aligned import FIELD_STEP, Aligned, aligned, measured_fields, require_same_size
+from ..alignment.template import Template, field_grid, probes_of, size_in_use
+from ..base.options import Options, resolve
+from ..base.parallel import Progress
 from ..numerics.images import Array, Size, fill_missing, known_pixels, resize, shrink, size_of
-from ..numerics.plate import Plate, mismatch, trust_in
-from ..numerics.warping import pixels_per_cell
-from ..options import Options, resolve
-from ..parallel import Progress
+from ..numerics.motion.flow import flow_to
+from ..numerics.motion.plate import Plate, mismatch, trust_in
+from ..numerics.motion.warping import pixels_per_cell
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
 from ..stacks.layout import as_picture
-from .common import (
-    FIELD_STEP,
-    REFERENCE_FRAMES,
-    Aligned,
-    aligned,
-    mean_guide,
-    measured_fields,
-    require_same_size,
-)
-from .template import Template, field_grid, probes_of, size_in_use
+from ..stacks.means import REFERENCE_FRAMES, mean_guide
 
 
 def register(

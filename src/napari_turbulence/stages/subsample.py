@@ -7,15 +7,16 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.memory import require_memory
+from ..base.options import Options, resolve
+from ..base.parallel import Progress, counted, each
+from ..numerics.fusion.selection import distances_to_mean, energy_subsets, stack_merit
 from ..numerics.images import Array, band_pass, blur, spread_out
-from ..numerics.selection import distances_to_mean, energy_subsets, stack_merit
-from ..options import Options, resolve
-from ..parallel import Progress, counted, each
+from ..stacks.findings import detail_scale
 from ..stacks.frames import Frames, as_frames
-from .common import mean_of, mean_picture, require_memory
-from .prepare import prepare
-from .scale import detail_scale
+from ..stacks.means import mean_of, mean_picture
+from .prepare.stage import prepare
 
 # The paper's constants go with intensities from 0 to 1 on this many pixels.
 _PAPER_AREA = 240 * 300

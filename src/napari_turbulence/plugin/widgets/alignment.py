@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ...parallel import Progress
+from ...alignment.aligned import Aligned
+from ...base.parallel import Progress
 from ...stages.absorbing import stabilize_absorbing
-from ...stages.common import Aligned
-from ...stages.internal import stabilize_internal
+from ...stages.internal.stage import stabilize_internal
 from ...stages.register import register
 from ..outputs import aligned_outputs
 from ..provenance import GIVEN, Trail, sibling, trail_of

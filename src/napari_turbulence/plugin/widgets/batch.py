@@ -6,11 +6,11 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox
 from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
 
-from ...batch import connect, restore_batch, summary
-from ...errors import InputError
-from ...options import PRESETS
-from ...parallel import Progress
-from ...recipe import Recipe
+from ...base.errors import InputError
+from ...base.options import PRESETS
+from ...base.parallel import Progress
+from ...workflows.batch import connect, restore_batch, summary
+from ...workflows.recipe import Recipe
 from .call import Call
 from .controls import ask_for_folder, ask_for_recipe, button, explained, path_box, text_box
 from .job import Finish, Task

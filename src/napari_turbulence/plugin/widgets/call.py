@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from napari.layers import Layer
 
-from ...parallel import Progress
+from ...base.parallel import Progress
 
 
 class Part(NamedTuple):

@@ -9,7 +9,7 @@ from napari.layers import Image, Vectors
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ..look import is_picture
 from ..provenance import GIVEN, made_of, role_of
 

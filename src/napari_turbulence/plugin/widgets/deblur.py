@@ -3,12 +3,12 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from ...base.options import resolve
+from ...base.parallel import Progress
+from ...io.result import origins
 from ...io.writing import bare_picture
-from ...options import resolve
-from ...parallel import Progress
-from ...pipeline import describe
-from ...result import origins
-from ...stages.deblur import Deblurred, deblur
+from ...stages.deblur.stage import Deblurred, deblur
+from ...workflows.restore import describe
 from ..outputs import kernel_output, restored_output
 from ..provenance import EVIDENCE, GIVEN, Trail, sibling
 from ..publishing import Output

@@ -7,13 +7,13 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Vectors
 
-from ...errors import naming
+from ...base.errors import naming
+from ...base.parallel import Progress
 from ...io.field_file import read_fields
 from ...io.writing import write
-from ...parallel import Progress
 from ...stacks.capture import unwrap
 from ...stacks.fields import interpolate_vectors
-from ...stages.warp import warp
+from ...workflows.warp import warp
 from ..look import Look, is_picture, letters_of, to_data_of
 from ..outputs import motion_output
 from ..provenance import FIELDS, GIVEN, TOTAL_FIELDS, Trail, made_of, role_of

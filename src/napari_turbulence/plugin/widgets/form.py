@@ -7,8 +7,8 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, SpinBox
 
-from ...errors import InputError
-from ...options import SPECS, Spec
+from ...base.errors import InputError
+from ...base.options import SPECS, Spec
 from .controls import explained, text_box
 
 _LARGEST = 10**6

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...parallel import Progress
+from ...base.parallel import Progress
 from ...stacks.frames import as_frames
-from ...stages.fuse import Fused, fuse
+from ...stages.fuse.stage import Fused, fuse
 from ..outputs import fused_outputs
 from ..provenance import Trail
 from ..publishing import Output

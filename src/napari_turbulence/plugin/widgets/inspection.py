@@ -7,10 +7,10 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Vectors
 
-from ...errors import InputError, naming
-from ...inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
-from ...options import changes
-from ...parallel import Progress
+from ...base.errors import InputError, naming
+from ...base.options import changes
+from ...base.parallel import Progress
+from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
 from .. import provenance
 from ..look import Look, letters_of
 from ..outputs import map_output, signed_style

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from ...errors import Cancelled
-from ...parallel import Progress
+from ...base.errors import Cancelled
+from ...base.parallel import Progress
 
 #: Runs on the GUI thread once the work is done, and returns what to tell the user.
 Finish = Callable[[], str]

@@ -4,9 +4,9 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
-from ...errors import InputError
+from ...base.errors import InputError
+from ...base.parallel import Progress
 from ...io.reading import BAYER_CHOICES, BYTE_ORDERS, SUFFIXES, read
-from ...parallel import Progress
 from ..files import layer_of
 from .call import Call
 from .controls import ask_for_folder, ask_what_to_open, axes_box, button, explained, row, text_box

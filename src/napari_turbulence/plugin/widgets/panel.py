@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, Container, ProgressBar
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
 
-from ...errors import InputError
+from ...base.errors import InputError
 from ..publishing import published
 from .call import Call
 from .controls import LayerChoice, button, explained, row, sentence

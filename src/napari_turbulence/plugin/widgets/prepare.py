@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from ...errors import InputError
+from ...base.errors import InputError
+from ...base.parallel import Progress
 from ...io.reading import read
-from ...parallel import Progress
-from ...stages.prepare import Prepared, prepare
+from ...stages.prepare.stage import Prepared, prepare
 from ..look import Look, letters_of, to_data_of
 from ..outputs import frames_output
 from ..provenance import Trail

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from magicgui.widgets import CheckBox
 
-from ...options import STAGES
-from ...parallel import Progress
-from ...pipeline import Steps, restore, restore_in_steps
-from ...result import CALIBRATIONS, Restored
-from ...stages.deblur import Deblurred
+from ...base.options import STAGES
+from ...base.parallel import Progress
+from ...io.result import CALIBRATIONS, Restored
+from ...stages.deblur.stage import Deblurred
+from ...workflows.restore import Steps, restore, restore_in_steps
 from ..outputs import outputs_by_stage, restored_output
 from ..provenance import Trail
 from ..publishing import Output

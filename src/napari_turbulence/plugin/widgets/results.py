@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...parallel import Progress
+from ...base.errors import InputError
+from ...base.parallel import Progress
 from ..files import save
 from ..provenance import MADE, RECORD, made_of, sibling
 from .controls import ask_where_to_save, button, topmost

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ...errors import naming
-from ...parallel import Progress
+from ...base.errors import naming
+from ...base.parallel import Progress
 from ...simulation.simulate import SIMULATION_SPECS, simulate
 from ...stacks.capture import unwrap
 from ...stacks.fields import as_fields

@@ -6,13 +6,13 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
-from ...errors import naming
+from ...base.errors import naming
+from ...base.options import PRESETS, changes, names_for, resolve
+from ...base.parallel import Progress
 from ...io.reading import read
-from ...options import PRESETS, changes, names_for, resolve
-from ...parallel import Progress
-from ...recipe import Recipe
-from ...result import CALIBRATIONS
+from ...io.result import CALIBRATIONS
 from ...stacks.capture import Info, unwrap
+from ...workflows.recipe import Recipe
 from ..files import layer_of
 from ..look import Look, letters_of
 from ..provenance import Trail, trail_of

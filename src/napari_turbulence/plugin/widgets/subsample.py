@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...options import PRESETS, values_for
-from ...parallel import Progress
+from ...base.errors import InputError
+from ...base.options import PRESETS, values_for
+from ...base.parallel import Progress
 from ...stages.subsample import Subsampled, subsample
 from ..look import letters_of
 from ..outputs import subsampled_outputs

@@ -3,10 +3,10 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-from ...errors import naming
-from ...options import Options, changes
-from ...parallel import Progress
-from ...steady import VIDEO_OPTIONS, stabilize_video
+from ...base.errors import naming
+from ...base.options import Options, changes
+from ...base.parallel import Progress
+from ...workflows.stabilize import VIDEO_OPTIONS, stabilize_video
 from ..look import Look, letters_of
 from ..outputs import aligned_outputs
 from ..provenance import Trail, made_of, sibling

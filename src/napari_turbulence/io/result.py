@@ -1,0 +1,69 @@
+"""A restored picture with all that is needed to write it and to repeat it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..numerics.images import Array
+from ..stacks.capture import Info, unwrap
+from ..version import __version__
+
+# Of the record in layers and files, and of recipes, which are a part of it.
+FORMAT = 1
+CALIBRATIONS = ("dark", "flat", "psf")
+# Stands in a record for a dark, flat or PSF that did not come from a file.
+NOT_A_FILE = "<array>"
+
+
+@dataclass(frozen=True, eq=False)
+class Restored:
+    #: Float32, in the input's units.
+    image: Array
+    #: The picture's axes: ``[Z][C]YX[S]``.
+    axes: str
+    #: The numbers of the frames that were fused; for a z-stack, a tuple with those of each plane.
+    indices: Any
+    #: The point-spread function that was removed; for a z-stack, a tuple.
+    kernel: Any
+    preset: str
+    #: Every option as it was used.
+    options: Mapping[str, Any]
+    #: Sentences for the user: what was dropped, repaired or missing.
+    notes: tuple[str, ...] = ()
+    #: ([Z,] Y, X): how many equally weighted frames each pixel is worth.
+    coverage: Array | None = None
+    _info: Info = field(default_factory=Info, repr=False)
+    _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
+    _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """How the picture was made, as plain JSON values."""
+
+        def plain(arrays: Any) -> Any:
+            return [plain(array) for array in arrays] if isinstance(arrays, tuple) else np.asarray(arrays).tolist()
+
+        return {
+            "format": FORMAT,
+            "preset": self.preset,
+            "options": {
+                name: list(value) if isinstance(value, tuple) else value for name, value in self.options.items()
+            },
+            "read": dict(self._info.overrides),
+            **self._calibrations,
+            "version": __version__,
+            "input": self._info.path and self._info.path.name,
+            "frames": plain(self.indices),
+            "kernel": plain(self.kernel),
+            "notes": list(self.notes),
+        }
+
+
+def origins(**calibrations: Any) -> dict[str, str]:
+    """The file that each given dark, flat or PSF came from."""
+    paths = {name: getattr(unwrap(data), "info", None) for name, data in calibrations.items() if data is not None}
+    return {
+        name: str(info.path) if isinstance(info, Info) and info.path else NOT_A_FILE for name, info in paths.items()
+    }

@@ -1,0 +1,144 @@
+"""The blur left in a fused picture, measured from three independent kinds of evidence.
+
+1. Turbulence blurs each frame by a different amount, so how the frames' contrast varies with spatial
+   frequency has the shape of the blur itself, long tail included.
+2. If that variation levels off, as it does behind an aperture, the picture's spectrum shows the aperture's
+   diffraction limit.
+3. Edges that are still softer than in a sharp photograph show a blur that all frames share.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..images import TINY, Array, shrink
+from ..spectra import radial_frequency, ring_means, tapered_spectrum
+from .edges import bell, edge_blur
+
+_RING_EDGES = np.array([0.02, 0.05, 0.075, 0.105, 0.14, 0.18, 0.23, 0.29])
+_TILE = 64
+# The mean attenuation over its spread between frames: an empirical ratio, from simulations.
+_DEPTH_PER_SPREAD = 2.15
+# `edge_blur` finds up to this much in photographs that are sharp.
+_SHARP_EDGE = 0.55
+# Some of a wide edge's softness is the scene's own, such as limb darkening, and removing that would ring.
+_EDGE_WIDTHS, _SHARE_THAT_IS_BLUR = (1.2, 2.2), (1.0, 0.8)
+
+
+@dataclass(frozen=True)
+class Blur:
+    """A round transfer function. Frequencies are in cycles per pixel."""
+
+    #: Turbulence attenuates by ``exp(-depth * f^2 / (f^2 + knee^2))``: a core on a halo.
+    depth: float = 0.0
+    knee: float = 1.0
+    #: One over the diffraction cut-off, in pixels, and how far the evidence supports it (0 to 1).
+    resolution: float = 0.0
+    aperture: float = 0.0
+    #: Of the `bell` that all frames share.
+    sigma: float = 0.0
+    tail: float = 2.0
+    #: All of the above are in pixels of a copy binned by this much.
+    binning: int = 1
+
+    def transfer(self, frequency: Array) -> Array:
+        frequency = frequency * self.binning
+        squared = frequency**2
+        response = np.exp(-self.depth * squared / (squared + self.knee**2)) * bell(frequency, self.sigma, self.tail)
+        return response * _diffraction(frequency * self.resolution) ** self.aperture
+
+    def oversampling(self) -> int:
+        """By how much a picture with this blur can be binned without losing anything."""
+        return max(factor for factor in (1, 2, 4, 8) if factor == 1 or self.transfer(np.array(0.35 / factor)) < 0.003)
+
+    def kernel(self) -> Array:
+        """The point-spread function, cut where 99 % of its light is inside."""
+        spread = np.fft.fftshift(np.fft.irfft2(self.transfer(radial_frequency((128, 128)))))
+        reach = next((r for r in range(2, 40) if spread[64 - r : 65 + r, 64 - r : 65 + r].sum() > 0.99), 40)
+        kernel = np.maximum(spread[64 - reach : 65 + reach, 64 - reach : 65 + reach], 0)
+        return (kernel / kernel.sum()).astype(np.float32)
+
+
+def _diffraction(share_of_cutoff: Array) -> Array:
+    u = np.minimum(share_of_cutoff, 1)
+    return np.maximum(2 / np.pi * (np.arccos(u) - u * np.sqrt(1 - u**2)), 0)
+
+
+def turbulence_blur(crops: Sequence[Array], kept_share: float, binning: int) -> Blur:
+    """From the same part of many registered frames, which are the sharpest `kept_share` of a recording."""
+    if len(crops) < 4 or min(crops[0].shape) < 24:
+        return Blur(binning=binning)
+    centres = (_RING_EDGES[1:] + _RING_EDGES[:-1]) / 2
+    # Choosing frames narrows the spread.
+    attenuation = _contrast_spread(np.array(crops)) * _DEPTH_PER_SPREAD / np.sqrt(max(kept_share, 0.42))
+    knees = np.geomspace(0.05, 1.5, 40)[:, None]
+    shapes = centres**2 / (centres**2 + knees**2)
+    weights = 1 / (0.05 + centres) ** 2
+    depths = np.maximum((weights * shapes * attenuation).sum(axis=1) / (weights * shapes**2).sum(axis=1), 0)
+    best = np.argmin((weights * (depths[:, None] * shapes - attenuation) ** 2).sum(axis=1))
+    return Blur(float(depths[best]), float(knees[best, 0]), binning=binning)
+
+
+def _contrast_spread(crops: Array) -> Array:
+    """Per ring, how much the contrast of a tile changes for one standard deviation of its sharpness."""
+    side = min(_TILE, *crops.shape[1:])
+    ring = np.digitize(radial_frequency((side, side)), _RING_EDGES)
+    # Two interleaved sets of coefficients have independent noise, so that only true variation correlates.
+    parity = (np.indices(ring.shape) // 2).sum(axis=0) % 2
+    members = ((ring * 2 + parity).reshape(-1, 1) == np.arange(2, 2 * len(_RING_EDGES))).astype(np.float32)
+    shared = []
+    for top, left in np.ndindex(crops.shape[1] // side, crops.shape[2] // side):
+        spectra = tapered_spectrum(crops[:, top * side : (top + 1) * side, left * side : (left + 1) * side])
+        with_others = (spectra * (spectra.sum(axis=0) - spectra).conj()).real
+        shared.append((with_others.reshape(len(crops), -1) @ members).reshape(len(crops), -1, 2))
+    contrast = np.array(shared, np.float64)
+    usual = np.maximum(contrast.mean(axis=1, keepdims=True), 0)
+    change = (contrast - usual) / (usual + 0.02 * usual.mean(axis=0) + TINY**2)
+    change = np.clip(change, -1.5, 1.5)
+    sharpness = change[:, :, 2:7].mean(axis=2)
+    weights = usual[:, 0, 1:5].sum(axis=(1, 2)) ** 0.75 + TINY
+    variance = np.average((sharpness[..., 0] * sharpness[..., 1]).mean(axis=1), weights=weights)
+    chance = np.sqrt(np.sum(weights**2 * (sharpness**2).mean(axis=1).prod(axis=-1)) / len(crops)) / weights.sum()
+    covariance = np.average((change * sharpness[:, :, None, ::-1]).mean(axis=(1, 3)), axis=0, weights=weights)
+    return covariance / np.sqrt(max(variance, 1e-4)) * np.clip(variance / (chance + TINY) / 2 - 1, 0, 1)
+
+
+def measure_blur(picture: Array, noise: Array, turbulence: Blur) -> Blur:
+    """Complete `turbulence` from a grey crop of the fused picture, on a scale of 0 to 1, and its noise."""
+    binning, turbulence = turbulence.binning, replace(turbulence, binning=1)
+    picture, noise = shrink(picture, binning), shrink(noise, binning)
+    if min(picture.shape) < 24:
+        return replace(turbulence, binning=binning)
+    resolution, misfit = _diffraction_limit(picture, noise, turbulence)
+    fits_an_aperture = float(np.clip((0.2 - misfit) / 0.12, 0, 1))
+    levels_off = float(np.clip((0.3 - turbulence.knee) / 0.1, 0, 1) * np.clip(turbulence.depth / 0.1 - 0.5, 0, 1))
+    blur = replace(turbulence, resolution=resolution, aperture=fits_an_aperture * levels_off)
+    width, tail = edge_blur(picture, blur.transfer)
+    if width > 0.75 and tail < 1.7 and levels_off < 1:
+        # Soft edges with a halo are the other sign of an aperture.
+        blur = replace(blur, aperture=fits_an_aperture)
+        width, tail = edge_blur(picture, blur.transfer)
+    # Edges sharper than a sharp photograph's mean that the evidence so far overstates the blur.
+    caution = 0.8 + 0.2 * min(width / 0.3, 1)
+    shared = np.sqrt(max(width**2 - _SHARP_EDGE**2, 0)) * np.clip((width - _SHARP_EDGE) / 0.25, 0, 1)
+    sigma = float(shared * np.interp(width, _EDGE_WIDTHS, _SHARE_THAT_IS_BLUR))
+    return replace(
+        blur, depth=blur.depth * caution, aperture=blur.aperture * caution, sigma=sigma, tail=tail, binning=binning
+    )
+
+
+def _diffraction_limit(picture: Array, noise: Array, turbulence: Blur) -> tuple[float, float]:
+    """The resolution at which a power-law scene best explains the spectrum, and the misfit of its logarithm."""
+    frequency = radial_frequency(picture.shape[:2])
+    (rings, power), (_, floor) = (ring_means(np.abs(tapered_spectrum(p)) ** 2, frequency, 64) for p in (picture, noise))
+    used = (rings > 0.02) & (rings < 0.55)
+    rings, power, floor = rings[used], power[used] + TINY**2, floor[used] + TINY**2
+    resolutions = np.geomspace(0.5, 16, 70)
+    scenes = rings ** -np.arange(1.5, 4, 0.1)[:, None, None]
+    seen = scenes * (turbulence.transfer(rings) * _diffraction(resolutions[:, None] * rings)) ** 2 + TINY
+    seen = seen * np.exp(np.log(power[:3] / seen[..., :3]).mean(axis=-1, keepdims=True))
+    misfits = np.min(
+        [np.mean(np.log(power / (level * seen + floor)) ** 2, axis=-1) for level in (0.7, 1, 1.4)], axis=(0, 1)
+    )
+    return float(resolutions[misfits.argmin()]), float(misfits.min())

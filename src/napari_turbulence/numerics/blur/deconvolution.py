@@ -1,0 +1,159 @@
+"""Non-blind deconvolution with measured noise. Pictures are (C, Y, X) on a scale of about 0 to 1."""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from ...base.parallel import thread_count
+from ..images import TINY, Array, Size, blur
+from ..spectra import (
+    difference_power,
+    differences,
+    differences_adjoint,
+    made_periodic,
+    radial_frequency,
+    ring_means,
+    tapered_spectrum,
+)
+
+# No stack is cleaner than this, and no blur is known better.
+_LEAST_NOISE = 5e-4
+_STEPS = 8
+
+
+def deconvolve(
+    picture: Array,
+    noise: Array,
+    window: tuple[slice, slice],
+    transfer_on: Callable[[Size], Array],
+    margin: int,
+    linear: bool = False,
+    on_step: Callable[[int, int], object] = lambda done, total: None,
+) -> Array:
+    """Wiener's filter, then, unless `linear`, total variation, which keeps limbs and stars from ringing.
+
+    Statistics come from the structured part of `window`, and `noise` is distributed like the noise there.
+    The channels share their edges, so that none gains a colour fringe.
+    """
+    from scipy import fft
+
+    padded = made_periodic(picture, margin)
+    size, workers = (padded.shape[1], padded.shape[2]), thread_count()
+    transfer, smoothness = transfer_on(size), difference_power(size)
+    crop = picture[:, *window]
+    structured = _structured(crop.mean(axis=0))
+    slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
+    precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
+    data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
+    fidelity = np.abs(transfer) ** 2 * precision
+    sharp = fft.irfft2(data / (fidelity + smoothness / np.float32(slope_variance)), size, workers=workers)
+    sky = _sky_level(picture, noise)
+    if not linear:
+        down, across = differences(sharp[:, : picture.shape[1], : picture.shape[2]][:, *window])
+        slopes = np.sqrt((down**2 + across**2).mean(axis=0))
+        typical = float(slopes[structured].mean()) + _LEAST_NOISE
+        sharp = _total_variation(sharp, data, fidelity, smoothness, typical, sky, on_step)
+    sharp = sharp[:, : picture.shape[1], : picture.shape[2]]
+    if sky is not None:
+        sharp = _without_sky_rings(np.maximum(sharp, sky), picture, sky, np.abs(transfer[0]))
+    lost_flux = picture.mean(axis=(1, 2), dtype=float) - sharp.mean(axis=(1, 2), dtype=float)
+    return sharp + lost_flux.astype(np.float32)[:, None, None]
+
+
+def _structured(crop: Array) -> Array:
+    """Everything but empty sky and blank background, which would dilute the statistics."""
+    activity = blur(np.abs(blur(crop, 1) - blur(crop, 3)), 6)
+    return activity >= 0.25 * activity.mean()
+
+
+def _noise_power(
+    crop: Array,
+    noise: Array,
+    structured: Array,
+    slope_variance: float,
+    transfer_on: Callable[[Size], Array],
+    size: Size,
+) -> Array:
+    """At each frequency of a picture of `size`; resampling and registration make it far from white."""
+    grid = (crop.shape[1], crop.shape[2])
+    frequency, passed = radial_frequency(grid), np.abs(transfer_on(grid)) ** 2
+    measured, seen = (
+        (np.abs(tapered_spectrum(p)) ** 2).mean(axis=0) / structured.mean() for p in (noise * structured, crop)
+    )
+    # What the blur cannot have let through is noise too, even if all frames share it: a pixel grid, a codec's blocks.
+    unexplained = (seen - 4 * slope_variance * passed / (difference_power(grid) + TINY)) * (passed < 0.05)
+    (rings, measured), (_, unexplained) = (ring_means(power, frequency, 48) for power in (measured, unexplained))
+    power = np.maximum(measured, unexplained) + _LEAST_NOISE**2
+    # A table is far quicker than interpolating at every frequency.
+    table = np.interp(np.arange(1024) / 1364, rings, power).astype(np.float32)
+    return table[(radial_frequency(size) * 1364).astype(np.int16)]
+
+
+def _slope_variance(crop: Array, transfer_on: Callable[[Size], Array]) -> float:
+    """The scene's gradient power, from the frequencies that blur and noise have left nearly alone."""
+    size = (crop.shape[1], crop.shape[2])
+    frequency, response = radial_frequency(size), np.abs(transfer_on(size))
+    band = (frequency > 0) & ((frequency < 0.15) & (response > 0.2) | (frequency < 3 / min(size)))
+    power = (np.abs(tapered_spectrum(crop)) ** 2).mean(axis=0) * difference_power(size) / np.maximum(response, 0.2) ** 2
+    return 0.25 * float(power[band].mean()) + _LEAST_NOISE**2
+
+
+def _sky_level(picture: Array, noise: Array) -> Array | None:
+    """Per channel, a level just under the sky's, if much of the picture is sky. Nothing is darker than that."""
+    thin = picture[:, ::3, ::3].reshape(len(picture), -1)
+    darkest, dark = np.percentile(thin, (1, 10), axis=1)
+    if ((dark - darkest) > 0.02 + 3 * noise.std()).any():
+        return None
+    return (2 * darkest - dark).astype(np.float32)[:, None, None]
+
+
+def _without_sky_rings(sharp: Array, blurred: Array, sky: Array, response: Array) -> Array:
+    """Remove ridges in the sky of which the blurred picture shows no trace: a moon or a star has one."""
+    side = int(2 * len(response) / max(int(np.argmax(response < 0.25)), 1)) | 1
+    if response.min() >= 0.25 or side > min(blurred.shape[1:]):
+        return sharp
+    square = np.ones((side, side), np.uint8)
+    for plane, before, level in zip(sharp, blurred, sky, strict=True):
+        ridges, traces = (cv2.morphologyEx(p, cv2.MORPH_TOPHAT, square) for p in (plane, before))
+        plane -= np.maximum(ridges - 10 * cv2.dilate(traces, square), 0) * np.clip(2 - 8 * (before - level), 0, 1)
+    return sharp
+
+
+def _total_variation(
+    sharp: Array,
+    data: Array,
+    fidelity: Array,
+    smoothness: Array,
+    typical_slope: float,
+    floor: Array | None,
+    on_step: Callable[[int, int], object],
+) -> Array:
+    """ADMM for a Laplace prior on the gradient's length, and a lower bound if there is a `floor`."""
+    from scipy import fft
+
+    threshold = 0.6 * typical_slope
+    penalty = 1 / typical_slope / threshold
+    floor_weight = 0.0 if floor is None else 0.5
+    denominator = fidelity + penalty * (smoothness + floor_weight)
+    data, response = data / denominator, penalty / denominator
+    down_debt = across_debt = floor_debt = np.zeros(1, np.float32)
+    for step in range(_STEPS):
+        on_step(step, _STEPS)
+        down, across = differences(sharp)
+        down += down_debt
+        across += across_debt
+        length = np.sqrt((down**2 + across**2).mean(axis=0))
+        lost = threshold / np.maximum(length, threshold + typical_slope, out=length)
+        down_debt, across_debt = down * lost, across * lost
+        lost = 1 - 2 * lost
+        wanted = differences_adjoint(down * lost, across * lost)
+        if floor is not None:
+            free = sharp + floor_debt
+            floor_debt = np.minimum(free - floor, 0)
+            wanted += floor_weight * (free - 2 * floor_debt)
+        spectrum = fft.rfft2(wanted, workers=thread_count())
+        spectrum *= response
+        spectrum += data
+        sharp = fft.irfft2(spectrum, sharp.shape[1:], workers=thread_count(), overwrite_x=True)
+    return sharp

@@ -1,0 +1,1 @@
+"""Choosing frames, and parting what they share from what they do not."""

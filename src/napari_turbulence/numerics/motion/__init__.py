@@ -1,0 +1,1 @@
+"""Measuring, repairing and applying motion."""

@@ -1,0 +1,114 @@
+"""Motion as a thin plate, held by the picture's edges as firmly as the noise allows.
+
+Where the reference has texture the plate follows the data. Over empty sky it carries on smoothly from the
+nearest texture, so noise is not mistaken for motion and a limb leaves no ghost.
+"""
+
+from collections.abc import Callable, Sequence
+
+import cv2
+import numpy as np
+
+from ...base.parallel import Progress, each
+from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, size_of
+from .warping import pull
+
+_STIFFNESS = 50
+# Below this RMS displacement, in pixels, one linear step is as good as two.
+_LINEAR_REACH = 0.15
+
+
+def detail_of(image: Array) -> Array:
+    """The picture without pixel noise and slow shading, neither of which says anything about motion."""
+    return blur(image, 0.6) - blur(image, 4)
+
+
+def mismatch(reference: Array, warped: Array) -> float:
+    """The variance that alignment could not explain."""
+    return float(np.mean(blur(detail_of(warped - reference), 0.5) ** 2))
+
+
+def trust_in(
+    measure: Callable[[Array], Array], reference: Array, probes: Sequence[Array], progress: Progress | None
+) -> np.float32:
+    """The share of the measured motion that is real, judged by what `measure` finds in noise alone."""
+    noise = np.median([noise_level(probe) for probe in probes])
+    still = reference + np.float32(noise) * np.random.default_rng(0).standard_normal((2, *reference.shape), np.float32)
+    fields = list(each(measure, [*still, *probes], progress, "Gauging the noise"))
+    weights = resize(np.hypot(*gradients(blur(reference, 2))), size_of(fields[0]))[..., None]
+    motion = [np.sum(weights * field**2) for field in fields]
+    imagined, seen = np.mean(motion[:2]), np.mean(motion[2:])
+    # Squared, to err on the side of leaving a still scene still.
+    return np.float32(max(1 - (imagined / (seen + TINY)) ** 2 * 1.5, 0))
+
+
+class Plate:
+    """The linear system for one reference, factorised once and then solved for each frame.
+
+    Fields are on `grid`, in the reference's pixels. `variance` is a typical frame's `mismatch`, and
+    `averaged` the number of frames in the reference, which tells how much of its own texture is noise.
+    """
+
+    def __init__(self, reference: Array, grid: Size, variance: float, averaged: int) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        self._grid = grid
+        self._detail = detail_of(reference)
+        self._softening = blur(self._detail, 1) - self._detail
+        power = self._pooled(self._softening**2)
+        self._softening_power = power + 0.05 * power.mean() + 1e-20
+        along_y, along_x = gradients(self._detail)
+        area = reference.size / np.prod(grid)
+        energy = blur(along_y**2 + along_x**2, 3)
+        is_signal = np.clip(1 - 2 * variance / averaged / np.maximum(energy, 1e-20), 0, 1)
+        self._slopes = (along_y * is_signal * np.float32(area), along_x * is_signal * np.float32(area))
+        yy, yx, xx = (
+            sparse.diags(self._gather(slope * other).ravel().astype(float))
+            for slope, other in ((self._slopes[0], along_y), (self._slopes[0], along_x), (self._slopes[1], along_x))
+        )
+        self._hold = sparse.bmat([[yy, yx], [yx, xx]], format="csr")
+        self._hold_total = self._hold.diagonal().sum() + TINY
+        rows, columns = (sparse.diags([-1.0, 1.0], [0, 1], shape=(n - 1, n)) for n in grid)
+        stretch = sparse.kronsum(columns.T @ columns, rows.T @ rows)
+        bend = stretch @ stretch + 0.05 * stretch + 1e-5 * sparse.identity(stretch.shape[0])
+        # The floor keeps the system regular for noise-free frames.
+        stiffness = _STIFFNESS * max(variance, 1e-4 * float(energy.mean()), 1e-12) * 16 / area
+        system = (self._hold + stiffness * sparse.block_diag([bend, bend])).tocsc()
+        self._solve = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+
+    def calm(self, field: Array) -> Array:
+        """`field` where the reference vouches for it, and smooth elsewhere."""
+        return self._field(self._hold @ _flat(resize(field, self._grid)))
+
+    def fit(self, moving: Array) -> Array:
+        """The small field that pulls `moving` onto the reference, by one or two Gauss-Newton steps."""
+        detail = detail_of(moving)
+        field = self._field(self._force(detail))
+        held = self._hold @ _flat(field)
+        if np.sum(_flat(field) * held) < _LINEAR_REACH**2 * self._hold_total:
+            return field
+        return self._field(self._force(pull(detail, field)) + held)
+
+    def _force(self, detail: Array) -> Array:
+        error = self._detail - detail
+        # A frame that is merely softer than the reference would otherwise have its small features squeezed.
+        error -= self._softening * resize(self._pooled(self._softening * error) / self._softening_power, size_of(error))
+        return np.concatenate([self._gather(slope * error).ravel() for slope in self._slopes])
+
+    def _pooled(self, image: Array) -> Array:
+        return blur(resize(image, self._grid), 2)
+
+    def _gather(self, image: Array) -> Array:
+        """Cell means under tent weights: the adjoint of the linear interpolation that enlarges a field."""
+        twice = (2 * self._grid[0], 2 * self._grid[1])
+        if twice > size_of(image):
+            return resize(image, self._grid)
+        return resize(cv2.GaussianBlur(resize(image, twice), (3, 3), 0), self._grid)
+
+    def _field(self, force: Array) -> Array:
+        return np.ascontiguousarray(self._solve(force).reshape(2, *self._grid).transpose(1, 2, 0), np.float32)
+
+
+def _flat(field: Array) -> Array:
+    return field.transpose(2, 0, 1).ravel()

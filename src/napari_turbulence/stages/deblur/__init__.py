@@ -1,0 +1,1 @@
+"""Deblur: measure what blur is left, and remove it."""

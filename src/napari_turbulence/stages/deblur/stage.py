@@ -1,0 +1,163 @@
+"""Deblur: measure what blur is left, and remove it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import cv2
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.options import Options, resolve
+from ...base.parallel import Progress
+from ...numerics.blur import shan
+from ...numerics.blur.blur_model import Blur, measure_blur
+from ...numerics.blur.deconvolution import deconvolve
+from ...numerics.images import (
+    Array,
+    Size,
+    busiest_window,
+    fill_missing,
+    known_pixels,
+    levels,
+    luminance,
+    noise_level,
+    resize,
+    shrink,
+    size_of,
+)
+from ...numerics.spectra import radial_frequency, transfer_of
+from ...stacks.capture import SHORTEST_SIDE
+from ...stacks.layout import as_picture
+from ..fuse.stage import Evidence
+
+_CROP = 256
+Report = Callable[[int, int], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Deblurred:
+    image: Array
+    #: The point-spread function: non-negative, summing to 1.
+    kernel: Array
+    _blurred: Array = field(repr=False)
+    _change: Array = field(repr=False)
+
+    def with_strength(self, strength: float) -> "Deblurred":
+        """The same at another strength, at once."""
+        checked = resolve("auto", {"strength": strength}).strength
+        return replace(self, image=self._blurred + np.float32(checked) * self._change)
+
+
+def deblur(
+    image: Any,
+    detail: Any = None,
+    psf: Any = None,
+    *,
+    evidence: Evidence | None = None,
+    preset: str = "auto",
+    progress: Progress | None = None,
+    **options: Any,
+) -> Deblurred:
+    """Deconvolve a (Y, X), (Y, X, 3) or (C, Y, X) picture and add `detail`. The total flux is kept.
+
+    The blur is estimated unless a `psf` is given, with its centre at ``shape // 2``. `evidence`, from `fuse`,
+    makes the estimates of blur and noise much better. Options: deconvolution, strength, beta, kernel_size.
+    """
+    chosen = resolve(preset, options, "deblur")
+    picture, layout = as_picture(image, "the picture to deblur")
+    if min(size_of(picture)) < SHORTEST_SIDE:
+        raise InputError(f"the picture to deblur must be at least {SHORTEST_SIDE} pixels a side")
+    if evidence and evidence._noise.shape[:2] != picture.shape[:2]:
+        raise InputError("the evidence belongs to a picture of another size")
+    kernel = None if psf is None else checked_psf(psf, size_of(picture))
+    blurred = layout.present(picture)
+    texture = np.float32(0) if detail is None else _checked_detail(detail, blurred.shape)
+
+    def report(done: int, total: int) -> None:
+        if progress:
+            progress("Deblurring", done, total)
+
+    report(0, 0)
+    known = known_pixels(picture)
+    filled = picture if known.all() else fill_missing(picture, known)
+    if chosen.deconvolution == "none" or not np.ptp(filled, axis=(0, 1)).any():
+        change, kernel = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1)
+    else:
+        change, kernel = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
+    change = layout.present(change) + np.float32(chosen.beta) * texture
+    return Deblurred(blurred, kernel, blurred, change).with_strength(chosen.strength)
+
+
+def checked_psf(psf: Any, size: Size) -> Array:
+    kernel = luminance(as_picture(psf, "the PSF")[0])
+    if kernel.shape[0] > size[0] or kernel.shape[1] > size[1]:
+        raise InputError(f"the PSF, shaped {kernel.shape}, is larger than the picture")
+    if not np.isfinite(kernel).all() or kernel.sum() <= 0:
+        raise InputError("the PSF must be finite and have a positive sum")
+    kernel = np.maximum(kernel, 0)
+    return kernel / kernel.sum()
+
+
+def _checked_detail(detail: Any, shape: tuple[int, ...]) -> Array:
+    texture, layout = as_picture(detail, "the detail layer")
+    texture = np.nan_to_num(layout.present(texture))
+    if texture.shape != shape:
+        raise InputError(f"the detail layer is shaped {texture.shape}, but the picture is {shape}")
+    return texture
+
+
+def _sharpening(
+    picture: Array, separate: bool, kernel: Array | None, evidence: Evidence | None, options: Options, report: Report
+) -> tuple[Array, Array]:
+    """What deblurring adds to the picture, and the kernel. `separate` channels each have a scale of their own."""
+    planes = np.moveaxis(np.atleast_3d(picture), -1, 0)
+    scales = np.array(
+        [levels(np.ascontiguousarray(p)) for p in (planes if separate else [luminance(picture)])], np.float32
+    )
+    low, span = scales.T[..., None, None]
+    planes = (planes - low) / span
+    grey = planes.mean(axis=0)
+    turbulence = evidence._turbulence if evidence else Blur()
+    window = busiest_window(grey, _CROP * turbulence.binning)
+    if options.deconvolution == "shan":
+        if kernel is None:
+            kernel = shan.estimate_kernel(grey[window], options.kernel_size | 1, lambda: report(0, 0))
+        sharp = np.array([shan.restore_with(plane, kernel, lambda: report(0, 0)) for plane in planes])
+    else:
+        noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
+        blur = measure_blur(grey[window], noise.mean(axis=0), turbulence) if kernel is None else kernel
+        groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
+        sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
+        kernel = blur.kernel() if isinstance(blur, Blur) else blur
+    return np.moveaxis((sharp - planes) * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel
+
+
+def _without(
+    blur: Blur | Array, planes: Array, noise: Array, window: tuple[slice, slice], linear: bool, report: Report
+) -> Array:
+    """Remove a measured blur or a given kernel. An oversampled picture is worked on a smaller copy."""
+    if not isinstance(blur, Blur):
+        return deconvolve(planes, noise, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report)
+    factor = blur.oversampling()
+
+    def transfer_on(size: Size) -> Array:
+        return blur.transfer(radial_frequency(size) / factor).astype(np.float32)
+
+    small = np.array([shrink(plane, factor) for plane in planes])
+    rows, columns = (slice(part.start // factor, part.stop // factor) for part in window)
+    noise = np.array([resize(crop, size_of(small[0, rows, columns])) for crop in noise])
+    sharp = deconvolve(small, noise, (rows, columns), transfer_on, 24, linear, report)
+    if factor == 1:
+        return sharp
+    return np.array([cv2.resize(plane, planes.shape[:0:-1], interpolation=cv2.INTER_LANCZOS4) for plane in sharp])
+
+
+def _noise(planes: Array, window: tuple[slice, slice], span: Array, evidence: Evidence | None) -> Array:
+    """Crops distributed like the noise: measured, or else white at the level of the finest scale."""
+    crops = planes[:, *window]
+    if evidence:
+        return np.broadcast_to(np.moveaxis(np.atleast_3d(evidence._noise[window]), -1, 0) / span, crops.shape)
+    white = np.random.default_rng(0).standard_normal(crops.shape, np.float32)
+    return white * np.array([noise_level(crop) for crop in crops], np.float32)[:, None, None]

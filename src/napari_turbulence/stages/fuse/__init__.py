@@ -1,0 +1,1 @@
+"""Fuse: registered frames into one picture."""

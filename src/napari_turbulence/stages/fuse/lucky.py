@@ -1,0 +1,154 @@
+"""Fusion in one streaming pass: each region from the frames that are sharpest there, without outliers."""
+
+from dataclasses import dataclass
+from itertools import compress
+
+import cv2
+import numpy as np
+
+from ...base.options import Options
+from ...base.parallel import Progress, each
+from ...numerics.blur.blur_model import Blur, turbulence_blur
+from ...numerics.images import (
+    TINY,
+    Array,
+    band_pass,
+    blur,
+    busiest_window,
+    gradients,
+    per_channel,
+    remedian,
+    resize,
+    resize_mask,
+    shrink,
+    size_of,
+    spread_out,
+)
+from ...numerics.rings import half_of
+from ...stacks.findings import DetailScale, detail_scale
+from ...stacks.frames import Frames, Sample
+from ...stacks.means import mean_of
+
+_SQUARE = np.ones((3, 3), np.uint8)
+# Weights: any frame with data counts for far more than one without.
+_NO_DATA, _LEAST_WEIGHT, _OUTLIER = 1e-14, 1e-5, 1e-4
+# The stack's noise power over its signal power at which the preference for sharp frames is halved.
+_AFFORDABLE_NOISE = 0.02
+# The blur is measured on a square of this side in up to this many frames.
+_CROP, _MOST_CROPS = 320, 64
+_NEGLIGIBLE = 0.2
+
+
+@dataclass(frozen=True)
+class Stacked:
+    picture: Array
+    #: Distributed like the picture's noise: the scaled difference of two halves of the frames.
+    noise: Array
+    #: How many equally weighted frames each pixel is worth.
+    coverage: Array
+    #: The blur that the differences between the frames reveal.
+    turbulence: Blur
+
+
+class _Judge:
+    """Weighs a frame against a robust reference made of a few frames."""
+
+    def __init__(self, frames: Frames, scale: DetailScale, options: Options, progress: Progress | None) -> None:
+        area = int(np.prod(frames.frame_size))
+        # Preferring frames costs noise, which a faint recording cannot spare.
+        self._exponent = 6 * options.selectivity / (1 + scale.noise_ratio / len(frames) / _AFFORDABLE_NOISE)
+        most = 27 if area < 400_000 else 9 if area < 2**23 else 3
+        pilot = _without_gaps(list(each(frames.guide, spread_out(len(frames), most), progress, "Sampling frames")))
+        small = [resize(picture, scale.size) for picture in pilot]
+        self._small = remedian(small)
+        self._band = band_pass(self._small)
+        self._power = _pooled(self._band**2)
+        # Where structure is no stronger than this, the frame's overall sharpness speaks for it.
+        self._doubt = np.float32(scale.noise_power + 0.05 * self._power.mean() + TINY)
+        self._rejects = options.reject_outliers and len(pilot) >= 3
+        if self._rejects:
+            usual = blur(remedian([np.abs(_coarse(picture - self._small)) for picture in small]), 2)
+            self._tolerance = 6 * usual + 4 * usual.mean() + 0.5 * np.hypot(*gradients(_coarse(self._small))) + 0.01
+            reference = remedian(pilot)
+            jump = np.median(
+                [np.percentile(np.abs(picture[::3, ::3] - reference[::3, ::3]), 99.5) for picture in pilot[:3]]
+            )
+            leeway = 2 * cv2.morphologyEx(reference, cv2.MORPH_GRADIENT, _SQUARE) + np.float32(3 * jump + 0.02)
+            low, span = frames.source.levels
+            self._plausible = [(reference + sign * leeway) * np.float32(span) + np.float32(low) for sign in (-1, 1)]
+
+    def weights(self, small: Sample) -> Array:
+        """On a coarse grid, from the frame's guide at the detail scale."""
+        picture = small.filled_from(self._small)
+        # Correlation with the reference, unlike plain energy, is not raised by noise or by misplaced edges.
+        shared = _pooled(band_pass(picture) * self._band)
+        overall = shared.mean() / (self._power.mean() + TINY)
+        weights = np.clip((shared + self._doubt * overall) / (self._power + self._doubt), 0.3, 2) ** self._exponent
+        weights = np.maximum(weights, _LEAST_WEIGHT)
+        if self._rejects and (excess := np.abs(_coarse(picture - self._small)) / self._tolerance).max() > 1:
+            stray = blur(cv2.dilate(np.clip(3 * excess - 3, 0, 1), _SQUARE, iterations=3), 1)
+            return resize(weights, size_of(stray)) * np.maximum(1 - stray, _OUTLIER)
+        return weights
+
+    def usable(self, plane: Array, valid: Array) -> Array:
+        """Where the frame has data that is no spike."""
+        return valid & (plane >= self._plausible[0]) & (plane <= self._plausible[1]) if self._rejects else valid
+
+
+def _without_gaps(samples: list[Sample]) -> list[Array]:
+    """Where most frames lack data, their filling must not outvote those that have some."""
+    mean = mean_of(samples)
+    for picture, valid in samples:
+        np.copyto(picture, mean, where=~valid)
+    return [picture for picture, _ in samples]
+
+
+def _pooled(image: Array) -> Array:
+    return blur(shrink(image, 4), 1.5)
+
+
+def _coarse(image: Array) -> Array:
+    return blur(shrink(image, 2), 1)
+
+
+def stack_frames(frames: Frames, options: Options, progress: Progress | None) -> Stacked:
+    """The weighted mean of the frames; unless ``fusion="lucky"``, the plain one."""
+    source, scale = frames.source, detail_scale(frames)
+    judge = _Judge(frames, scale, options, progress) if options.fusion == "lucky" else None
+    # Summing differences keeps float32 precise on a large pedestal.
+    base = frames.sample(len(frames) // 2).picture
+    binning = max(scale.binning // 2, 1)
+    window = busiest_window(source.normalized(base), _CROP * binning)
+    cropped = set(spread_out(len(frames), _MOST_CROPS).tolist())
+
+    def weighed(index: int) -> tuple[Array, Array, Array | None]:
+        picture, valid = frames.sample(index)
+        plane = source.motion_plane(picture)
+        if judge:
+            small = Sample(source.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
+            weights, valid = resize(judge.weights(small), frames.frame_size), judge.usable(plane, valid)
+        else:
+            weights = np.ones(frames.frame_size, np.float32)
+        np.copyto(weights, _NO_DATA, where=~valid)
+        share = picture - base
+        share *= per_channel(weights, share)
+        return share, weights, source.normalized(shrink(plane[window], binning)) if index in cropped else None
+
+    sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *frames.frame_size), np.float32)
+    squares, crops, crop_weights = np.zeros(frames.frame_size, np.float32), [], []
+    for index, (share, weights, crop) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
+        half = half_of(index, len(frames))
+        sums[half] += share
+        totals[half] += weights
+        cv2.accumulateSquare(weights, squares)
+        if crop is not None:
+            crops.append(crop)
+            crop_weights.append(weights[window].mean())
+    total = totals.sum(axis=0)
+    first, second = (part / per_channel(weight, part) for part, weight in zip(sums, totals, strict=True))
+    noise = (first - second) * per_channel(np.sqrt(totals[0] * totals[1]) / total, base)
+    coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
+    # A frame that hardly fed the picture did not blur it either.
+    counted = np.array(crop_weights) >= _NEGLIGIBLE * np.percentile(crop_weights, 90)
+    turbulence = turbulence_blur(list(compress(crops, counted)), frames.kept_share * counted.mean(), binning)
+    return Stacked(base + sums.sum(axis=0) / per_channel(total, base), noise, coverage, turbulence)

@@ -1,0 +1,1 @@
+"""Internal stabilization: find the scene's true geometry."""

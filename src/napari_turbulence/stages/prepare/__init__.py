@@ -1,0 +1,1 @@
+"""Prepare: calibrate, drop bad frames, remove drift and even out brightness."""

@@ -1,0 +1,30 @@
+import threading
+
+import cv2
+import pytest
+
+import napari_turbulence as nt
+from napari_turbulence.base.parallel import each, stop_if_abandoned, thread_count
+
+
+def test_results_come_in_order_and_the_work_runs_only_a_little_ahead():
+    started = []
+    for at, result in enumerate(each(lambda item: started.append(item) or -item, range(100))):
+        assert result == -at
+        assert len(started) <= at + thread_count() + 2
+
+
+def test_cancelling_reaches_into_an_item_that_never_ends():
+    working, threads = threading.Event(), cv2.getNumThreads()
+
+    def endless(item):
+        while not working.set():
+            stop_if_abandoned()
+
+    def cancel_once_working(step, done, total):
+        if working.is_set():
+            raise nt.Cancelled
+
+    with pytest.raises(nt.Cancelled):
+        list(each(endless, range(3), cancel_once_working))
+    assert cv2.getNumThreads() == threads
