@@ -1,6 +1,6 @@
 """One sharp, undistorted picture from a video of a still scene seen through moving air, water or tissue."""
 
-from .base.errors import Cancelled, InputError
+from .base.errors import Cancelled, InputError, TurbulenceWarning
 from .io.field_file import read_fields
 from .io.reading import read
 from .io.writing import write
@@ -25,6 +25,7 @@ __all__ = [
     "Cancelled",
     "InputError",
     "Recipe",
+    "TurbulenceWarning",
     "__version__",
     "compare",
     "deblur",

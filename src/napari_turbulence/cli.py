@@ -4,13 +4,14 @@ import argparse
 import ctypes
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .base.errors import InputError, naming
+from .base.errors import InputError, TurbulenceWarning, naming
 from .base.options import PRESETS, SPECS, STAGES, changes
 from .base.parallel import Progress
 from .io.reading import BAYER_CHOICES, BYTE_ORDERS, READ_OVERRIDES, normal_pattern, read
@@ -33,7 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _reuse_freed_memory()
     try:
         given = vars(_parser().parse_args(arguments))
-        return _restore(given) if given["command"] == "restore" else _stabilize(given)
+        with warnings.catch_warnings():
+            # They are in the results too, and are said from there as plain lines.
+            warnings.simplefilter("ignore", TurbulenceWarning)
+            return _restore(given) if given["command"] == "restore" else _stabilize(given)
     except InputError as error:
         _say(f"napari-turbulence: {error}")
         return REFUSED
@@ -139,8 +143,7 @@ def _restore(given: dict[str, Any]) -> int:
     with _progress_bar() as progress, naming(source):
         result = recipe.restore(capture, progress=progress)
     write(target, result, overwrite=given["overwrite"], bits=given["bits"])
-    for note in result.notes:
-        _say(note)
+    _report(result.notes, result.warnings)
     used = "" if "Z" in result.axes else f" from {len(result.indices)} of {len(capture)} frames"
     _say(f"Wrote {target}{used}.")
     return 0
@@ -165,11 +168,10 @@ def _stabilize(given: dict[str, Any]) -> int:
     check_axes_fit(target, capture.axes)
     with _progress_bar() as progress:
         with naming(source):
-            steady = stabilize_video(capture, progress=progress, **_among(given, VIDEO_OPTIONS)).frames
-        write(target, steady, overwrite=given["overwrite"], bits=given["bits"], progress=progress)
-    for note in capture.info.notes:
-        _say(note)
-    _say(f"Wrote {len(steady)} frames to {target}.")
+            steady = stabilize_video(capture, progress=progress, **_among(given, VIDEO_OPTIONS))
+        write(target, steady.frames, overwrite=given["overwrite"], bits=given["bits"], progress=progress)
+    _report(steady.notes, steady.warnings)
+    _say(f"Wrote {len(steady.frames)} frames to {target}.")
     return 0
 
 
@@ -190,6 +192,11 @@ def _progress_bar() -> Iterator[Progress | None]:
             bar.update(done - bar.n)
 
         yield show
+
+
+def _report(notes: Iterable[str], warned: Iterable[str]) -> None:
+    for line in (*notes, *(f"Warning: {warning}" for warning in warned)):
+        _say(line)
 
 
 def _say(text: str) -> None:

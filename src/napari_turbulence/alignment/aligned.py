@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..base.errors import InputError
 from ..base.options import Options
 from ..base.parallel import Progress, each
@@ -21,6 +23,14 @@ class Aligned:
     frames: Frames
     #: (T, Y, X, 2): what this stage did to its input, so that ``warp(input, fields)`` gives `frames`.
     fields: Fields
+    #: Sentences for the user, from `stabilize_video`: what was found, and why the result may fall short.
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def confidence(self) -> Array:
+        """Per frame, from 0 to 1: how far the evidence supports its motion. At 0 it stays with its neighbours."""
+        return self.frames.ratings.confidence
 
 
 def measured_fields(frames: Frames, measure: Callable[[int], Array], progress: Progress | None, step: str) -> Fields:
@@ -33,6 +43,11 @@ def aligned(frames: Frames, fields: Fields, options: Options, progress: Progress
         fields = measured_fields(
             frames, lambda index: unfold(folded.coarse(index), frames.frame_size), progress, "Unfolding"
         )
+    return Aligned(frames.warped(fields), fields)
+
+
+def unmoved(frames: Frames) -> Aligned:
+    fields = Fields.of_shifts(np.zeros((len(frames), 2)), frames.frame_size)
     return Aligned(frames.warped(fields), fields)
 
 

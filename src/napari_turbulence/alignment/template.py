@@ -1,14 +1,16 @@
 """Flow from frames to one template, on small copies, and calmed where the template has nothing to show."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..base.options import Options
 from ..base.parallel import Progress, each
 from ..numerics.images import TINY, Array, Size, blur, gradients, shrunk_size, size_of, spread_out
+from ..numerics.motion.fitful import FitfulPlate
 from ..numerics.motion.flow import flow_to
 from ..numerics.motion.plate import Plate, mismatch, trust_in
 from ..numerics.motion.warping import compose, pixels_per_cell, pull
-from ..stacks.findings import detail_scale
 from ..stacks.frames import Frames, Sample
 
 # Flow starts on copies of at most this many pixels.
@@ -33,6 +35,10 @@ class Template:
         self.picture = picture
         self.size = size_of(picture)
         self._frame_size = frames.frame_size
+        self._find: Callable[[Array], Array]
+        if frames.findings.is_fitful:
+            self._find, self._trust = FitfulPlate(picture).fit, np.float32(1)
+            return
         self._flow = flow_to(picture, options.flow, quick)
         probes = probes_of(frames, picture)
         flows = list(each(self._flow, probes, progress, "Gauging the motion"))
@@ -69,7 +75,7 @@ def probes_of(frames: Frames, reference: Array) -> list[Array]:
 
 def flow_sizes(frames: Frames) -> list[Size]:
     """The copies that flow may use, from the one to start on to the finest that the detail justifies."""
-    binning = detail_scale(frames).binning
+    binning = frames.findings.scale.binning
     # Flow can use detail an octave too faint to rank frames by.
     finest = max(binning // 2 if binning < 8 else binning, 1)
     coarsest = max(2 ** int(max(np.ceil(np.log2(np.prod(frames.frame_size) / _FLOW_AREA) / 2), 0)), finest)

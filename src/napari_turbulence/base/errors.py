@@ -1,5 +1,6 @@
-"""The exceptions that the package raises on purpose."""
+"""The exceptions and warnings that the package raises on purpose."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,6 +15,16 @@ class UnreadableFrameError(InputError):
 
 class Cancelled(Exception):
     """Raise this from a progress callback to stop the work."""
+
+
+class TurbulenceWarning(UserWarning):
+    """The result may not be what was hoped for. The message says what was seen and what to try."""
+
+
+def warn_of(*sentences: str) -> tuple[str, ...]:
+    for sentence in sentences:
+        warnings.warn(sentence, TurbulenceWarning, stacklevel=3)
+    return sentences
 
 
 @contextmanager

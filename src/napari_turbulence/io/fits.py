@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..base.errors import InputError, UnreadableFrameError
+from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS, shifted_pattern
 from ..numerics.images import Array
-from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS, shifted_pattern
 from ..stacks.capture import Info, check_limits
 from ..stacks.lazy import LazyArray
 from .raw import Opened, raw_planes

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.options import unknown
-from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS
+from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Capture, as_capture, name_axes
 from .folder import natural_order, open_files, open_folder
 from .raw import Opened

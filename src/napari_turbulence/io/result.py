@@ -34,6 +34,8 @@ class Restored:
     notes: tuple[str, ...] = ()
     #: ([Z,] Y, X): how many equally weighted frames each pixel is worth.
     coverage: Array | None = None
+    #: Sentences on why the picture may not be what was hoped for, and what to try.
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
     _info: Info = field(default_factory=Info, repr=False)
     _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
     _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -58,6 +60,7 @@ class Restored:
             "frames": plain(self.indices),
             "kernel": plain(self.kernel),
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }
 
 

@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..base.errors import InputError
+from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
 from ..numerics.images import Array, spread_out
-from ..numerics.sensor import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Info, check_limits
 from ..stacks.lazy import LazyArray
 from .raw import Opened, raw_planes

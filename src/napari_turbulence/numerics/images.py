@@ -66,6 +66,8 @@ def gradients(image: Array) -> tuple[Array, Array]:
 def luminance(image: Array) -> Array:
     if image.ndim == 2:
         return image
+    if image.shape[2] == 3 and image.dtype == np.float32:
+        return cv2.transform(image, np.full((1, 3), 1 / 3))
     return sum((image[..., c] for c in range(1, image.shape[2])), image[..., 0]) * np.float32(1 / image.shape[2])
 
 
@@ -74,15 +76,23 @@ def per_channel(plane: Array, like: Array) -> Array:
     return plane if like.ndim == 2 else plane[..., None]
 
 
-def noise_level(image: Array) -> float:
-    """The standard deviation of white noise, from the finest diagonal Haar coefficients."""
+def finest_differences(image: Array, step: int = 2) -> Array:
+    """The sizes of the finest diagonal Haar coefficients, in which a scene has little and white noise all it has."""
     rows, columns = image.shape[0] // 2 * 2, image.shape[1] // 2 * 2
-    step = 2 * max(1, int(np.sqrt(image.size / 100_000)))
     a, b, c, d = (image[y:rows:step, x:columns:step] for y in (0, 1) for x in (0, 1))
-    sizes = np.abs(a - b - c + d).ravel() / 2
+    return np.abs(a - b - c + d) / 2
+
+
+def noise_from(sizes: Array) -> float:
+    """A standard deviation from `finest_differences`."""
     # A trimmed mean, since the median is zero for sparse photon counts and coarse quantisation.
     kept = max(1, int(0.9 * sizes.size))
-    return float(np.partition(sizes, kept - 1)[:kept].mean()) / 0.657
+    return float(np.partition(sizes.ravel(), kept - 1)[:kept].mean()) / 0.657 if sizes.size else 0.0
+
+
+def noise_level(image: Array) -> float:
+    """The standard deviation of white noise."""
+    return noise_from(finest_differences(image, 2 * max(1, int(np.sqrt(image.size / 100_000)))))
 
 
 def local_contrast(image: Array, sigma: float) -> Array:

@@ -1,92 +1,28 @@
 """Frames that remember their source, so that however many stages move them, each is resampled once."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from ..base.errors import InputError, UnreadableFrameError
-from ..numerics.images import (
-    Array,
-    Size,
-    fill_missing,
-    known_pixels,
-    levels,
-    luminance,
-    resize,
-    resize_mask,
-    size_of,
-    spread_out,
-)
+from ..base.errors import InputError
+from ..numerics.camera.interference import without_interference
+from ..numerics.images import Array, Size, per_channel, resize, resize_mask, size_of
 from ..numerics.motion import warping
-from .capture import SHORTEST_SIDE, Capture, Info, as_capture, unwrap
+from .capture import SHORTEST_SIDE, Info, as_capture, unwrap
 from .fields import Fields
-from .layout import Layout, is_grey
+from .findings import Findings, Ratings
 from .lazy import LazyArray
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """The unmoved frames of one plane of a recording, in the working layout."""
-
-    load: Callable[[int], Array]
-    count: int
-    size: Size
-    layout: Layout
-    #: The type that the frames were recorded in.
-    dtype: np.dtype[Any]
-    info: Info = field(default_factory=Info)
-    motion_channel: int | None = None
-
-    def motion_plane(self, picture: Array) -> Array:
-        if picture.ndim == 2 or self.motion_channel is None:
-            return luminance(picture)
-        return np.ascontiguousarray(picture[..., self.motion_channel])
-
-    def usable(self, numbers: Array, count: int) -> Iterator[Array]:
-        """Up to `count` frames from among `numbers`, as float32, that are readable and not blank."""
-        for group in np.array_split(numbers, min(count, len(numbers))):
-            for number in group[spread_out(len(group), 3)]:
-                try:
-                    picture = np.asarray(self.load(int(number)), np.float32)
-                except UnreadableFrameError:
-                    continue
-                known = known_pixels(picture)
-                picture = picture if known.all() else fill_missing(picture, known)
-                if picture.min() < picture.max():
-                    yield picture
-                    break
-
-    @cached_property
-    def levels(self) -> tuple[float, float]:
-        """The darkest value and the span of a typical frame's motion plane."""
-        found = [levels(self.motion_plane(picture)) for picture in self.usable(np.arange(self.count), 5)]
-        low, span = np.median(found, axis=0) if found else (0.0, 1.0)
-        return float(low), float(span)
-
-    def channel_levels(self) -> Array:
-        """`levels` as two rows, with a column for each channel that is worked."""
-        if self.layout.channels == 1 or self.layout.grey:
-            return np.reshape(self.levels, (2, 1))
-        pictures = self.usable(np.arange(self.count), 5)
-        found = [[levels(np.ascontiguousarray(plane)) for plane in np.moveaxis(p, -1, 0)] for p in pictures]
-        return np.median(found, axis=0).T
-
-    def normalized(self, picture: Array) -> Array:
-        """The motion plane on a scale of about 0 to 1, where no constant depends on the input's units."""
-        low, span = self.levels
-        plane = self.motion_plane(picture) - np.float32(low)
-        plane *= np.float32(1 / span)
-        return plane
+from .source import Source, planes_of
+from .study import study
 
 
 class Sample(NamedTuple):
     #: Finite everywhere: missing pixels hold their nearest neighbour.
     picture: Array
-    #: Where the frame really has data.
+    #: Where the frame really shows the scene.
     valid: Array
 
     def filled_from(self, reference: Array) -> Array:
@@ -96,129 +32,157 @@ class Sample(NamedTuple):
         return filled
 
 
+class Geometry(NamedTuple):
+    """The scene's true geometry, as Internal stabilization found it."""
+
+    #: Measures the field that brings an unwarped frame of the same source there.
+    field_for: Callable[["Frames", int], Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Frames(LazyArray):
     """A lazy float32 stack: chosen frames of a source, each shifted and then warped."""
 
-    def __init__(
-        self,
-        source: Source,
-        numbers: Array,
-        shifts: Array,
-        motion: Fields | None = None,
-        pool: "Frames | None" = None,
-        prepared: bool = False,
-    ) -> None:
-        super().__init__((len(numbers), *source.layout.shape(source.size)), np.float32, self._presented)
-        self.source = source
-        #: Each frame's number in the recording.
-        self.numbers = numbers
-        self.shifts = shifts
-        self.motion = motion
-        #: All the frames that these were chosen from.
-        self.pool = pool
-        self.prepared = prepared
-        #: Of each frame, once Subsample has ranked them.
-        self.sharpness: Array | None = None
-        self.axes = "T" + source.layout.axes
-        self.info = source.info
-        self.frame_size = source.size
+    source: Source
+    #: Each frame's number in the recording.
+    numbers: Array
+    shifts: Array
+    motion: Fields | None = None
+    #: All the frames that these were chosen from.
+    pool: "Frames | None" = None
+    #: None until `studied`, or Prepare, has looked at the frames.
+    learnt: Findings | None = None
+    #: The geometry that `motion` leads to, if other frames can be brought there too.
+    geometry: Geometry | None = None
+
+    dtype = np.dtype(np.float32)
+    _leading = 1
 
     @classmethod
-    def of(cls, source: Source) -> "Frames":
-        return cls(source, np.arange(source.count), np.zeros((source.count, 2), int))
+    def of(cls, source: Source, findings: Findings | None = None) -> "Frames":
+        return cls(source, np.arange(source.count), np.zeros((source.count, 2), int), learnt=findings)
 
-    def take(self, positions: Array, as_whole: bool = False) -> "Frames":
-        """Some of the frames. `as_whole` makes them forget the others."""
-        motion = self.motion.take(positions) if self.motion else None
-        numbers, shifts = self.numbers[positions], self.shifts[positions]
-        return Frames(self.source, numbers, shifts, motion, None if as_whole else self.pool or self, self.prepared)
+    @property
+    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        return len(self.numbers), *self.source.layout.shape(self.source.size)
 
-    def warped(self, fields: Fields) -> "Frames":
-        if self.info.bayer:
-            raise InputError("these frames are a Bayer mosaic; run prepare on them first")
-        motion = self.motion.then(fields) if self.motion else fields
-        return Frames(self.source, self.numbers, self.shifts, motion, self.pool, self.prepared)
+    @property
+    def axes(self) -> str:
+        return "T" + self.source.layout.axes
 
-    def as_source(self) -> Source:
-        """The frames as they look now, whatever was done to them before."""
-        source = self.source
-        if self.motion is None and not self.shifts.any() and np.array_equal(self.numbers, range(source.count)):
-            return source
-        info = replace(source.info, timestamps=None)
-        return replace(source, load=lambda index: source.layout.to_work(self[index]), count=len(self), info=info)
+    @property
+    def info(self) -> Info:
+        return self.source.info
+
+    @property
+    def frame_size(self) -> Size:
+        return self.source.size
+
+    @property
+    def findings(self) -> Findings:
+        assert self.learnt, "stages study their frames first"
+        return self.learnt
+
+    @property
+    def prepared(self) -> bool:
+        return bool(self.learnt and self.learnt.ratings)
+
+    @property
+    def ratings(self) -> Ratings:
+        """Of these frames, in order. Frames that Prepare has not seen are all alike."""
+        rated = self.learnt and self.learnt.ratings
+        return Ratings(
+            *(column[self.numbers] for column in rated) if rated else np.ones((len(Ratings._fields), len(self)))
+        )
 
     @property
     def kept_share(self) -> float:
         return len(self) / len(self.pool or self)
+
+    def studied(self) -> "Frames":
+        return self if self.learnt else replace(self, learnt=study(self.source, self.numbers))
+
+    def take(self, positions: Array, as_whole: bool = False) -> "Frames":
+        """Some of the frames. `as_whole` makes them forget the others."""
+        motion, pool = self.motion.take(positions) if self.motion else None, None if as_whole else self.pool or self
+        return replace(self, numbers=self.numbers[positions], shifts=self.shifts[positions], motion=motion, pool=pool)
+
+    def warped(self, fields: Fields) -> "Frames":
+        if self.info.bayer:
+            raise InputError("these frames are a Bayer mosaic; run prepare on them first")
+        return replace(self, motion=self.motion.then(fields) if self.motion else fields, geometry=None)
+
+    def as_source(self) -> Source:
+        """The frames as they look now, whatever was done to them before."""
+        source = self.source
+        is_whole = np.array_equal(self.numbers, range(source.count))
+        if self.motion is None and not source.mosaic and not self.shifts.any() and is_whole:
+            return source
+        stamps = source.info.timestamps
+        info = replace(source.info, timestamps=None if stamps is None else stamps[self.numbers])
+        return replace(
+            source, load=lambda index: source.layout.to_work(self[index]), count=len(self), info=info, mosaic=None
+        )
 
     def total_fields(self) -> Fields:
         """The fields that lead from the source's frames to these."""
         shifts = Fields.of_shifts(self.shifts, self.frame_size)
         return (shifts.then(self.motion) if self.motion else shifts).of_frames(self.numbers)
 
+    def read(self, index: int) -> tuple[Array, Array | None]:
+        """`Source.read`, where what the sensor cannot see is a gap too."""
+        raw, missing = self.source.read(int(self.numbers[index]))
+        if (hidden := self.learnt and self.learnt.hidden) is None:
+            return raw, missing
+        return self.uncovered(raw), hidden if missing is None else hidden | missing
+
+    def uncovered(self, raw: Array) -> Array:
+        """With obstacles painted over, so that their edges steer nothing."""
+        return raw if self.findings.hidden is None else self.source.filled(raw, ~self.findings.hidden)
+
     def sample(self, index: int) -> Sample:
-        return self._moved(index, *self._read(index))[0]
+        raw, missing = self.read(index)
+        return self.moved(index, self.source.developed(raw), missing)
 
     def guide(self, index: int, size: Size | None = None) -> Sample:
         """The normalized plane that motion and sharpness are measured on, shrunk to `size` if one is given."""
-        picture, missing = self._read(index)
-        plane = self.source.motion_plane(picture)
-        if size is None or size == self.frame_size:
-            return self._moved(index, self.source.normalized(plane), missing)[0]
+        raw, missing = self.read(index)
+        plane, size, findings = self.source.motion_plane(raw), size or self.frame_size, self.findings
+        if findings.interference is not None:
+            plane = without_interference(plane, findings.interference)
         if self.motion is None:
-            plane, valid = self._moved(index, plane, missing)[0]
-            return Sample(self.source.normalized(resize(plane, size)), resize_mask(valid, size))
+            plane, valid = self.moved(index, plane, missing)
+            return Sample(findings.normalized(resize(plane, size)), resize_mask(valid, size))
         missing = None if missing is None else resize_mask(missing, size)
-        return self._moved(index, self.source.normalized(resize(plane, size)), missing)[0]
+        return self.moved(index, findings.normalized(resize(plane, size)), missing)
 
-    def _presented(self, index: int) -> Array:
-        (picture, _), missing = self._moved(index, *self._read(index))
-        if missing is not None:
-            picture[missing] = np.nan
-        return self.source.layout.present(picture)
+    def field(self, index: int) -> Array:
+        """Coarse: what leads from the source's frame to this one."""
+        shift = self.shifts[index].astype(np.float32)
+        return self.motion.coarse(index) + shift if self.motion else shift.reshape(1, 1, 2)
 
-    def _read(self, index: int) -> tuple[Array, Array | None]:
-        """The unmoved frame with its gaps filled, and where they were if it had any."""
-        raw = self.source.load(int(self.numbers[index]))
-        picture = np.ascontiguousarray(raw, np.float32)
-        if raw.dtype.kind != "f" or (known := known_pixels(picture)).all():
-            return picture, None
-        return fill_missing(picture, known), ~known
+    def moved(self, index: int, picture: Array, missing: Array | None) -> Sample:
+        (picture, valid), missing = self._moved(index, picture, missing)
+        return Sample(picture, valid if missing is None else valid & ~missing)
+
+    def _load(self, index: int) -> Array:  # type: ignore[override]
+        raw, missing = self.source.read(int(self.numbers[index]))
+        (picture, _), missing = self._moved(index, self.source.developed(raw), missing)
+        return self.source.layout.present(picture if missing is None else _with_gaps(picture, missing))
 
     def _moved(self, index: int, picture: Array, missing: Array | None) -> tuple[Sample, Array | None]:
         if self.motion is None:
-            picture, valid = warping.translate(picture, self.shifts[index])
-            missing = None if missing is None else warping.translate(missing, self.shifts[index])[0]
-        else:
-            field = self.motion.coarse(index) + self.shifts[index].astype(np.float32)
-            at = warping.positions(field, size_of(picture), self.frame_size)
-            picture, valid = warping.sample(picture, at), warping.inside(at, field)
-            missing = None if missing is None else warping.sample(missing.view(np.uint8), at, cv2.INTER_NEAREST) > 0
-        return Sample(picture, valid if missing is None else valid & ~missing), missing
+            shift = self.shifts[index]
+            missing = None if missing is None else warping.translate(missing, shift)[0]
+            return Sample(*warping.translate(picture, shift)), missing
+        field = self.field(index)
+        at = warping.positions(field, size_of(picture), self.frame_size)
+        missing = None if missing is None else warping.sample(missing.view(np.uint8), at, cv2.INTER_NEAREST) > 0
+        return Sample(warping.sample(picture, at), warping.inside(at, field)), missing
 
 
-def planes_of(capture: Capture) -> list[Source]:
-    """One source per z plane, or the only one."""
-    axes = capture.axes.replace("Z", "")[1:]
-    sizes = dict(zip(capture.axes, capture.shape, strict=True))
-    layout = Layout(axes, sizes.get("C", sizes.get("S", 1)))
-
-    def source(depth: tuple[int, ...]) -> Source:
-        def load(number: int) -> Array:
-            return layout.to_work(capture[(number, *depth)])
-
-        return Source(load, sizes["T"], (sizes["Y"], sizes["X"]), layout, capture.dtype, capture.info)
-
-    return [source((z,)) for z in range(sizes["Z"])] if "Z" in sizes else [source(())]
-
-
-def worked_once_if_grey(source: Source) -> Source:
-    if source.layout.axes != "YXS" or source.layout.grey:
-        return source
-    pictures = list(source.usable(np.arange(source.count), 5))
-    if not pictures or not all(map(is_grey, pictures)):
-        return source
-    return replace(source, load=lambda number: source.load(number)[..., 0], layout=Layout("YXS", 3, grey=True))
+def _with_gaps(picture: Array, missing: Array) -> Array:
+    return np.where(per_channel(missing, picture), np.float32(np.nan), picture)
 
 
 def as_planes(data: Any, axes: str | None = None, least: int = 2) -> list[Frames]:

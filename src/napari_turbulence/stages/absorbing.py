@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import Aligned, aligned, measured_fields, require_same_size
+from ..alignment.aligned import Aligned, aligned, measured_fields, require_same_size, unmoved
 from ..alignment.template import Template, size_in_use
 from ..base.options import Options, resolve
 from ..base.parallel import Progress
@@ -17,13 +17,18 @@ from ..stacks.means import REFERENCE_FRAMES, mean_guide
 def stabilize_absorbing(
     sharp: Any, stable: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any
 ) -> Aligned:
-    """Stabilize `sharp` against `stable`. A frame that is in both keeps the field that it has there.
+    """Stabilize `sharp` against `stable`. A frame that set their geometry keeps the field that it has there.
 
     Options: geometry, flow, rpca, outlier_shift, unfold.
     """
     chosen = resolve(preset, options, "absorbing")
-    stack, anchors = as_frames(sharp), as_frames(stable)
+    stack, anchors = as_frames(sharp).studied(), as_frames(stable).studied()
     require_same_size(stack.frame_size, anchors.frame_size, "stable frames")
+    if not stack.findings.shares_scene:
+        return unmoved(stack)
+    if (geometry := anchors.geometry) and stack.source is anchors.source and not stack.motion:
+        fields = measured_fields(stack, lambda index: geometry.field_for(stack, index), progress, "Absorbing")
+        return aligned(stack, fields, chosen, progress)
     known = _shared_frames(stack, anchors)
     new = np.array([index for index in range(len(stack)) if index not in known], int)
     measured = _measure(stack.take(new), anchors, chosen, progress).coarse if len(new) else None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import FIELD_STEP, Aligned, aligned, measured_fields, require_same_size
+from ..alignment.aligned import FIELD_STEP, Aligned, aligned, measured_fields, require_same_size, unmoved
 from ..alignment.template import Template, field_grid, probes_of, size_in_use
 from ..base.options import Options, resolve
 from ..base.parallel import Progress
@@ -26,10 +26,10 @@ def register(
     Options: registration, flow, unfold.
     """
     chosen = resolve(preset, options, "register")
-    stack = as_frames(frames, least=1)
+    stack = as_frames(frames, least=1).studied()
     size = stack.frame_size
-    if chosen.registration == "none":
-        return aligned(stack, Fields.of_shifts(np.zeros((len(stack), 2)), size), chosen, progress)
+    if chosen.registration == "none" or not stack.findings.shares_scene:
+        return unmoved(stack)
     if chosen.registration == "flow":
         return aligned(
             stack, _by_flow(stack, _target(stack, reference, size, progress), chosen, progress), chosen, progress
@@ -51,7 +51,9 @@ def _target(frames: Frames, reference: Any, size: Size, progress: Progress | Non
         return mean_guide(frames, size, progress)
     picture, _ = as_picture(reference, "the reference")
     require_same_size(frames.frame_size, size_of(picture), "reference")
-    return resize(frames.source.normalized(fill_missing(picture, known_pixels(picture))), size)
+    return resize(
+        frames.findings.normalized(frames.source.motion_plane(fill_missing(picture, known_pixels(picture)))), size
+    )
 
 
 def _by_flow(frames: Frames, target: Array, options: Options, progress: Progress | None) -> Fields:
@@ -62,6 +64,8 @@ def _by_flow(frames: Frames, target: Array, options: Options, progress: Progress
 
 
 def _refined(frames: Frames, target: Array, grid: Size, progress: Progress | None) -> Fields:
+    if frames.findings.is_fitful:
+        return unmoved(frames).fields
     probes, size = probes_of(frames, target), size_of(target)
     variance = float(np.median([mismatch(target, probe) for probe in probes]))
     plate = Plate(target, grid, variance, min(len(frames), REFERENCE_FRAMES))

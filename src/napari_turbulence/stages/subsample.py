@@ -11,17 +11,18 @@ from ..base.errors import InputError
 from ..base.memory import require_memory
 from ..base.options import Options, resolve
 from ..base.parallel import Progress, counted, each
-from ..numerics.fusion.selection import distances_to_mean, energy_subsets, stack_merit
-from ..numerics.images import Array, band_pass, blur, spread_out
-from ..stacks.findings import detail_scale
+from ..numerics.fusion.selection import distances_to_mean, energy_subsets, frame_worth, stack_merit
+from ..numerics.images import Array
 from ..stacks.frames import Frames, as_frames
-from ..stacks.means import mean_of, mean_picture
+from ..stacks.means import mean_picture
 from .prepare.stage import prepare
 
 # The paper's constants go with intensities from 0 to 1 on this many pixels.
 _PAPER_AREA = 240 * 300
 # Frames that would improve the stack by less than this are not worth their time.
 _UNNOTICED_DB = 0.03
+# A noisy frame is weighed down in the stack anyway, so its noise need not count in full against its rank.
+_NOISE_IN_RANK = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,6 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
         )
     wanted = np.flatnonzero(~np.isin(pool.numbers, chosen.exclude))
     rest = pool.take(wanted, as_whole=True)
-    rest.sharpness = ranking.sharpness[wanted]
     stack, sharp_stack = (rest.take(np.searchsorted(wanted, positions)) for positions in (kept, sharp))
     sharpness, distortion = np.full((2, len(given)), np.nan)
     sharpness[places], distortion[places] = ranking.sharpness / (ranking.sharpness.max() or 1), ranking.distortion
@@ -129,22 +129,12 @@ def _by_energy(frames: Frames, options: Options, progress: Progress | None) -> _
 
 
 def _by_sharpness(frames: Frames, options: Options, progress: Progress | None) -> _Ranking:
-    scale = detail_scale(frames)
-    typical = mean_of(each(lambda index: frames.guide(index, scale.size), spread_out(len(frames), 12)))
-    typical_power = blur(band_pass(typical) ** 2, 8)
-    # Empty sky would only add its noise to the score.
-    structured = typical_power >= 0.3 * typical_power.mean()
-
-    def measure(index: int) -> tuple[float, float]:
-        picture, valid = frames.guide(index, scale.size)
-        where = (structured & valid).view(np.uint8)
-        # Relative to the same part of the scene, since drift changes which part a frame shows.
-        expected = cv2.mean(typical_power, where)[0] * np.count_nonzero(where)
-        power = cv2.norm(band_pass(picture), cv2.NORM_L2SQR, where) / (expected or 1)
-        return power, cv2.norm(picture, typical, cv2.NORM_L2SQR, valid.view(np.uint8)) / max(np.count_nonzero(valid), 1)
-
-    sharpness, distortion = np.sqrt(list(each(measure, range(len(frames)), progress, "Ranking frames"))).T
-    order = np.argsort(-sharpness, kind="stable")
+    scale, ratings = frames.findings.scale, frames.ratings
     # Binned copies understate how much the finest detail differs between frames.
-    energy = stack_merit(sharpness[order] ** min(scale.binning, 2), scale.noise_ratio)[1:]
-    return _Ranking(order[: _best_count(energy, options, _UNNOTICED_DB)], sharpness, distortion, energy)
+    amplitudes, worth = ratings.sharpness ** min(scale.binning, 2), frame_worth(ratings.noise, scale.noise_ratio)
+    if not frames.findings.shares_scene or not amplitudes.any():
+        amplitudes = np.ones(len(frames))
+    order = np.argsort(-amplitudes * worth**_NOISE_IN_RANK, kind="stable")
+    energy = stack_merit(amplitudes[order], scale.noise_ratio, worth[order])[1:]
+    slack = _UNNOTICED_DB * frames.findings.shares_scene
+    return _Ranking(order[: _best_count(energy, options, slack)], ratings.sharpness, ratings.distortion, energy)

@@ -31,11 +31,14 @@ class Outcome:
     status: str
     #: The cause of a failure, or the notes of a success.
     message: str = ""
+    #: Why a restored picture may not be what was hoped for.
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         if self.status == "failed":
             return f"FAILED {self.source}: {self.message}"
-        return f"{self.status} {self.source} as {self.target.name}. {self.message}".strip()
+        said = [self.message, *(f"Warning: {warning}" for warning in self.warnings)]
+        return " ".join(filter(None, [f"{self.status} {self.source} as {self.target.name}.", *said]))
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,13 @@ def restore_batch(
 
 
 def summary(outcomes: Iterable[Outcome]) -> str:
-    counts = Counter(outcome.status for outcome in outcomes)
-    return ", ".join(f"{counts[status]} {status}" for status in ("restored", "skipped", "failed")) + "."
+    outcomes = list(outcomes)
+    counts, warned = (
+        Counter(outcome.status for outcome in outcomes),
+        sum(bool(outcome.warnings) for outcome in outcomes),
+    )
+    totals = ", ".join(f"{counts[status]} {status}" for status in ("restored", "skipped", "failed"))
+    return f"{totals}; {warned} with a warning." if warned else f"{totals}."
 
 
 def connect(address: str) -> Any:
@@ -151,7 +159,7 @@ def _restore_once(job: _Job, progress: Progress | None) -> Outcome:
         raise InputError(str(error).replace(str(draft), str(job.target))) from error
     finally:
         draft.unlink(missing_ok=True)
-    return Outcome(job.source, job.target, "restored", " ".join(result.notes))
+    return Outcome(job.source, job.target, "restored", " ".join(result.notes), result.warnings)
 
 
 def _signature(job: _Job, files: list[Path]) -> str:

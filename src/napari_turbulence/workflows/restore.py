@@ -78,7 +78,8 @@ def restore_in_steps(
         steps = _run(plane, options, calibrations, progress)
         on_plane(steps)
         fused, notes, files = steps.registered.frames, steps.prepared.notes, origins(**calibrations)
-        results.append(describe(fused, steps.fused.coverage, steps.deblurred, preset, options, notes, files))
+        result = describe(fused, steps.fused.coverage, steps.deblurred, preset, options, notes, files)
+        results.append(replace(result, warnings=steps.prepared.warnings + steps.fused.warnings))
     if len(results) == 1:
         return results[0]
     return replace(
@@ -89,6 +90,7 @@ def restore_in_steps(
         indices=tuple(result.indices for result in results),
         kernel=tuple(result.kernel for result in results),
         notes=tuple(f"Plane {z}: {note}" for z, result in enumerate(results) for note in result.notes),
+        warnings=tuple(f"Plane {z}: {text}" for z, result in enumerate(results) for text in result.warnings),
     )
 
 

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..alignment.aligned import Aligned
-from ..base.errors import UnreadableFrameError
+from ..base.errors import UnreadableFrameError, warn_of
 from ..base.options import Options, resolve, values_for
 from ..base.parallel import Progress
 from ..numerics.images import Array, local_contrast
-from ..stacks.findings import detail_scale
+from ..stacks.findings import Ratings
 from ..stacks.frames import Frames, as_frames
 from ..stacks.layout import Layout
+from ..stacks.study import study
+from ..stages.fuse.check import checked
 from ..stages.internal.stage import stabilize_internal
 from ..stages.prepare.calibrate import calibrated
 from ..stages.prepare.stage import numbers_in_range, prepare
@@ -30,12 +32,15 @@ def stabilize_video(
     """
     chosen = replace(resolve("auto", options, allowed=VIDEO_OPTIONS), drop_bad=False)
     given = as_frames(frames, axes).as_source()
-    prepared = prepare(Frames.of(given), progress=progress, **values_for(chosen, "prepare")).frames
+    ready = prepare(Frames.of(given), progress=progress, **values_for(chosen, "prepare"))
+    prepared = ready.frames
     stable = stabilize_internal(_shapes_only(prepared), progress=progress, **values_for(chosen, "internal")).frames
-    measured = register(stable, progress=progress, **values_for(chosen, "register")).frames.total_fields()
+    steady, warnings = checked(register(stable, progress=progress, **values_for(chosen, "register")).frames, progress)
+    measured = steady.total_fields()
 
     numbers = numbers_in_range(given.count, chosen.frame_range)
-    untouched, _ = calibrated(given, numbers, None, None, Options(hot_pixels=False, roi=chosen.roi), progress)
+    geometric = Options(hot_pixels=False, roi=chosen.roi, drift=chosen.drift)
+    untouched = calibrated(given, numbers, None, None, geometric, progress).source
     # A blank or unreadable frame keeps its place in time, with the motion of the next good one.
     fields = measured.take(np.minimum(np.searchsorted(prepared.numbers, numbers), len(prepared) - 1)).of_frames(numbers)
 
@@ -43,18 +48,28 @@ def stabilize_video(
         try:
             return untouched.load(number)
         except UnreadableFrameError:
-            return np.full((*untouched.size, untouched.layout.channels), np.nan, np.float32).squeeze()
+            channels = 1 if untouched.mosaic else untouched.layout.channels
+            return np.full((*untouched.size, channels), np.nan, np.float32).squeeze()
 
-    return Aligned(Frames.of(replace(untouched, load=load)).take(numbers).warped(fields), fields)
+    assert prepared.findings.ratings
+    findings = replace(prepared.findings, ratings=Ratings(*np.nan_to_num(prepared.findings.ratings)), hidden=None)
+    moved = Frames.of(replace(untouched, load=load), findings).take(numbers).warped(fields)
+    # Repairs to brightness steer the measurement, but are not made to the output.
+    notes = tuple(note for note in ready.notes if not note.startswith(("Replaced", "Evened", "Dropped")))
+    return Aligned(moved, fields, notes, ready.warnings + warn_of(*warnings))
 
 
 def _shapes_only(frames: Frames) -> Frames:
     """Flow on the frames themselves would take a cell that lights up for one that swells, and squeeze it."""
-    unmoved, width = Frames.of(frames.source), 4 * detail_scale(frames).binning
+    unmoved, width = Frames.of(frames.source, frames.findings), 4 * frames.findings.scale.binning
 
     def load(number: int) -> Array:
         picture, valid = unmoved.guide(number)
-        return np.where(valid, local_contrast(picture, width), np.float32(np.nan))
+        shapes = local_contrast(picture, width)
+        return shapes if valid.all() else np.where(valid, shapes, np.float32(np.nan))
 
-    source = replace(frames.source, load=load, layout=Layout(), motion_channel=None)
-    return Frames(source, frames.numbers, frames.shifts, prepared=True)
+    source = replace(frames.source, load=load, layout=Layout(), motion_channel=None, mosaic=None)
+    known = frames.findings
+    own = study(source, frames.numbers)
+    findings = replace(known, levels=own.levels, scale=own.scale, hidden=None, interference=None)
+    return Frames(source, frames.numbers, frames.shifts, learnt=findings)

@@ -1,6 +1,7 @@
 """How many frames to keep, and which."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,23 @@ def distances_to_mean(gram: Array, subset: Array) -> Array:
     return np.maximum(np.diag(gram) - 2 * with_mean + with_mean[subset].mean(), 0)
 
 
-def stack_merit(amplitudes: Array, noise_ratio: float) -> Array:
+def frame_worth(noise: Array, noise_ratio: float) -> Array:
+    """Each frame's inverse error variance, against a usual frame's. `noise` is its noise power against the same."""
+    return _frame_errors(noise_ratio) / _frame_errors(noise * noise_ratio)
+
+
+def _frame_errors(noise_ratio: Any) -> Any:
+    return _REGISTRATION_FRAMES + noise_ratio / _CLEAN_ENOUGH
+
+
+def stack_merit(amplitudes: Array, noise_ratio: float, worth: Array | None = None) -> Array:
     """The signal-to-noise ratio, in dB, that the finest detail would have in a stack of the first k frames.
 
     `amplitudes` are the frames' band-pass contrasts, best first, and `noise_ratio` is a frame's noise power
     over its signal power in that band. More frames average noise and registration errors but add blur.
     """
-    counts = np.arange(1, len(amplitudes) + 1)
-    signal = np.cumsum(amplitudes / (amplitudes[0] or 1)) / counts
-    errors = 1 + (_REGISTRATION_FRAMES + noise_ratio / _CLEAN_ENOUGH) / counts
+    worth = np.ones(len(amplitudes)) if worth is None else worth
+    counts = np.cumsum(worth)
+    signal = np.cumsum(worth * amplitudes / (amplitudes[0] or 1)) / counts
+    errors = 1 + _frame_errors(noise_ratio) / counts
     return 10 * np.log10(np.maximum(signal, 1e-6) ** 2 / errors)

@@ -1,95 +1,204 @@
-"""Whole-frame shifts between thumbnails, by cross-correlation that does not wrap round the edges."""
+"""The scene that a few thumbnails share, and their shifts, found without assuming that they share one.
 
-from collections.abc import Sequence
+Three readings compete: the scene stays about where it is; it travels; or it travels behind a pattern on the sensor
+that outshines it. Every thumbnail is judged against a template of the other half, never against itself.
+"""
+
 from itertools import combinations
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from ...base.parallel import each
-from ..images import TINY, Array, blur, noise_level, size_of
+from ..images import TINY, Array, blur, gradients, size_of, spread_out
+from .layers import Canvas, parted, spread_of
+from .matching import LEAST_SIGNIFICANCE, Peaks, band, contrast_cap, levelled, peaks_between, spectrum_of
+from .path import settle
 from .warping import translate
 
-_SIGNIFICANCE = 4.0
+_JUDGES = 7
+_MOST_ROUNDS = 4
+# A reading with more motion has to explain this many times as much as the one with less.
+_CLEARLY_BETTER = 1.4
+# A still scene keeps its contrast within this factor in many frames. Cells that light up in turn do not.
+_STEADY = 1.4
+# Pixels by which a pattern may seem to wobble and still be on the sensor, where the air cannot move it.
+_MOST_WOBBLE = 0.2
 
 
-class Match(NamedTuple):
-    #: (dy, dx) with ``thumbnail[p + shift]`` on ``template[p]``.
-    shift: Array
-    #: Correlation with the template where the two overlap.
-    likeness: float
-    #: The share of the template's structure that lies in the overlap.
-    visible: float
-    #: Mean and contrast over the overlap, as a difference from and a ratio to the template's.
-    brightness: float
-    contrast: float
-
-
-def _structure(thumbnail: Array) -> Array:
-    return blur(thumbnail, 1) - blur(thumbnail, max(4, min(thumbnail.shape) / 16))
+class Drift(NamedTuple):
+    shifts: Array
+    confidence: Array
+    #: The share of the thumbnails whose match needed no support.
+    decided: float
+    #: Whether the scene moves behind a pattern on the sensor that would hold a plain match in place.
+    is_outshone: bool = False
 
 
 class Tracker:
-    def __init__(self, template: Array) -> None:
-        self._structure = _structure(template)
-        self._smooth = blur(template, 2)
-        self.energy = float(np.sum(self._structure**2)) + TINY
-        self._padded = tuple(cv2.getOptimalDFTSize(int(1.5 * extent)) for extent in template.shape)
-        self._spectrum = self._transform(self._structure)
-        self._self_similarity = self._correlate(self._structure)
+    """Locates thumbnails on the scene of a survey."""
 
-    def locate(self, thumbnail: Array, moving: bool = True) -> Match:
-        structure = _structure(thumbnail)
-        shift = self._shift(structure, noise_level(thumbnail)) if moving else np.zeros(2)
-        aligned, overlap = translate(structure, np.rint(shift))
-        ours, theirs = self._structure[overlap], aligned[overlap]
-        seen = float(np.sum(ours**2))
-        likeness = float(np.sum(ours * theirs)) / np.sqrt(seen * float(np.sum(theirs**2)) + TINY**2)
-        smooth, wanted = translate(blur(thumbnail, 2), np.rint(shift))[0][overlap], self._smooth[overlap]
-        brightness, contrast = smooth.mean() - wanted.mean(), (smooth.std() + TINY) / (wanted.std() + TINY)
-        return Match(shift, likeness, seen / self.energy, float(brightness), float(contrast))
+    def __init__(self, thumbnails: Array, drift: Drift, clear: Array) -> None:
+        """`clear` is 0 where the scene is hidden."""
+        bands, shifts, weights = np.array([band(t) for t in thumbnails]), drift.shifts, _weights(drift.confidence)
+        self.size, self._weights, self.clear = size_of(clear), clear, (clear > 0).view(np.uint8)
+        self._fixed = parted(bands, Canvas(shifts, self.size), clear)[1] if drift.is_outshone else np.float32(0)
+        shown = (bands - self._fixed) * clear
+        #: The scene as `shown` gives it.
+        self.scene = _templates(shown, shifts, weights).mean(axis=0)
+        self._cap = contrast_cap(shown)
+        halves = _templates(np.array([levelled(picture, self._cap) for picture in shown]), shifts, weights)
+        self._templates = [*map(_template_spectrum, halves), _template_spectrum(halves[0] + halves[1])]
 
-    def _transform(self, structure: Array) -> Array:
-        padded = np.zeros(self._padded, np.float32)
-        padded[: structure.shape[0], : structure.shape[1]] = structure
-        return cv2.dft(padded)
+    def shown(self, thumbnail: Array) -> Array:
+        return (band(thumbnail) - self._fixed) * self._weights
 
-    def _correlate(self, structure: Array) -> Array:
-        product = cv2.mulSpectrums(self._transform(structure), self._spectrum, 0, conjB=True)
-        return cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE)
-
-    def _shift(self, structure: Array, noise: float) -> Array:
-        surface = self._correlate(structure)
-        y, x = np.unravel_index(np.argmax(surface), surface.shape)
-        # A peak that noise alone could have raised above "no shift" is not believed.
-        chance = noise * np.sqrt(2 * max(self._self_similarity[0, 0] - self._self_similarity[y, x], 0))
-        if surface[y, x] - surface[0, 0] < _SIGNIFICANCE * chance:
-            y = x = np.intp(0)
-        around = np.arange(-1, 2)
-        lines = surface[:, x].take(y + around, mode="wrap"), surface[y].take(x + around, mode="wrap")
-        fraction = [np.clip((c - a) / (2 * max(2 * b - a - c, TINY)), -0.5, 0.5) for a, b, c in lines]
-        period = np.array(surface.shape)
-        return (np.array([y, x]) + period // 2) % period - period // 2 + fraction
+    def locate(self, shown: Array, place_in_survey: int | None = None) -> Peaks:
+        template = self._templates[2 if place_in_survey is None else 1 - place_in_survey % 2]
+        return peaks_between(spectrum_of(levelled(shown, self._cap)), template)
 
 
-def common_template(thumbnails: Sequence[Array]) -> Array:
-    """The mean of the thumbnails that agree with each other, aligned on the one that shows the most."""
-    judges = thumbnails[:: max(1, len(thumbnails) // 8)]
-    trackers = [Tracker(thumbnail) for thumbnail in judges]
-    likeness = np.eye(len(judges))
-    pairs = list(combinations(range(len(judges)), 2))
-    for (a, b), match in zip(pairs, each(lambda pair: trackers[pair[0]].locate(judges[pair[1]]), pairs), strict=True):
-        likeness[a, b] = likeness[b, a] = match.likeness * np.sqrt(match.visible)
-    support = likeness.sum(axis=1) - 1
-    typical = np.flatnonzero(support >= min(0.8 * support.max(), support.max()))
-    anchor: int = max(typical.tolist(), key=lambda at: support[at] * np.sqrt(trackers[at].energy))
-    matches = list(each(trackers[anchor].locate, thumbnails))
-    least = 0.8 * np.median([match.likeness for match in matches])
-    total, weight = np.zeros((2, *size_of(judges[0])), np.float32)
-    for thumbnail, match in zip(thumbnails, matches, strict=True):
-        if match.likeness >= least:
-            aligned, overlap = translate(thumbnail, np.rint(match.shift))
-            total += (aligned - match.brightness) * overlap
-            weight += overlap
-    return np.where(weight > 0, total / np.maximum(weight, 1), judges[anchor])
+class _Reading:
+    """Shifts of `bands`, refined from a first guess."""
+
+    def __init__(self, bands: Array) -> None:
+        cap = contrast_cap(bands)
+        self.bands, self.pictures = bands, np.array([levelled(picture, cap) for picture in bands])
+        self._spectra = [spectrum_of(picture) for picture in self.pictures]
+
+    def from_rest(self) -> Drift:
+        return self.refined(np.zeros((len(self.bands), 2)), np.ones(len(self.bands)))
+
+    def from_anchor(self) -> Drift | None:
+        """Starting from the one thumbnail that most others match, if there is one."""
+        judges = spread_out(len(self.bands), _JUDGES)
+        support = np.zeros(len(self.bands))
+        for a, b in combinations(judges, 2):
+            match = peaks_between(self._spectra[a], self._spectra[b])
+            support[[a, b]] += match.heights[0] * _is_likely(match)
+        if np.count_nonzero(support) < len(judges) / 2:
+            return None
+        # Of those, the one that shows the most: a planet may be half out of view in the others.
+        anchor = np.argmax((support >= 0.7 * support.max()) * support * self.bands.std(axis=(1, 2)))
+        matches = [peaks_between(spectrum, self._spectra[anchor]) for spectrum in self._spectra]
+        matched = np.array([_is_likely(match) for match in matches])
+        if matched.sum() < 2:
+            return None
+        shifts = np.array([match.shifts[0] for match in matches], float)
+        return self.refined(shifts - np.median(shifts[matched], axis=0), matched * 1.0)
+
+    def refined(self, shifts: Array, weights: Array) -> Drift:
+        count = len(self.bands)
+        matches: dict[int, Peaks] = {}
+        shifts = shifts.copy()
+        for _ in range(_MOST_ROUNDS):
+            before = shifts.copy()
+            # One half at a time, or the two would swap places for ever.
+            for half in (0, 1):
+                template = _template_spectrum(_templates(self.pictures, shifts, weights)[1 - half])
+                own = range(half, count, 2)
+                matches |= {index: peaks_between(self._spectra[index], template) for index in own}
+                shifts[own] = settle([matches[index] for index in own])[0]
+            shifts, confidence = settle([matches[index] for index in range(count)])
+            weights = _weights(confidence)
+            if np.percentile(np.abs(shifts - before), 90) < 0.6:
+                break
+        decided = float(np.mean([match.is_decisive for match in matches.values()]))
+        return Drift(shifts, confidence, decided)
+
+    def explained(self, shifts: Array) -> float:
+        """What a usual frame shares with the other half's template."""
+        return float(np.median(self._shared(shifts)[0]))
+
+    def is_steady(self, shifts: Array) -> bool:
+        gains = np.divide(*self._shared(shifts))
+        usual = np.percentile(gains, 70)
+        return bool(np.mean((gains > usual / _STEADY) & (gains < usual * _STEADY)) >= 0.5)
+
+    def _shared(self, shifts: Array) -> Array:
+        """Each frame's product with the other half's template, and that template's with itself."""
+        halves, found = _templates(self.bands, shifts, np.ones(len(shifts))), []
+        for at, (picture, shift) in enumerate(zip(self.bands, shifts, strict=True)):
+            moved, inside = translate(picture, np.rint(shift))
+            template = halves[1 - at % 2] * inside
+            found.append((np.vdot(moved, template), np.vdot(template, template) + TINY))
+        return np.transpose(found)
+
+
+def find_drift(thumbnails: Array) -> Drift:
+    """Of thumbnails in time order."""
+    bands = np.array([band(thumbnail) for thumbnail in thumbnails])
+    plain = _Reading(bands)
+    drift = plain.from_rest()
+    if drift.decided < 0.9 and (travels := plain.from_anchor()):
+        better = plain.explained(travels.shifts) > _CLEARLY_BETTER * plain.explained(drift.shifts)
+        drift = travels if better and plain.is_steady(travels.shifts) else drift
+    at_rest = np.mean(np.hypot(*(drift.shifts - np.median(drift.shifts, axis=0)).T) < 1)
+    if len(bands) >= 8 and (at_rest > 0.3 or drift.decided < 0.7):
+        drift = _behind_a_pattern(bands, drift) or drift
+    return drift
+
+
+def _behind_a_pattern(bands: Array, plain: Drift) -> Drift | None:
+    """Taking away the mean of the unaligned frames leaves nothing that is fixed to the sensor."""
+    changes = _Reading(bands - bands.mean(axis=0))
+    found = changes.from_anchor()
+    if not found or found.decided < 0.5 or spread_of(found.shifts) < 1:
+        return None
+    canvas = Canvas(found.shifts, size_of(bands[0]))
+    scene, pattern = parted(bands, canvas, np.ones_like(bands[0]))
+    cleared = _Reading(bands - pattern)
+    found = cleared.refined(found.shifts, (found.confidence > 0) * 1.0)
+    if changes.explained(found.shifts) < _CLEARLY_BETTER * changes.explained(plain.shifts):
+        return None
+    canvas = Canvas(found.shifts, size_of(bands[0]))
+    scene, pattern = parted(bands, canvas, np.ones_like(bands[0]))
+    # A car before a street, or cloud before the Moon, is also one layer moving over another.
+    moving, staying = (_area(layer) for layer in (canvas.views(scene)[len(bands) // 2], pattern))
+    is_passing = moving < 0.5 * staying and staying > 0.15
+    if is_passing or not cleared.is_steady(found.shifts):
+        return None
+    if _wobble(pattern, bands - pattern - canvas.views(scene)) > _MOST_WOBBLE:
+        return None
+    return found._replace(is_outshone=True)
+
+
+def _area(layer: Array) -> float:
+    """The share of the picture that a layer's structure covers."""
+    amplitude = np.sqrt(blur(layer**2, 3))
+    return float(amplitude.mean() ** 2 / (np.mean(amplitude**2) + TINY))
+
+
+def _wobble(pattern: Array, residuals: Array) -> float:
+    """The RMS displacement of `pattern` that would explain how the residuals grow with its slope."""
+    slopes = np.sum(np.square(gradients(pattern)), axis=0).ravel()
+    # The median over time, since the digits of a clock change without moving.
+    variances = (2.2 * np.median(residuals**2, axis=0)).ravel()
+    steep, level = slopes > np.percentile(slopes, 90), slopes < np.median(slopes)
+    return float(np.sqrt(max(np.median((variances[steep] - np.median(variances[level])) / (slopes[steep] + TINY)), 0)))
+
+
+def _is_likely(match: Peaks) -> bool:
+    """Enough for a first guess between two single frames."""
+    return match.fits_alone or (match.rival < 0.8 and match.significance > LEAST_SIGNIFICANCE)
+
+
+def _weights(confidence: Array) -> Array:
+    """Frames that could not be placed blur a template, unless there is little else to make it of."""
+    return np.maximum(confidence > 0, 0.5 * (np.mean(confidence > 0) < 0.5))
+
+
+def _templates(pictures: Array, shifts: Array, weights: Array) -> Array:
+    """The aligned means of the even and of the odd pictures."""
+    totals, counts = np.zeros((2, 2, *pictures.shape[1:]), np.float32)
+    for index, (picture, shift, weight) in enumerate(zip(pictures, shifts, weights, strict=True)):
+        moved, inside = translate(picture, np.rint(shift))
+        counted = inside * np.float32(max(weight, 1e-3))
+        totals[index % 2] += moved * counted
+        counts[index % 2] += counted
+    # Where few frames reach, the mean is mostly their noise.
+    return totals / np.maximum(counts, 0.3 * counts.max(axis=(1, 2), keepdims=True) + TINY)
+
+
+def _template_spectrum(template: Array) -> Array:
+    """Levelled again, or a cell that is often lit would attract every frame in which another is."""
+    return spectrum_of(levelled(template, contrast_cap(template[None])))

@@ -11,9 +11,12 @@ import numpy as np
 
 from ...base.parallel import Progress, each
 from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, size_of
+from .points import point_sources
 from .warping import pull
 
 _STIFFNESS = 50
+# The stiffness of a point source, against the firmest hold of the picture.
+_RIGID = 100
 # Below this RMS displacement, in pixels, one linear step is as good as two.
 _LINEAR_REACH = 0.15
 
@@ -74,7 +77,14 @@ class Plate:
         bend = stretch @ stretch + 0.05 * stretch + 1e-5 * sparse.identity(stretch.shape[0])
         # The floor keeps the system regular for noise-free frames.
         stiffness = _STIFFNESS * max(variance, 1e-4 * float(energy.mean()), 1e-12) * 16 / area
-        system = (self._hold + stiffness * sparse.block_diag([bend, bend])).tocsc()
+        bend = stiffness * bend
+        # Stretching a star to fit its speckles would change its light, and pull a close pair into one.
+        if (points := resize(point_sources(reference).astype(np.float32), grid).ravel() > 0.5).any():
+            steps = sparse.vstack(
+                [sparse.kron(rows, sparse.identity(grid[1])), sparse.kron(sparse.identity(grid[0]), columns)]
+            )
+            bend = bend + steps.T @ sparse.diags(_RIGID * self._hold.max() * (abs(steps) @ points == 2)) @ steps
+        system = (self._hold + sparse.block_diag([bend, bend])).tocsc()
         self._solve = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
 
     def calm(self, field: Array) -> Array:

@@ -23,6 +23,7 @@ from ...numerics.images import (
     levels,
     luminance,
     noise_level,
+    per_channel,
     resize,
     shrink,
     size_of,
@@ -81,12 +82,15 @@ def deblur(
 
     report(0, 0)
     known = known_pixels(picture)
+    if evidence and evidence._seen is not None:
+        known &= evidence._seen
     filled = picture if known.all() else fill_missing(picture, known)
-    if chosen.deconvolution == "none" or not np.ptp(filled, axis=(0, 1)).any():
+    is_empty = not np.ptp(filled, axis=(0, 1)).any() or (evidence and not evidence._shows_scene)
+    if chosen.deconvolution == "none" or is_empty:
         change, kernel = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1)
     else:
         change, kernel = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
-    change = layout.present(change) + np.float32(chosen.beta) * texture
+    change = layout.present(change * per_channel(known, change)) + np.float32(chosen.beta) * texture
     return Deblurred(blurred, kernel, blurred, change).with_strength(chosen.strength)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...base.options import Options
 from ...base.parallel import Progress, each
 from ...numerics.blur.blur_model import Blur, turbulence_blur
+from ...numerics.fusion.selection import frame_worth
 from ...numerics.images import (
     TINY,
     Array,
@@ -25,7 +26,7 @@ from ...numerics.images import (
     spread_out,
 )
 from ...numerics.rings import half_of
-from ...stacks.findings import DetailScale, detail_scale
+from ...stacks.findings import DetailScale
 from ...stacks.frames import Frames, Sample
 from ...stacks.means import mean_of
 
@@ -74,7 +75,7 @@ class _Judge:
                 [np.percentile(np.abs(picture[::3, ::3] - reference[::3, ::3]), 99.5) for picture in pilot[:3]]
             )
             leeway = 2 * cv2.morphologyEx(reference, cv2.MORPH_GRADIENT, _SQUARE) + np.float32(3 * jump + 0.02)
-            low, span = frames.source.levels
+            low, span = frames.findings.levels
             self._plausible = [(reference + sign * leeway) * np.float32(span) + np.float32(low) for sign in (-1, 1)]
 
     def weights(self, small: Sample) -> Array:
@@ -113,26 +114,32 @@ def _coarse(image: Array) -> Array:
 
 def stack_frames(frames: Frames, options: Options, progress: Progress | None) -> Stacked:
     """The weighted mean of the frames; unless ``fusion="lucky"``, the plain one."""
-    source, scale = frames.source, detail_scale(frames)
+    source, findings, scale = frames.source, frames.findings, frames.findings.scale
     judge = _Judge(frames, scale, options, progress) if options.fusion == "lucky" else None
     # Summing differences keeps float32 precise on a large pedestal.
-    base = frames.sample(len(frames) // 2).picture
+    base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
     binning = max(scale.binning // 2, 1)
-    window = busiest_window(source.normalized(base), _CROP * binning)
+    base_plane = source.motion_plane(base)
+    window = busiest_window(findings.normalized(base_plane), _CROP * binning)
+    worth = frame_worth(frames.ratings.noise, scale.noise_ratio).astype(np.float32)
     cropped = set(spread_out(len(frames), _MOST_CROPS).tolist())
 
     def weighed(index: int) -> tuple[Array, Array, Array | None]:
-        picture, valid = frames.sample(index)
-        plane = source.motion_plane(picture)
+        picture, sample_valid = frames.sample(index)
+        valid, plane = sample_valid, source.motion_plane(picture)
         if judge:
-            small = Sample(source.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
-            weights, valid = resize(judge.weights(small), frames.frame_size), judge.usable(plane, valid)
+            small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
+            weights, valid = resize(judge.weights(small) * worth[index], frames.frame_size), judge.usable(plane, valid)
         else:
             weights = np.ones(frames.frame_size, np.float32)
         np.copyto(weights, _NO_DATA, where=~valid)
         share = picture - base
         share *= per_channel(weights, share)
-        return share, weights, source.normalized(shrink(plane[window], binning)) if index in cropped else None
+        if index not in cropped:
+            return share, weights, None
+        # What a frame does not show must not look like a loss of contrast.
+        crop = Sample(plane[window].copy(), sample_valid[window].copy()).filled_from(base_plane[window])
+        return share, weights, findings.normalized(shrink(crop, binning))
 
     sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *frames.frame_size), np.float32)
     squares, crops, crop_weights = np.zeros(frames.frame_size, np.float32), [], []

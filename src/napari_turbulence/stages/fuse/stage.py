@@ -1,10 +1,11 @@
 """Fuse: registered frames into one picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ...base.errors import warn_of
 from ...base.memory import require_memory
 from ...base.options import Options, resolve
 from ...base.parallel import Progress, each
@@ -14,6 +15,7 @@ from ...numerics.fusion.rpca import rpca
 from ...numerics.images import Array, known_pixels, per_channel
 from ...stacks.frames import Frames, as_frames
 from ...stacks.lazy import LazyArray
+from .check import checked
 from .lucky import stack_frames
 
 
@@ -23,6 +25,9 @@ class Evidence:
 
     _noise: Array
     _turbulence: Blur
+    _shows_scene: bool = True
+    #: Where some frame saw the scene.
+    _seen: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,8 @@ class Fused:
     #: (Y, X): how many equally weighted frames each pixel is worth.
     coverage: Array
     evidence: Evidence
+    #: Sentences on work of the earlier stages that did not help, and was undone.
+    warnings: tuple[str, ...] = ()
 
 
 def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any) -> Fused:
@@ -44,7 +51,9 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
     Options: fusion, selectivity, reject_outliers, rpca, detail_threshold, unsharp.
     """
     chosen = resolve(preset, options, "fuse")
-    stack = as_frames(frames)
+    stack, warnings = checked(as_frames(frames).studied(), progress)
+    if not stack.findings.shares_scene:
+        chosen = replace(chosen, fusion="mean")
     present = stack.source.layout.present
     if chosen.fusion == "rpca":
         require_memory(48 * stack.size, "RPCA fusion", "fusion='lucky'")
@@ -57,14 +66,17 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         detail = np.zeros_like(picture)
         sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - present(picture))
     if (unseen := stacked.coverage == 0).any():
-        picture[unseen & ~known_pixels(stack.source.layout.to_work(stack[0]))] = np.nan
-    evidence = Evidence(stacked.noise, stacked.turbulence)
-    return Fused(present(picture).copy(), sparse, present(detail), stacked.coverage, evidence)
+        # What an obstacle always hid stays as the camera saw it.
+        first = stack.source.layout.to_work(stack[0])
+        as_seen = unseen if stack.findings.hidden is not None else unseen & ~known_pixels(first)
+        picture[as_seen] = first[as_seen]
+    evidence = Evidence(stacked.noise, stacked.turbulence, stack.findings.shares_scene, ~unseen)
+    return Fused(present(picture).copy(), sparse, present(detail), stacked.coverage, evidence, warn_of(*warnings))
 
 
 def _by_rpca(frames: Frames, mean: Array, options: Options, progress: Progress | None) -> tuple[Array, Array, Array]:
     """The low-rank picture, the sparse parts and the detail layer."""
-    low, span = frames.source.levels
+    low, span = frames.findings.levels
     pictures = np.empty((len(frames), *mean.shape), np.float32)
     for index, (picture, valid) in enumerate(each(frames.sample, range(len(frames)), progress, "Reading frames")):
         pictures[index] = (np.where(per_channel(valid, picture), picture, mean) - low) / span

@@ -1,15 +1,21 @@
 """Internal stabilization: bring the chosen frames to the scene's true geometry."""
 
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from ...alignment.aligned import Aligned, aligned, measured_fields
+from ...alignment.aligned import Aligned, aligned, measured_fields, unmoved
 from ...base.options import resolve
 from ...base.parallel import Progress
 from ...numerics.images import Array, spread_out
-from ...stacks.frames import Frames, as_frames
+from ...stacks.fields import Fields
+from ...stacks.frames import Frames, Geometry, as_frames
 from .consensus import find_consensus
+
+# Enough fields for a reference to be made without measuring any twice.
+_REMEMBERED = 64
 
 
 def stabilize_internal(
@@ -21,29 +27,40 @@ def stabilize_internal(
     geometry from all of it. Options: geometry, flow, passes, survey, rpca, outlier_shift, unfold.
     """
     chosen = resolve(preset, options, "internal")
-    stack = as_frames(frames)
+    stack = as_frames(frames).studied()
+    if not stack.findings.shares_scene:
+        return unmoved(stack)
     if chosen.geometry == "pairs":
         from ...alignment.pairs import fields_towards
 
         return aligned(stack, fields_towards(stack, stack, chosen, progress), chosen, progress)
 
-    pool = stack if stack.motion or not stack.pool else stack.pool
+    pool = stack if stack.motion or not stack.pool else replace(stack.pool, learnt=stack.learnt)
     survey = pool.take(_surveyed(pool, chosen.survey))
     consensus = find_consensus(survey, chosen, progress)
     known = dict(zip(survey.numbers.tolist(), consensus.fields, strict=True))
+    ratings = stack.findings.ratings
+    has_evidence = ratings.confidence > 0 if ratings and stack.findings.is_fitful else np.ones(stack.source.count, bool)
 
-    def field(index: int) -> Array:
-        if (number := int(stack.numbers[index])) in known:
+    def field_for(frames: Frames, index: int) -> Array:
+        if not has_evidence[int(frames.numbers[index])]:
+            return np.zeros_like(consensus.correction)
+        if (number := int(frames.numbers[index])) in known:
             return consensus.template.enlarged(known[number], consensus.correction)
-        return consensus.template.field(stack, index, consensus.correction)
+        return consensus.template.field(frames, index, consensus.correction)
 
-    return aligned(stack, measured_fields(stack, field, progress, "Stabilizing"), chosen, progress)
+    field = partial(field_for, stack)
+    if pool is stack or chosen.unfold:
+        return aligned(stack, measured_fields(stack, field, progress, "Stabilizing"), chosen, progress)
+    # The kept frames that did not set the geometry are Absorbing's work, and are measured here only if looked at.
+    fields = Fields(len(stack), stack.frame_size, lru_cache(_REMEMBERED)(field))
+    return Aligned(replace(stack.warped(fields), geometry=Geometry(field_for)), fields)
 
 
 def _surveyed(pool: Frames, count: int) -> Array:
     """One frame from each equal stretch of time: the sharpest, whose flow is surest and may be needed anyway."""
-    if pool.sharpness is None:
+    if not pool.prepared:
         return spread_out(len(pool), count)
     stretches = np.arange(len(pool)) * min(count, len(pool)) // len(pool)
     starts = np.flatnonzero(np.diff(stretches, prepend=-1))
-    return np.lexsort((-pool.sharpness, stretches))[starts]
+    return np.lexsort((-pool.ratings.sharpness, stretches))[starts]

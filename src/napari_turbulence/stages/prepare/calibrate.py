@@ -1,46 +1,62 @@
-"""The half of Prepare that undoes the camera: dark, flat, stuck pixels, mosaic, and the region of interest."""
+"""The half of Prepare that undoes the camera: dark, flat, stuck pixels, scan lines, mosaic, and the region."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.errors import InputError
 from ...base.options import Options
 from ...base.parallel import Progress, each
-from ...numerics import sensor
-from ...numerics.images import Array, remedian
+from ...numerics.camera.lines import line_offset, without_line_offset
+from ...numerics.camera.mosaic import looks_like_a_mosaic, shifted_pattern
+from ...numerics.camera.stuck import repair, stuck_pixels
+from ...numerics.images import Array, busiest_window, luminance
 from ...stacks.capture import SHORTEST_SIDE, unwrap
-from ...stacks.frames import Source
 from ...stacks.layout import Layout
+from ...stacks.source import Source
+
+_UNNAMED_MOSAIC = (
+    "The frames look like a colour camera's raw Bayer mosaic, but the file names no pattern, so they are taken for "
+    "grey. Read them with the camera's Bayer pattern, which is most often RGGB."
+)
+
+
+class Calibrated(NamedTuple):
+    source: Source
+    notes: list[str]
+    warnings: list[str]
 
 
 def calibrated(
     source: Source, numbers: Array, dark: Any, flat: Any, options: Options, progress: Progress | None
-) -> tuple[Source, int]:
-    """The source with the camera's marks removed, and how many stuck pixels it has."""
+) -> Calibrated:
+    """The source with the camera's marks removed."""
     if dark is not None or flat is not None:
         offset = 0 if dark is None else _master(dark, "dark", source, progress)
         gain = 1 if flat is None else _gain(_master(flat, "flat", source, progress), source)
-        source = _mapped(source, lambda picture: (picture - offset) * gain)
-    period = 2 if source.info.bayer else 1
-    stuck = _stuck_pixels(source, numbers, period) if options.hot_pixels else np.empty((0, 2), int)
-    if len(stuck):
-
-        def repaired(picture: Array) -> Array:
-            sensor.repair(picture, stuck, period)
-            return picture
-
-        source = _mapped(source, repaired)
-    if pattern := source.info.bayer:
-        source = _mapped(source, lambda mosaic: sensor.demosaic_with_gaps(mosaic, pattern))
-        source = replace(source, layout=Layout("YXS", 3), info=replace(source.info, bayer=None))
-    return (_cropped(source, *options.roi) if options.roi else source), len(stuck)
-
-
-def _mapped(source: Source, change: Callable[[Array], Array]) -> Source:
-    return replace(source, load=lambda number: change(np.array(source.load(number), np.float32, order="C")))
+        source = source.mapped(lambda picture: (picture - offset) * gain)
+    pictures = [raw for _, raw in source.usable(numbers, 9 if np.prod(source.size) < 2**23 else 3)]
+    pattern, notes, warnings = source.info.bayer, [], []
+    period = 2 if pattern else 1
+    if options.hot_pixels and pictures and len(stuck := _stuck_pixels(pictures, period)):
+        source = source.mapped(lambda picture: repair(picture, stuck, period))
+        notes.append(f"Replaced {len(stuck)} hot or dead pixel{'s' * (len(stuck) > 1)}.")
+    if pattern:
+        source = replace(source, layout=Layout("YXS", 3), info=replace(source.info, bayer=None), mosaic=pattern)
+    elif pictures:
+        window = busiest_window(luminance(pictures[0]), 512)
+        # Whole pairs of lines, so that odd ones stay odd.
+        rows = slice(window[0].start // 2 * 2, window[0].stop)
+        planes = [luminance(picture[rows, window[1]]) for picture in pictures]
+        is_grey = pictures[0].ndim == 2
+        if is_grey and "bayer" not in source.info.overrides and looks_like_a_mosaic(np.mean(planes, axis=0)):
+            warnings.append(_UNNAMED_MOSAIC)
+        elif options.drift and (skew := line_offset(planes)):
+            source = source.mapped(lambda picture: without_line_offset(picture, skew))
+            notes.append(f"Removed an offset of {abs(skew):.2f} pixels between odd and even scan lines.")
+    return Calibrated(_cropped(source, *options.roi) if options.roi else source, notes, warnings)
 
 
 def _master(data: Any, name: str, source: Source, progress: Progress | None) -> Array:
@@ -68,13 +84,10 @@ def _gain(flat: Array, source: Source) -> Array:
     return 1 / np.where(flat > 0.02, flat, np.float32(np.nan))
 
 
-def _stuck_pixels(source: Source, numbers: Array, period: int) -> Array:
-    pictures = list(source.usable(numbers, 9 if np.prod(source.size) < 2**23 else 3))
-    if not pictures:
-        return np.empty((0, 2), int)
-    typical = np.atleast_3d(remedian(pictures))
-    found = [sensor.stuck_pixels(np.ascontiguousarray(plane), period) for plane in np.moveaxis(typical, -1, 0)]
-    return np.unique(np.concatenate(found), axis=0)
+def _stuck_pixels(pictures: Sequence[Array], period: int) -> Array:
+    stacks = [np.atleast_3d(picture) for picture in pictures]
+    channels = ([np.ascontiguousarray(stack[..., c]) for stack in stacks] for c in range(stacks[0].shape[2]))
+    return np.unique(np.concatenate([stuck_pixels(planes, period) for planes in channels]), axis=0)
 
 
 def _cropped(source: Source, top: int, left: int, bottom: int, right: int) -> Source:
@@ -92,5 +105,9 @@ def _cropped(source: Source, top: int, left: int, bottom: int, right: int) -> So
     )
     info = replace(source.info, cards=cards)
     return replace(
-        source, load=lambda number: source.load(number)[top:bottom, left:right], size=(height, width), info=info
+        source,
+        load=lambda number: source.load(number)[top:bottom, left:right],
+        size=(height, width),
+        info=info,
+        mosaic=source.mosaic and shifted_pattern(source.mosaic, top, left),
     )

@@ -3,19 +3,27 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError, UnreadableFrameError
+from ...base.errors import InputError, warn_of
 from ...base.options import resolve
-from ...base.parallel import Progress, each, serial_opencv
-from ...numerics.images import Array, Size, resize, shrunk_size, size_of
-from ...numerics.motion.drift import Match, Tracker, common_template
-from ...stacks.frames import Frames, Source, as_frames, worked_once_if_grey
+from ...base.parallel import Progress, serial_opencv
+from ...numerics.images import Array
+from ...stacks.frames import Frames, as_frames
+from ...stacks.source import Source, worked_once_if_grey
+from ...stacks.study import study
 from .calibrate import calibrated
+from .looks import Look, Looks, look_at
+from .rating import evened, evening, misfits, ratings_of
+from .sensor import Marks, marks_on_sensor, unshaded
+from .survey import Survey, surveyed
 
-_THUMBNAIL_SIDE = 256
+NO_SCENE = (
+    "The frames share no scene, only noise or unrelated pictures, so they are left unaligned and unsharpened. "
+    "Check that the target was in view and that the first axis is time."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +38,15 @@ class Prepared:
     dropped: Mapping[int, str]
     #: Sentences for the user: what was dropped, repaired or missing.
     notes: tuple[str, ...]
+    #: Sentences on why the result may not be what was hoped for.
+    warnings: tuple[str, ...] = ()
+    #: (Y, X): the share of the light that reaches each pixel past dust and obstacles; None if none were found.
+    sensor: Array | None = None
 
-
-class _Look(NamedTuple):
-    match: Match
-    #: The share of rows and of columns that hold a single value.
-    flat: tuple[float, float]
+    @property
+    def confidence(self) -> Array:
+        """Per frame, from 0 to 1: how far the evidence supports its shift. At 0 it stays with its neighbours."""
+        return self.frames.ratings.confidence
 
 
 def prepare(
@@ -58,29 +69,36 @@ def prepare(
     numbers = numbers_in_range(source.count, chosen.frame_range)
     if dark is None and flat is None:
         source = worked_once_if_grey(source)
-    source, stuck = calibrated(source, numbers, dark, flat, chosen, progress)
-    source = _with_motion_channel(source, chosen.motion_channel)
+    source, repairs, warnings = calibrated(source, numbers, dark, flat, chosen, progress)
+    with serial_opencv():
+        source, survey, marks = _studied(
+            _with_motion_channel(source, chosen.motion_channel), numbers, chosen.drift, progress
+        )
+    looks = look_at(source, numbers, survey, chosen.drift, progress)
 
-    thumbnail_size = shrunk_size(source.size, 2 ** max(np.ceil(np.log2(max(source.size) / _THUMBNAIL_SIDE / 1.25)), 0))
-    template = _template(source, numbers, thumbnail_size, chosen.drift)
-    looks = dict(zip(numbers.tolist(), _look_at(source, numbers, template, chosen.drift, progress), strict=True))
-    dropped = {number: look for number, look in looks.items() if isinstance(look, str)}
-    seen = {number: look for number, look in looks.items() if isinstance(look, _Look)}
-    if chosen.drop_bad and len(seen) > 2:
-        dropped |= _misfits(seen)
-    kept = np.array([number for number in seen if number not in dropped], int)
+    judged = chosen.drop_bad and looks.shares_scene and len(looks.numbers) > 2
+    reasons = misfits(looks.table) if judged else np.full(len(looks.numbers), "")
+    good = reasons == ""
+    dropped = {**looks.empty, **dict(zip(looks.numbers[~good].tolist(), reasons[~good].tolist(), strict=True))}
     notes = [*source.info.notes, *([_dropped_note(dropped, len(numbers))] if dropped else [])]
-    if len(kept) < 2:
+    if good.sum() < 2:
         raise InputError(f"fewer than 2 usable frames are left. {notes[-1]}")
-    if stuck:
-        notes.append(f"Replaced {stuck} hot or dead pixel{'s' * (stuck > 1)}.")
+    kept, table = looks.numbers[good], Look(*np.array(looks.table)[:, good])
 
-    matches = [seen[number].match for number in kept]
-    shifts = _centred_shifts(matches, np.divide(source.size, thumbnail_size))
-    if chosen.equalize:
-        source = _equalized(source, kept, matches, float(template.mean()))
+    shifts = _centred(looks.shifts[good], np.asarray(table.visible))
+    how = evening(table, float(survey.thumbnail.mean())) if chosen.equalize and looks.shares_scene else None
+    ratings = ratings_of(table, how, looks.confidence[good], kept, source.count, survey.findings)
+    findings = replace(survey.findings, ratings=ratings, shares_scene=looks.shares_scene)
+    stack = Frames(evened(source, kept, how, findings) if how else source, kept, shifts, learnt=findings)
+    said, warned = _doubts(looks, good)
     return Prepared(
-        Frames(source, kept, shifts, prepared=True), kept, shifts, dict(sorted(dropped.items())), tuple(notes)
+        stack,
+        kept,
+        shifts,
+        dict(sorted(dropped.items())),
+        (*notes, *repairs, *(marks.notes if marks else ()), *said),
+        warn_of(*warnings, *warned),
+        marks.transmission if marks else None,
     )
 
 
@@ -97,49 +115,35 @@ def _with_motion_channel(source: Source, channel: int | None) -> Source:
     return replace(source, motion_channel=channel)
 
 
-def _template(source: Source, numbers: Array, size: Size, drift: bool) -> Array:
-    with serial_opencv():
-        survey = [source.normalized(resize(picture, size)) for picture in source.usable(numbers, 24)]
-        if not survey:
-            raise InputError("the frames are blank or unreadable")
-        return common_template(survey) if drift else np.median(survey, axis=0)
+def _studied(
+    source: Source, numbers: Array, moving: bool, progress: Progress | None
+) -> tuple[Source, Survey, Marks | None]:
+    """The source without what is fixed to the sensor, a survey of it, and what that was."""
+    survey = surveyed(source, numbers, study(source, numbers), moving, progress)
+    if not (marks := marks_on_sensor(source, survey, progress)):
+        return source, survey, None
+    source = unshaded(source, marks.shading, survey) if marks.shading else source
+    return source, surveyed(source, numbers, study(source, numbers, marks.hidden), moving, progress), marks
 
 
-def _look_at(
-    source: Source, numbers: Array, template: Array, drift: bool, progress: Progress | None
-) -> list[_Look | str]:
-    """Each frame against a template of the recording, or why it has nothing to show."""
-    tracker = Tracker(template)
-    frames = Frames.of(source)
-
-    def look(number: int) -> _Look | str:
-        try:
-            thumbnail, valid = frames.guide(number, size_of(template))
-        except UnreadableFrameError:
-            return "unreadable"
-        if valid.mean() < 0.01 or thumbnail.min() == thumbnail.max():
-            return "blank"
-        rows, columns = (float(np.mean(np.ptp(thumbnail, axis=axis) == 0)) for axis in (1, 0))
-        return _Look(tracker.locate(thumbnail, drift), (rows, columns))
-
-    return list(each(look, numbers.tolist(), progress, "Checking frames"))
-
-
-def _misfits(looks: Mapping[int, _Look]) -> dict[int, str]:
-    likeness = np.array([look.match.likeness for look in looks.values()])
-    visible = np.array([look.match.visible for look in looks.values()])
-    flat = np.array([look.flat for look in looks.values()])
-    # The upper quartile is the yardstick, since the target may be gone from half of the frames.
-    usual = np.percentile(likeness, 75)
-    scatter = np.percentile(likeness, 90) - np.percentile(likeness, 60)
-    unlike = likeness < usual - max((0.2 + 1 / len(looks)) * usual, min(10 * scatter, 0.6 * usual + 3 * scatter))
-    cut_off = (flat > np.median(flat, axis=0) + 0.05).any(axis=1) & (likeness < usual - scatter)
-    reasons = np.select(
-        [cut_off, visible < 0.5, unlike],
-        ["cut off", "out of view", "unlike the rest (corrupt, badly distorted, or without the target)"],
-        "",
-    )
-    return {number: str(reason) for number, reason in zip(looks, reasons, strict=True) if reason}
+def _doubts(looks: Looks, good: Array) -> tuple[list[str], list[str]]:
+    """Notes and warnings."""
+    if not looks.shares_scene:
+        return [], [NO_SCENE]
+    notes, warnings = [], []
+    unplaced, count = int(np.sum(looks.confidence[good] == 0)), int(good.sum())
+    if 2 * unplaced > count:
+        warnings.append(
+            f"{unplaced} of {count} frames show too little to measure their drift, and stay with their neighbours. "
+            "If the result is smeared, measure on a brighter channel or take longer exposures."
+        )
+    elif unplaced:
+        notes.append(f"{unplaced} of {count} frames show too little to be placed, and stay with their neighbours.")
+    if 2 * count < len(good) + len(looks.empty):
+        warnings.append(
+            "More than half of the frames were dropped. Look through the recording, and restore its good part alone."
+        )
+    return notes, warnings
 
 
 def _dropped_note(dropped: Mapping[int, str], total: int) -> str:
@@ -147,37 +151,7 @@ def _dropped_note(dropped: Mapping[int, str], total: int) -> str:
     return f"Dropped {len(dropped)} of {total} frames: {reasons}."
 
 
-def _centred_shifts(matches: list[Match], cell: Array) -> Array:
+def _centred(shifts: Array, visible: Array) -> Array:
     """Whole-pixel shifts to the median place of the frames that show the most, so that no frame is blurred."""
-    shifts = np.array([match.shift for match in matches]) * cell
-    visible = np.array([match.visible for match in matches])
     centre = np.median(shifts[visible >= min(np.median(visible), 0.9)], axis=0)
     return np.rint(shifts - centre).astype(int)
-
-
-def _equalized(source: Source, numbers: Array, matches: list[Match], template_mean: float) -> Source:
-    """Each frame brought to the mean brightness.
-
-    A frame's mean is precise, while its contrast also varies with the turbulence. So a change of the mean is
-    a gain if the contrast follows it, as under thin cloud or bleaching, and otherwise an offset.
-    """
-    rise, contrast = np.array([(match.brightness, match.contrast) for match in matches]).T
-    level = template_mean + rise.mean()
-    rise, contrast = rise - rise.mean(), contrast / contrast.mean() - 1
-    is_gain = len(numbers) > 2 and rise.any() and contrast.any() and np.corrcoef(rise, contrast)[0, 1] > 0.7
-    slope = rise @ contrast / (rise @ rise) if is_gain else 0
-    factors = 1 / np.maximum(1 + slope * rise, 0.1)
-    if np.abs(rise).max() < 0.002 and np.abs(factors - 1).max() < 0.01:
-        return source
-    low, span = source.channel_levels()
-    offsets = np.outer(1 - factors, low + span * (level - 1 / slope)) if is_gain else np.outer(-rise, span)
-    pairs = zip(factors.astype(np.float32), offsets.astype(np.float32), strict=True)
-    corrections = dict(zip(numbers.tolist(), pairs, strict=True))
-
-    def load(number: int) -> Array:
-        factor, offset = corrections.get(number, (1, 0))
-        picture = np.multiply(source.load(number), factor, dtype=np.float32)
-        picture += offset
-        return picture
-
-    return replace(source, load=load)

@@ -1,0 +1,106 @@
+"""Where a thumbnail may lie on a template, by cross-correlation that does not wrap round the edges."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..images import TINY, Array, size_of
+
+# Enough to reach two periods each way in a regular pattern.
+_PEAKS = 20
+# No part of a frame votes with more than this many times the usual contrast, be it a lit cell or white text.
+_LOUDEST = 3.0
+# `band` leaves about one independent value in this many pixels.
+_PIXELS_PER_VALUE = 8
+# Chance gives a highest peak little above the next, and so do a period and a cell that resembles others.
+_MOST_RIVAL = 0.65
+#: The share of white noise's power that `band` lets through.
+BAND_NOISE = 0.118
+#: Standard deviations of noise that a peak needs to count at all.
+LEAST_SIGNIFICANCE = 4.0
+_SQUARE = np.ones((3, 3), np.uint8)
+_CROSS = np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
+
+
+class Peaks(NamedTuple):
+    #: (K, 2), best first: (dy, dx) with ``thumbnail[p + shift]`` on ``template[p]``.
+    shifts: Array
+    #: The correlation coefficient at each.
+    heights: Array
+    #: The best one over the noise, in standard deviations.
+    significance: float
+    #: Whether the best peak leaves far less unexplained than any other, as among bricks that are nearly alike.
+    fits_alone: bool = False
+
+    @property
+    def rival(self) -> float:
+        """The second peak's height over the first's."""
+        return float(max(self.heights[1], 0) / max(self.heights[0], TINY))
+
+    @property
+    def is_decisive(self) -> bool:
+        """Whether the best peak needs no support from other frames."""
+        return self.fits_alone or (self.rival < _MOST_RIVAL and self.significance > 1.5 * LEAST_SIGNIFICANCE)
+
+
+def band(thumbnail: Array) -> Array:
+    """Without shading, which does not move, and pixel noise."""
+    return cv2.GaussianBlur(thumbnail, (5, 5), 0.8) - cv2.blur(thumbnail, (11, 11))
+
+
+def agreement(first: Array, second: Array) -> float:
+    """The correlation of two pictures from `band`, in standard deviations of what chance gives."""
+    return float(
+        np.vdot(first, second)
+        / (cv2.norm(first) * cv2.norm(second) + TINY**2)
+        * np.sqrt(first.size / _PIXELS_PER_VALUE)
+    )
+
+
+def contrast_cap(bands: Array) -> float:
+    """The local power above which `levelled` holds these pictures back."""
+    powers = np.array([_local_power(picture)[::2, ::2] for picture in bands]).reshape(len(bands), -1)
+    # Noise-free sky has no usual contrast.
+    return _LOUDEST**2 * float(max(np.median(powers), 1e-3 * np.median(powers.max(axis=1)), TINY))
+
+
+def levelled(picture: Array, cap: float) -> Array:
+    return picture / np.sqrt(1 + _local_power(picture) * np.float32(1 / cap))
+
+
+def _local_power(picture: Array) -> Array:
+    return cv2.sqrBoxFilter(picture, cv2.CV_32F, (9, 9))
+
+
+def spectrum_of(picture: Array) -> Array:
+    """Padded, and scaled so that products give correlation coefficients."""
+    height, width = size_of(picture)
+    padded = np.zeros([cv2.getOptimalDFTSize(int(1.5 * extent)) for extent in (height, width)], np.float32)
+    np.multiply(picture, np.float32(1 / (cv2.norm(picture) + TINY)), out=padded[:height, :width])
+    return cv2.dft(padded, nonzeroRows=height)
+
+
+def peaks_between(spectrum: Array, template: Array) -> Peaks:
+    """Both come from `spectrum_of`."""
+    product = cv2.mulSpectrums(spectrum, template, 0, conjB=True)
+    period = np.array(product.shape)
+    surface = np.fft.fftshift(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE))
+    inner = surface[1:-1, 1:-1]
+    rows, columns = np.divmod(np.flatnonzero(inner >= cv2.dilate(surface, _SQUARE)[1:-1, 1:-1]), period[1] - 2)
+    if not len(rows):
+        return Peaks(np.zeros((_PEAKS, 2), np.float32), np.zeros(_PEAKS, np.float32), 0.0)
+    order = np.argsort(-inner[rows, columns], kind="stable")[:_PEAKS]
+    places = np.ones((_PEAKS, 2), int)
+    places[: len(order), 0], places[: len(order), 1] = rows[order] + 1, columns[order] + 1
+    heights = surface[places[:, 0], places[:, 1]]
+    heights[len(order) :] = 0
+    around = surface[places[:, :1] + _CROSS[:, 0], places[:, 1:] + _CROSS[:, 1]]
+    before, after = around[:, :2], around[:, 2:]
+    fraction = np.clip((after - before) / (2 * np.maximum(2 * heights[:, None] - before - after, TINY)), -0.5, 0.5)
+    best = min(float(heights[0]), 0.999)
+    significance = best * np.sqrt(surface.size / 1.5**2 / _PIXELS_PER_VALUE / (1 - best**2))
+    shifts = (places - period // 2 + fraction).astype(np.float32)
+    overlap = np.maximum(1 - 1.5 * np.abs(shifts) / period, 0.5)
+    misfits = 1 - np.minimum(heights / (overlap[:, 0] * overlap[:, 1]), 1)
+    return Peaks(shifts, heights, float(significance), bool(misfits[1:].min() > 1.5 * misfits[0] + 0.08))

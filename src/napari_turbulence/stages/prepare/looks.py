@@ -1,0 +1,212 @@
+"""One look at each frame, for all that Prepare and Subsample need of it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ...base.errors import UnreadableFrameError
+from ...base.parallel import Progress, each
+from ...numerics.camera.interference import without_interference
+from ...numerics.images import (
+    TINY,
+    Array,
+    Size,
+    band_pass,
+    blur,
+    busiest_window,
+    resize,
+    resize_mask,
+    size_of,
+)
+from ...numerics.motion.matching import BAND_NOISE, Peaks, agreement
+from ...numerics.motion.path import settle
+from ...numerics.motion.warping import pixels_per_cell
+from ...numerics.rings import half_of
+from ...stacks.frames import Frames
+from ...stacks.source import Source
+from .survey import Survey
+
+# Each frame's noise is taken from a square of this side where the scene is busiest.
+_NOISE_SIDE = 96
+_FINEST_DIAGONAL = np.array([[0.5, -0.5], [-0.5, 0.5]], np.float32)
+# Unrelated pictures share their vignetting and dust, but less of their structure than this.
+_LEAST_SHARED = 0.03
+# Standard deviations by which two halves of the frames must agree.
+_SURE = 5.0
+
+Window = tuple[slice, slice]
+
+
+class Look(NamedTuple):
+    """A frame against the survey's scene, at the shift that it was given."""
+
+    #: The correlation of their structure, and the share of the scene's structure that is in view.
+    likeness: float
+    visible: float
+    #: The frame's mean less the scene's, and its contrast over the scene's.
+    brightness: float
+    contrast: float
+    #: The share of rows and of columns that hold a single value.
+    flat_rows: float
+    flat_columns: float
+    #: Mean power in the finest real octave, noise included; the scene's there; and how many pixels those are of.
+    power: float
+    scene_power: float
+    pixels: float
+    #: The mean squared difference from the scene.
+    difference: float
+    #: In proportion to the variance of the frame's noise.
+    grain: float
+
+
+class Looks(NamedTuple):
+    numbers: Array
+    #: Each field holds one value for each of `numbers`.
+    table: Look
+    #: In the frames' pixels.
+    shifts: Array
+    confidence: Array
+    #: Why the other frames have nothing to show.
+    empty: Mapping[int, str]
+    shares_scene: bool
+
+
+class _Seen(NamedTuple):
+    peaks: Peaks | None
+    shift: Array
+    look: Look
+    structure: Array
+
+
+class _Looker:
+    def __init__(self, source: Source, survey: Survey) -> None:
+        self._source, self._survey, self._frames = source, survey, Frames.of(source, survey.findings)
+        self._places = {number: place for place, number in enumerate(survey.numbers.tolist())}
+        self._smooth = blur(survey.thumbnail, 2)
+        self._energy = cv2.norm(survey.tracker.scene, cv2.NORM_L2SQR) + TINY
+        self._power = blur(band_pass(survey.typical) ** 2, 8)
+        # Empty sky would only add its noise to the score.
+        self._structured = (self._power >= 0.3 * self._power.mean()).view(np.uint8)
+        self.cell = pixels_per_cell(survey.tracker.size, source.size)
+        self._fine_cell = pixels_per_cell(size_of(survey.typical), source.size)
+        busiest = busiest_window(survey.typical, max(int(_NOISE_SIDE / self._fine_cell[0]), 4))
+        self._busiest = np.array([part.start for part in busiest]) * self._fine_cell
+
+    def see(self, number: int, shift: Array | None) -> _Seen | str:
+        """At `shift`, in the thumbnail's pixels, or else at the best match."""
+        try:
+            raw, missing = self._frames.read(number)
+        except UnreadableFrameError:
+            return "unreadable"
+        findings, tracker = self._survey.findings, self._survey.tracker
+        plane = self._source.motion_plane(raw)
+        calm = plane if findings.interference is None else without_interference(plane, findings.interference)
+        fine = findings.normalized(resize(calm, findings.scale.size))
+        is_finer = findings.scale.size >= tracker.size
+        thumbnail = resize(fine, tracker.size) if is_finer else findings.normalized(resize(calm, tracker.size))
+        darkest, brightest = cv2.minMaxLoc(thumbnail)[:2]
+        if darkest == brightest or (missing is not None and missing.mean() > 0.99):
+            return "blank"
+        structure, peaks = tracker.shown(thumbnail), None
+        if shift is None:
+            peaks = tracker.locate(structure, self._places.get(number))
+            shift = peaks.shifts[0]
+        moved = shift * self.cell
+        look = Look(
+            *self._likeness(thumbnail, structure, shift),
+            *(_flat_share(thumbnail, axis) for axis in (1, 0)),
+            *self._detail(fine, missing, moved / self._fine_cell),
+            self._grain(raw if self._source.mosaic else plane, moved),
+        )
+        return _Seen(peaks, shift, look, structure)
+
+    def _likeness(self, thumbnail: Array, structure: Array, shift: Array) -> tuple[float, float, float, float]:
+        own, scene = _overlap(size_of(thumbnail), shift)
+        ours, theirs = self._survey.tracker.scene[scene], structure[own]
+        seen, shown = cv2.norm(ours, cv2.NORM_L2SQR), cv2.norm(theirs, cv2.NORM_L2SQR)
+        shared = (seen + shown - cv2.norm(ours, theirs, cv2.NORM_L2SQR)) / 2
+        clear = self._survey.tracker.clear[own]
+        mean, spread = cv2.meanStdDev(blur(thumbnail, 2)[own], mask=clear)
+        wanted, wanted_spread = cv2.meanStdDev(self._smooth[scene], mask=clear)
+        contrast = (spread.item() + TINY) / (wanted_spread.item() + TINY)
+        return shared / (seen * shown + TINY**2) ** 0.5, seen / self._energy, (mean - wanted).item(), contrast
+
+    def _detail(self, fine: Array, missing: Array | None, shift: Array) -> tuple[float, float, float, float]:
+        """Relative to the same part of the scene, since drift changes which part a frame shows."""
+        own, scene = _overlap(size_of(fine), shift)
+        known = None if missing is None else (~resize_mask(missing, size_of(fine)))[own].view(np.uint8)
+        where = self._structured[scene] if known is None else self._structured[scene] & known
+        pixels = max(cv2.countNonZero(where), 1)
+        power = cv2.norm(band_pass(fine)[own], cv2.NORM_L2SQR, where) / pixels
+        difference = cv2.norm(fine[own], self._survey.typical[scene], cv2.NORM_L2SQR, known) / where.size
+        return power, cv2.mean(self._power[scene], where)[0], pixels, difference
+
+    def _grain(self, picture: Array, shift: Array) -> float:
+        top, left = (
+            min(max(int(start + step), 0), max(extent - _NOISE_SIDE, 0)) // 2 * 2
+            for start, step, extent in zip(self._busiest, shift, self._source.size, strict=True)
+        )
+        step = 2 if self._source.mosaic else 1
+        square = picture[top : top + _NOISE_SIDE : step, left : left + _NOISE_SIDE : step]
+        return (cv2.norm(cv2.filter2D(square, -1, _FINEST_DIAGONAL), cv2.NORM_L1) / square.size) ** 2
+
+
+def _overlap(size: Size, shift: Array) -> tuple[Window, Window]:
+    """The parts of a frame and of the scene that show the same."""
+    (top, left), (height, width) = (
+        (min(max(round(float(s)), 1 - n), n - 1) for s, n in zip(shift, size, strict=True)),
+        size,
+    )
+    return (
+        np.s_[max(top, 0) : height + min(top, 0), max(left, 0) : width + min(left, 0)],
+        np.s_[max(-top, 0) : height - max(top, 0), max(-left, 0) : width - max(left, 0)],
+    )
+
+
+def _flat_share(picture: Array, axis: int) -> float:
+    ranges = picture.max(axis) - picture.min(axis)
+    return 1 - np.count_nonzero(ranges) / ranges.size
+
+
+def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progress: Progress | None) -> Looks:
+    looker, still = _Looker(source, survey), np.zeros(2)
+    seen: dict[int, tuple[Peaks | None, Array, Look]] = {}
+    empty: dict[int, str] = {}
+    halves, power = np.zeros((2, *survey.tracker.size), np.float32), 0.0
+    counts = np.zeros(2)
+    found = each(
+        lambda number: looker.see(number, None if moving else still), numbers.tolist(), progress, "Checking frames"
+    )
+    for at, (number, view) in enumerate(zip(numbers.tolist(), found, strict=True)):
+        if isinstance(view, str):
+            empty[number] = view
+            continue
+        seen[number] = view[:3]
+        halves[half_of(at, len(numbers))] += view.structure
+        counts[half_of(at, len(numbers))] += 1
+        power += cv2.norm(view.structure, cv2.NORM_L2SQR) / view.structure.size
+    kept, table = (
+        np.array(list(seen), int),
+        np.array([look for _, _, look in seen.values()]).reshape(-1, len(Look._fields)),
+    )
+    matches = [peaks for peaks, _, _ in seen.values() if peaks]
+    shifts, confidence = settle(matches) if matches else (np.zeros((len(kept), 2)), np.ones(len(kept)))
+    shares_scene = not counts.all() or (bool(matches) and np.mean([match.is_decisive for match in matches]) >= 0.3)
+    if not shares_scene:
+        noise = BAND_NOISE * survey.findings.scale.noise**2 / looker.cell.prod()
+        shares_scene = _agree(*(halves / counts[:, None, None]), power / len(kept) - 1.5 * noise)
+    if not shares_scene:
+        shifts, confidence = np.zeros_like(shifts), np.zeros_like(confidence)
+    # Frames whose best match was not believed are looked at again where they now lie.
+    doubted = [at for at, (_, shift, _) in enumerate(seen.values()) if np.abs(shift - shifts[at]).max() > 0.5]
+    again = each(lambda at: looker.see(int(kept[at]), shifts[at]), doubted, progress, "Checking doubtful frames")
+    for at, view in zip(doubted, again, strict=True):
+        table[at] = table[at] if isinstance(view, str) else view.look
+    return Looks(kept, Look(*table.T), shifts * looker.cell, confidence, empty, bool(shares_scene))
+
+
+def _agree(first: Array, second: Array, signal: float) -> bool:
+    """Whether the means of two halves of the unmoved frames show the same, given a frame's power above its noise."""
+    return agreement(first, second) > _SURE and np.mean(first * second) > _LEAST_SHARED * signal

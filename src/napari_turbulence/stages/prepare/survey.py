@@ -1,0 +1,132 @@
+"""What a few small copies tell about the whole recording: its scene, its drift, and what stays on the sensor."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.parallel import Progress, each
+from ...numerics.camera.interference import find_interference, without_interference
+from ...numerics.images import Array, Size, resize, resize_mask, shrunk_size, size_of
+from ...numerics.motion.drift import Drift, Tracker, find_drift
+from ...numerics.motion.fitful import is_fitful
+from ...numerics.motion.warping import pixels_per_cell, translate
+from ...stacks.findings import Findings
+from ...stacks.frames import Frames, Sample
+from ...stacks.means import mean_of
+from ...stacks.source import Source
+
+_FRAMES = 32
+# Pixels in the copies that are searched for stripes and for marks on the sensor.
+_COPY_AREA = 90_000
+# Frames are tracked on thumbnails no longer than this, and the readings of the drift are tried on shorter ones.
+_TRACKING_SIDE, _SEARCH_SIDE, _LEAST_SIDE = 200, 100, 24
+# The share of decisive matches at which no other size of thumbnail is tried.
+_DECIDED = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    numbers: Array
+    #: The frames' motion planes, normalized and small.
+    copies: Array
+    #: Shifts are in the frames' pixels.
+    drift: Drift
+    findings: Findings
+    tracker: Tracker
+    #: The aligned mean, at the size on which sharpness is measured.
+    typical: Array
+    #: The same at the tracker's size.
+    thumbnail: Array
+
+
+def size_within(size: Size, area: int) -> Size:
+    """Halved as often as needed."""
+    return shrunk_size(size, 2 ** max(np.ceil(np.log2(np.prod(size) / area) / 2), 0))
+
+
+def surveyed(source: Source, numbers: Array, findings: Findings, moving: bool, progress: Progress | None) -> Survey:
+    size, frames = size_within(source.size, _COPY_AREA), Frames.of(source, findings)
+    groups = np.array_split(numbers, min(_FRAMES, len(numbers)))
+    # Every frame at the finer size would be too much memory for a large sensor.
+    every = 1 if np.prod(findings.scale.size) <= _COPY_AREA else max(len(groups) // 12, 1)
+
+    def copied(at: int) -> tuple[int, Array, Array | None] | None:
+        if not (found := source.first_usable(groups[at])):
+            return None
+        plane = source.motion_plane(frames.uncovered(found[1]))
+        fine = findings.normalized(resize(plane, findings.scale.size)) if at % every == 0 else None
+        return found[0], findings.normalized(resize(plane, size)), fine
+
+    found = list(filter(None, each(copied, range(len(groups)), progress, "Surveying")))
+    if not found:
+        raise InputError("the frames are blank or unreadable")
+    copies, fine = np.array([copy for _, copy, _ in found]), [picture for _, _, picture in found]
+    drift, tracked = _drift_of(copies, source.size, findings, moving)
+    steady = [_aligned(copy, shift, source.size).picture for copy, shift in zip(copies, drift.shifts, strict=True)]
+    lines = find_interference(np.array(steady))
+    thumbnails = _thumbnails(copies, lines, tracked)
+    clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
+    in_cells = drift._replace(shifts=drift.shifts / pixels_per_cell(tracked, source.size))
+
+    def mean(pictures: list[Array | None]) -> Array | None:
+        placed = drift.confidence > 0 if np.mean(drift.confidence > 0) >= 0.5 else np.ones(len(copies), bool)
+        samples = [
+            _aligned(picture, shift, source.size, findings.hidden)
+            for picture, shift, counts in zip(pictures, drift.shifts, placed, strict=True)
+            if counts and picture is not None
+        ]
+        return mean_of(samples) if samples else None
+
+    thumbnail, typical = mean(list(thumbnails)), mean(fine)
+    assert thumbnail is not None
+    return Survey(
+        np.array([number for number, _, _ in found]),
+        copies,
+        drift,
+        replace(findings, interference=lines, is_fitful=lines is None and is_fitful(np.array(steady))),
+        Tracker(thumbnails, in_cells, clear.astype(np.float32)),
+        resize(thumbnail, findings.scale.size) if typical is None else typical,
+        thumbnail,
+    )
+
+
+def _aligned(picture: Array, shift: Array, frame_size: Size, hidden: Array | None = None) -> Sample:
+    size = size_of(picture)
+    step = np.rint(shift / pixels_per_cell(size, frame_size))
+    moved, valid = translate(picture, step)
+    return Sample(moved, valid if hidden is None else valid & ~translate(resize_mask(hidden, size), step)[0])
+
+
+def _thumbnails(copies: Array, lines: Array | None, size: Size) -> Array:
+    return np.array([resize(copy if lines is None else without_interference(copy, lines), size) for copy in copies])
+
+
+def _drift_of(copies: Array, frame_size: Size, findings: Findings, moving: bool) -> tuple[Drift, Size]:
+    """The drift, and the size of thumbnail to follow it on."""
+    factor = max(2 ** np.ceil(np.log2(max(frame_size) / _TRACKING_SIDE)), findings.scale.binning // 2, 1)
+    while factor > 1 and min(frame_size) < _LEAST_SIDE * factor and np.prod(frame_size) / factor**2 < _COPY_AREA / 4:
+        factor /= 2
+    tracked = min(shrunk_size(frame_size, factor), size_of(copies[0]))
+    if not moving or len(copies) < 2:
+        return Drift(np.zeros((len(copies), 2)), np.ones(len(copies)), 0.0), tracked
+    # A regular scene that shakes looks like interference too, but leaves nothing to follow when that is removed.
+    if (lines := find_interference(copies)) is not None:
+        drift, size = _searched(copies, lines, tracked, frame_size)
+        if drift.decided >= 0.5:
+            return drift, size
+    return _searched(copies, None, tracked, frame_size)
+
+
+def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Size) -> tuple[Drift, Size]:
+    """Small thumbnails are quick, larger ones show fine scenes, and still smaller ones faint scenes."""
+    halved, quartered = shrunk_size(tracked, 2), shrunk_size(tracked, 4)
+    sizes = [halved, tracked, quartered] if max(tracked) > _SEARCH_SIDE else [tracked, halved]
+    tried: dict[Size, Drift] = {}
+    for size in (size for size in sizes if size == tracked or min(size) >= _LEAST_SIDE):
+        drift = find_drift(_thumbnails(copies, lines, size))
+        tried[size] = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
+        if drift.decided >= _DECIDED:
+            return tried[size], tracked if size == sizes[0] else size
+    best = max(tried, key=lambda size: tried[size].decided + 0.25 * (size == tracked))
+    return tried[best], best
