@@ -45,7 +45,7 @@ def test_dropped_frames_are_reported(command):
 
 def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert any(line.startswith("Ranking frames") and "%|" in line for line in command("restore mars.ser -o a.tif")[1])
+    assert any(line.startswith("Checking frames") and "%|" in line for line in command("restore mars.ser -o a.tif")[1])
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from recordings import disc, noisy, rms, texture, wave
+from scipy import ndimage
 
 import napari_turbulence as nt
 from napari_turbulence.alignment import template
 from napari_turbulence.alignment.pairs import stabilizing_field
-from napari_turbulence.stacks.frames import as_frames
 from napari_turbulence.stages.internal.stage import _surveyed
 
 TRUTH = texture(grain=2)
@@ -87,7 +87,7 @@ def test_frames_of_another_size_are_refused():
 
 
 def test_the_survey_takes_the_sharpest_frame_of_each_stretch_of_time():
-    pool = as_frames(waving(9))
-    pool.sharpness = np.array([1, 2, 3, 9, 8, 7, 4, 6, 5])
+    softness = [9, 8, 7, 1, 2, 3, 6, 4, 5]
+    pool = nt.prepare([ndimage.gaussian_filter(texture(), 0.5 + width / 8) for width in softness]).frames
     assert _surveyed(pool, 3).tolist() == [2, 3, 7]
     assert _surveyed(pool, 100).tolist() == list(range(9))

@@ -123,7 +123,7 @@ def test_a_callback_hears_each_stage_and_can_stop_the_work():
 
     with pytest.raises(nt.Cancelled):
         nt.restore(counts(), progress=listen)
-    assert {"Checking frames", "Ranking frames", "Registering"} < set(heard)
+    assert {"Checking frames", "Absorbing", "Registering"} < set(heard)
     assert heard.count("Fusing") == 1
 
 

@@ -120,6 +120,19 @@ class Options:
     )
     selectivity: float = _option(1.0, "fuse", "lucky: how strongly sharper regions are preferred.", limits=(0, 4))
     reject_outliers: bool = _option(True, "fuse", "lucky: leave out passing objects, spikes and failed registration.")
+    upscale: float = _option(
+        1.0,
+        "fuse",
+        "Drizzle the raw pixels onto a grid this many times finer, such as 1.5 or 2, if they undersample the optics.",
+        limits=(1, 4),
+        common=True,
+    )
+    align_channels: str = _option(
+        "auto",
+        "fuse",
+        "Shift the channels onto each other: auto does so for RGB, which the air disperses, but not for others.",
+        choices=("auto", "always", "never"),
+    )
     detail_threshold: float = _option(
         1.0, "fuse", "rpca: the least detail in the sparse part, on a scale of 0 to 255.", limits=(0, 255)
     )
@@ -143,10 +156,33 @@ class Options:
     )
     beta: float = _option(0.25, "deblur", "The weight of the detail layer.", limits=(0, 1))
     kernel_size: int = _option(7, "deblur", "shan: the side of the kernel; an even one is rounded up.", limits=(3, 31))
+    aperture: float | None = _option(
+        None, "deblur", "The telescope's aperture in millimetres, if it is known.", float, limits=(0.1, 1e5)
+    )
+    focal_length: float | None = _option(
+        None, "deblur", "Its focal length in millimetres, with any Barlow lens.", float, limits=(0.1, 1e7)
+    )
+    wavelength: float | None = _option(
+        None, "deblur", "In nanometres; green light if only the other optics are known.", float, limits=(10, 1e6)
+    )
+    pixel_size: float | None = _option(
+        None, "deblur", "The camera's pixel size in micrometres, with any binning.", float, limits=(0.01, 1e4)
+    )
+
+    window: int | None = _option(
+        None, "series", "Restore each stretch of this many frames, into a series over time.", int, limits=(2, math.inf)
+    )
+    window_step: int | None = _option(
+        None,
+        "series",
+        "Frames from one stretch to the next; without it they do not overlap.",
+        int,
+        limits=(1, math.inf),
+    )
 
 
 SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
-STAGES = ("prepare", "subsample", "internal", "absorbing", "register", "fuse", "deblur")
+STAGES = ("prepare", "subsample", "internal", "absorbing", "register", "fuse", "deblur", "series")
 
 PRESETS = {
     "auto": Options(),

@@ -1,5 +1,6 @@
 """A restored picture with all that is needed to write it and to repeat it."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,9 +22,9 @@ NOT_A_FILE = "<array>"
 class Restored:
     #: Float32, in the input's units.
     image: Array
-    #: The picture's axes: ``[Z][C]YX[S]``.
+    #: The picture's axes: ``[T][Z][C]YX[S]``.
     axes: str
-    #: The numbers of the frames that were fused; for a z-stack, a tuple with those of each plane.
+    #: The numbers of the frames that were fused; for a z-stack or a series, a tuple with those of each.
     indices: Any
     #: The point-spread function that was removed; for a z-stack, a tuple.
     kernel: Any
@@ -36,6 +37,8 @@ class Restored:
     coverage: Array | None = None
     #: Sentences on why the picture may not be what was hoped for, and what to try.
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    #: The blur as `deblur` measured it; for a z-stack or a series, a tuple.
+    blur: Any = field(default_factory=dict, kw_only=True)
     _info: Info = field(default_factory=Info, repr=False)
     _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
     _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -59,6 +62,7 @@ class Restored:
             "input": self._info.path and self._info.path.name,
             "frames": plain(self.indices),
             "kernel": plain(self.kernel),
+            "blur": json.loads(json.dumps(self.blur)),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }

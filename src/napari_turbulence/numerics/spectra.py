@@ -49,6 +49,16 @@ def ring_means(values: Array, frequency: Array, rings_per_cycle: int) -> tuple[A
     return centres, means
 
 
+def cubic_transfer(frequency: Array) -> Array:
+    """Of OpenCV's cubic interpolation, over all fractions of a pixel. It lifts middle frequencies by a twentieth."""
+    x = np.linspace(0, 2, 41)[1:] - 0.025
+    kernel = np.where(x <= 1, 1.25 * x**3 - 2.25 * x**2 + 1, -0.75 * (x**3 - 5 * x**2 + 8 * x - 4))
+    grid = np.linspace(0, 1, 101)
+    along = np.cos(2 * np.pi * grid[:, None] * x) @ kernel / kernel.sum()
+    # Midway between an axis and a diagonal.
+    return np.interp(frequency * 0.92, grid, along) * np.interp(frequency * 0.38, grid, along)
+
+
 def made_periodic(image: Array, margin: int) -> Array:
     """`image` in the top left corner of a larger one, with mirrored borders that fade into each other."""
     for axis in (-2, -1):

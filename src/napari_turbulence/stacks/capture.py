@@ -36,6 +36,10 @@ class Info:
     notes: tuple[str, ...] = ()
     #: The arguments of `read` that overrode the file.
     overrides: Mapping[str, str] = field(default_factory=dict)
+    interval: float | None = None
+
+    def resampled(self, a: Any, b: Any) -> "Info":
+        return self
 
 
 class Capture(LazyArray):

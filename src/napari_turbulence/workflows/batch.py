@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import Cancelled, InputError
+from ..base.options import Options
 from ..base.parallel import Progress
 from ..io.atomic import check_not_an_input, check_target
 from ..io.folder import natural_order
@@ -21,6 +22,11 @@ from ..io.receipts import FOLDER, Receipt, digest, state_of, targets_for
 from ..io.result import NOT_A_FILE
 from ..io.writing import PICTURE_SUFFIXES, check_format, write
 from .recipe import Recipe
+
+# Options that the first receipts were made without.
+_LATER_OPTIONS = (
+    *("upscale", "align_channels", "aperture", "focal_length", "wavelength", "pixel_size", "window", "window_step"),
+)
 
 
 @dataclass(frozen=True)
@@ -164,7 +170,11 @@ def _restore_once(job: _Job, progress: Progress | None) -> Outcome:
 
 def _signature(job: _Job, files: list[Path]) -> str:
     named = job.recipe._files()
-    signature = hashlib.sha256(json.dumps([job.recipe._settings(), named, job.bits, state_of(files)]).encode())
+    settings = job.recipe._settings()
+    # Receipts from before an option existed stay valid as long as it is left alone.
+    untouched = {name for name in _LATER_OPTIONS if settings["options"][name] == getattr(Options(), name)}
+    settings["options"] = {name: value for name, value in settings["options"].items() if name not in untouched}
+    signature = hashlib.sha256(json.dumps([settings, named, job.bits, state_of(files)]).encode())
     for name in (name for name, file in named.items() if file == NOT_A_FILE):
         signature.update(np.ascontiguousarray(job.recipe._calibration(name)).data)
     return signature.hexdigest()

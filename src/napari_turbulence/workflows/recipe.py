@@ -19,7 +19,7 @@ from ..stacks.capture import Capture
 from .restore import restore
 
 # What a result's record holds beyond its recipe.
-_OUTCOME_KEYS = ("version", "input", "frames", "kernel", "notes", "warnings")
+_OUTCOME_KEYS = ("version", "input", "frames", "kernel", "blur", "notes", "warnings")
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..alignment.aligned import Aligned
+from ..base.errors import InputError
 from ..base.memory import require_memory
 from ..base.options import Options, resolve, values_for
 from ..base.parallel import Progress
 from ..io.result import Restored, origins
-from ..numerics.images import Array
+from ..numerics.images import shrunk_size, size_of
 from ..stacks.frames import Frames, as_planes
 from ..stages.absorbing import stabilize_absorbing
 from ..stages.deblur.stage import Deblurred, checked_psf, deblur
-from ..stages.fuse.stage import Fused, fuse
+from ..stages.fuse.stage import Fused, check_options, fuse
 from ..stages.internal.stage import stabilize_internal
-from ..stages.prepare.stage import Prepared, prepare
+from ..stages.prepare.stage import Prepared, numbers_in_range, prepare
 from ..stages.register import register
 from ..stages.subsample import Subsampled, subsample
 
@@ -51,7 +52,8 @@ def restore(
     """Run every stage on an array, a capture from `read` or an Image layer.
 
     Frames are (T, Y, X) or (T, Y, X, 3); `axes` names any others, such as ``"TCYX"``. A z-stack is restored
-    plane by plane. `preset` is "auto", "paper" or "fast", and `options` are those of the single stages.
+    plane by plane, and with ``window=N`` each stretch of N frames gives one picture of a series.
+    `preset` is "auto", "paper" or "fast", and `options` are those of the single stages.
 
     >>> import napari_turbulence as nt, skimage
     >>> video = nt.simulate(skimage.data.camera()[100:228, 200:328], count=12).frames
@@ -73,49 +75,75 @@ def restore_in_steps(
     options = resolve(preset, overrides)
     planes = as_planes(frames, axes)
     _check_before_work(planes[0], options, calibrations.get("psf"))
-    results = []
+    files, results = origins(**calibrations), []
     for plane in planes:
-        steps = _run(plane, options, calibrations, progress)
-        on_plane(steps)
-        fused, notes, files = steps.registered.frames, steps.prepared.notes, origins(**calibrations)
-        result = describe(fused, steps.fused.coverage, steps.deblurred, preset, options, notes, files)
-        results.append(replace(result, warnings=steps.prepared.warnings + steps.fused.warnings))
-    if len(results) == 1:
-        return results[0]
+        prepared, stretches = _prepared(plane, options, calibrations, progress), []
+        for frames in _stretches(prepared.frames, options):
+            steps = _run(prepared, frames, options, calibrations.get("psf"), progress)
+            on_plane(steps)
+            stretches.append(describe(steps.registered.frames, steps.fused, steps.deblurred, preset, options, files))
+        result = _stacked(stretches, "T", "Stretch", options) if options.window else stretches[0]
+        results.append(
+            replace(result, notes=prepared.notes + result.notes, warnings=prepared.warnings + result.warnings)
+        )
+    return results[0] if len(results) == 1 else _stacked(results, "Z", "Plane", options)
+
+
+def _stretches(frames: Frames, options: Options) -> list[Frames]:
+    """Cut by frame number, so that they are evenly spaced in time whatever was dropped."""
+    if not options.window:
+        return [frames]
+    numbers = numbers_in_range(frames.source.count, options.frame_range)
+    if options.window > len(numbers):
+        raise InputError(f"a window of {options.window} frames is longer than the {len(numbers)} that there are")
+    stretches = []
+    for start in numbers[: len(numbers) - options.window + 1 : options.window_step or options.window]:
+        inside = np.flatnonzero((frames.numbers >= start) & (frames.numbers < start + options.window))
+        if len(inside) < 2:
+            raise InputError(f"the window from frame {start} has fewer than 2 usable frames; choose a longer one")
+        stretches.append(frames.take(inside, as_whole=True))
+    return stretches
+
+
+def _stacked(results: list[Restored], axis: str, name: str, options: Options) -> Restored:
+    """Time goes before depth."""
+    first = results[0]
+    at = int(first.axes.startswith("T"))
+    info = first._info
+    if axis == "T" and info.interval:
+        info = replace(info, interval=info.interval * (options.window_step or options.window or 1))
     return replace(
-        results[0],
-        image=np.stack([result.image for result in results]),
-        axes="Z" + results[0].axes,
-        coverage=np.array([result.coverage for result in results]),
+        first,
+        image=np.stack([result.image for result in results], axis=at),
+        axes=first.axes[:at] + axis + first.axes[at:],
+        coverage=np.stack([np.asarray(result.coverage) for result in results], axis=at),
         indices=tuple(result.indices for result in results),
         kernel=tuple(result.kernel for result in results),
-        notes=tuple(f"Plane {z}: {note}" for z, result in enumerate(results) for note in result.notes),
-        warnings=tuple(f"Plane {z}: {text}" for z, result in enumerate(results) for text in result.warnings),
+        blur=tuple(result.blur for result in results),
+        notes=tuple(f"{name} {n}: {text}" for n, result in enumerate(results) for text in result.notes),
+        warnings=tuple(f"{name} {n}: {text}" for n, result in enumerate(results) for text in result.warnings),
+        _info=info,
     )
 
 
 def describe(
-    fused: Frames,
-    coverage: Array,
-    picture: Deblurred,
-    preset: str,
-    options: Options,
-    notes: tuple[str, ...],
-    calibrations: dict[str, str],
+    frames: Frames, fused: Fused, picture: Deblurred, preset: str, options: Options, calibrations: dict[str, str]
 ) -> Restored:
-    source = fused.source
+    source = frames.source
     return Restored(
         picture.image,
         source.layout.axes,
-        fused.numbers,
+        frames.numbers,
         picture.kernel,
         preset,
         asdict(options),
-        notes,
-        coverage,
-        source.info,
+        fused.notes + picture.notes,
+        fused.coverage,
+        source.info.resampled(source.size, size_of(fused.coverage)),
         source.dtype,
         calibrations,
+        warnings=fused.warnings,
+        blur=picture.blur,
     )
 
 
@@ -124,20 +152,31 @@ def _check_before_work(frames: Frames, options: Options, psf: Any) -> None:
     size = len(range(frames.frame_size[0])[top:bottom]), len(range(frames.frame_size[1])[left:right])
     count, area = len(range(len(frames))[slice(*options.frame_range or (None,))]), size[0] * size[1]
     channels = 3 if frames.info.bayer else frames.source.layout.channels
-    require_memory(80 * area * channels, "a picture of this size", "a region of interest (--roi)")
+    check_options(options)
+    if options.window_step and not options.window:
+        raise InputError("a window step needs a window")
+    require_memory(
+        int(80 * area * channels * options.upscale**2), "a picture of this size", "a region of interest (--roi)"
+    )
     if options.selection == "energy":
         require_memory(count * (8 * area + 12 * count), "the paper's frame selection", "the auto preset")
     if psf is not None:
-        checked_psf(psf, size)
+        checked_psf(psf, shrunk_size(size, 1 / options.upscale))
 
 
-def _run(frames: Frames, options: Options, calibrations: dict[str, Any], progress: Progress | None) -> Steps:
-    dark, flat, psf = (calibrations.get(name) for name in ("dark", "flat", "psf"))
+def _prepared(frames: Frames, options: Options, calibrations: dict[str, Any], progress: Progress | None) -> Prepared:
+    dark, flat = (calibrations.get(name) for name in ("dark", "flat"))
     with ThreadPoolExecutor(1) as spare:
         # Prepare starts on one core and needs no SciPy, whose import is a tenth of a quick run.
-        spare.map(import_module, ("scipy.sparse.linalg", "scipy.fft"))
-        prepared = prepare(frames, dark=dark, flat=flat, progress=progress, **values_for(options, "prepare"))
-    chosen, stable, absorbed, registered, fused = fuse_prepared(prepared.frames, options, progress)
+        spare.map(import_module, ("scipy.fft", "scipy.sparse.linalg"))
+        return prepare(frames, dark=dark, flat=flat, progress=progress, **values_for(options, "prepare"))
+
+
+def _run(prepared: Prepared, frames: Frames, options: Options, psf: Any, progress: Progress | None) -> Steps:
+    if options.window:
+        # A frame that is asked for by number belongs to its own stretch alone.
+        options = replace(options, include=tuple(n for n in options.include if n in frames.numbers))
+    chosen, stable, absorbed, registered, fused = fuse_prepared(frames, options, progress)
     deblurred = deblur(
         fused.low_rank, fused.detail, psf, evidence=fused.evidence, progress=progress, **values_for(options, "deblur")
     )

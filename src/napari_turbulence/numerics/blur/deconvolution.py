@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...base.parallel import thread_count
-from ..images import TINY, Array, Size, blur
+from ..images import TINY, Array, Size, blur, shrink
 from ..spectra import (
     difference_power,
     differences,
@@ -20,6 +20,10 @@ from ..spectra import (
 # No stack is cleaner than this, and no blur is known better.
 _LEAST_NOISE = 5e-4
 _STEPS = 8
+# The share of its power below which a frequency cannot have come through: for a blur that is guessed, and known.
+_BLOCKED = {False: 0.05, True: 1e-4}
+# Beside a planet, what is darker than this share of it is sky: surely, and possibly.
+_SKY_SHARE = (0.15, 0.3)
 
 
 def deconvolve(
@@ -30,11 +34,12 @@ def deconvolve(
     margin: int,
     linear: bool = False,
     on_step: Callable[[int, int], object] = lambda done, total: None,
+    is_known: bool = False,
 ) -> Array:
     """Wiener's filter, then, unless `linear`, total variation, which keeps limbs and stars from ringing.
 
     Statistics come from the structured part of `window`, and `noise` is distributed like the noise there.
-    The channels share their edges, so that none gains a colour fringe.
+    The channels share their edges, so that none gains a colour fringe. `is_known` says that the blur is no guess.
     """
     from scipy import fft
 
@@ -44,7 +49,7 @@ def deconvolve(
     crop = picture[:, *window]
     structured = _structured(crop.mean(axis=0))
     slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
-    precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
+    precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size, _BLOCKED[is_known])
     data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
     fidelity = np.abs(transfer) ** 2 * precision
     sharp = fft.irfft2(data / (fidelity + smoothness / np.float32(slope_variance)), size, workers=workers)
@@ -56,9 +61,8 @@ def deconvolve(
         sharp = _total_variation(sharp, data, fidelity, smoothness, typical, sky, on_step)
     sharp = sharp[:, : picture.shape[1], : picture.shape[2]]
     if sky is not None:
-        sharp = _without_sky_rings(np.maximum(sharp, sky), picture, sky, np.abs(transfer[0]))
-    lost_flux = picture.mean(axis=(1, 2), dtype=float) - sharp.mean(axis=(1, 2), dtype=float)
-    return sharp + lost_flux.astype(np.float32)[:, None, None]
+        sharp = _without_sky_rings(np.maximum(sharp, sky), picture, np.abs(transfer[0]), float(noise.std()))
+    return sharp
 
 
 def _structured(crop: Array) -> Array:
@@ -74,6 +78,7 @@ def _noise_power(
     slope_variance: float,
     transfer_on: Callable[[Size], Array],
     size: Size,
+    blocked: float,
 ) -> Array:
     """At each frequency of a picture of `size`; resampling and registration make it far from white."""
     grid = (crop.shape[1], crop.shape[2])
@@ -82,7 +87,7 @@ def _noise_power(
         (np.abs(tapered_spectrum(p)) ** 2).mean(axis=0) / structured.mean() for p in (noise * structured, crop)
     )
     # What the blur cannot have let through is noise too, even if all frames share it: a pixel grid, a codec's blocks.
-    unexplained = (seen - 4 * slope_variance * passed / (difference_power(grid) + TINY)) * (passed < 0.05)
+    unexplained = (seen - 4 * slope_variance * passed / (difference_power(grid) + TINY)) * (passed < blocked)
     (rings, measured), (_, unexplained) = (ring_means(power, frequency, 48) for power in (measured, unexplained))
     power = np.maximum(measured, unexplained) + _LEAST_NOISE**2
     # A table is far quicker than interpolating at every frequency.
@@ -108,16 +113,30 @@ def _sky_level(picture: Array, noise: Array) -> Array | None:
     return (2 * darkest - dark).astype(np.float32)[:, None, None]
 
 
-def _without_sky_rings(sharp: Array, blurred: Array, sky: Array, response: Array) -> Array:
-    """Remove ridges in the sky of which the blurred picture shows no trace: a moon or a star has one."""
-    side = int(2 * len(response) / max(int(np.argmax(response < 0.25)), 1)) | 1
+def _without_sky_rings(sharp: Array, blurred: Array, response: Array, noise: float) -> Array:
+    """The sky may lose the glow around a planet, but gain no structure of which it showed no trace."""
+    period = len(response) / max(int(np.argmax(response < 0.25)), 1)
+    side = int(2 * period) | 1
     if response.min() >= 0.25 or side > min(blurred.shape[1:]):
         return sharp
-    square = np.ones((side, side), np.uint8)
-    for plane, before, level in zip(sharp, blurred, sky, strict=True):
-        ridges, traces = (cv2.morphologyEx(p, cv2.MORPH_TOPHAT, square) for p in (plane, before))
-        plane -= np.maximum(ridges - 10 * cv2.dilate(traces, square), 0) * np.clip(2 - 8 * (before - level), 0, 1)
-    return sharp
+    sky = np.array([np.percentile(shrink(plane, 6), 5) for plane in blurred], np.float32)[:, None, None]
+    before = blurred - sky
+    after = np.maximum(sharp - sky, np.minimum(before, 0))
+    light = blur(before.mean(axis=0), max(period / 8, 0.8))
+    # Far from anything bright, it is noise that would be sharpened.
+    brightest = np.maximum(cv2.dilate(light, np.ones((5 * side, 5 * side), np.uint8)), 10 * noise)
+    share = np.maximum(light / 1.5, blur(after.mean(axis=0), max(period / 8, 0.8))) / (brightest + TINY)
+    # A moon or a star has a trace, and is sharpened like anything else.
+    traces = cv2.morphologyEx(light, cv2.MORPH_TOPHAT, np.ones((side, side), np.uint8))
+    is_source = cv2.dilate((traces > 0.01 + 3 * noise).astype(np.float32), np.ones((side // 2 | 1,) * 2, np.uint8))
+    is_source *= traces > 0.25 * light
+    zone = np.interp(share, _SKY_SHARE, (1, 0)).astype(np.float32)
+    zone *= 1 - np.minimum(2 * blur(is_source, 1), 1)
+    for glow, left in zip(before, after, strict=True):
+        doubt = np.float32(0.3 * noise + 1e-6)
+        kept = np.clip((blur(zone * left, period) + doubt) / (np.abs(blur(zone * glow, period)) + doubt), 0, 1)
+        left += zone * (kept * glow - left)
+    return after + sky
 
 
 def _total_variation(

@@ -31,7 +31,11 @@ def find_interference(frames: Array) -> Array | None:
     # A change of brightness or shading is no stripe.
     stands_out[:3, :3] = False
     sure = stands_out & (variance > 2 * steady)
-    if variance[sure].sum() < 0.02 * variance.sum():
+    # One torn frame is no interference.
+    if (
+        np.percentile(np.sum((spectra[:, sure] - np.median(spectra[:, sure], axis=0)) ** 2, axis=1), 88)
+        < 0.02 * variance.sum()
+    ):
         return None
     _, parts = cv2.connectedComponents(stands_out.view(np.uint8))
     return np.isin(parts, parts[sure])

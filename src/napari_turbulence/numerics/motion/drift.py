@@ -13,7 +13,7 @@ from ..images import TINY, Array, blur, gradients, size_of, spread_out
 from .layers import Canvas, parted, spread_of
 from .matching import LEAST_SIGNIFICANCE, Peaks, band, contrast_cap, levelled, peaks_between, spectrum_of
 from .path import settle
-from .warping import translate
+from .warping import pull, translate
 
 _JUDGES = 7
 _MOST_ROUNDS = 4
@@ -46,7 +46,10 @@ class Tracker:
         #: The scene as `shown` gives it.
         self.scene = _templates(shown, shifts, weights).mean(axis=0)
         self._cap = contrast_cap(shown)
-        halves = _templates(np.array([levelled(picture, self._cap) for picture in shown]), shifts, weights)
+        # To a fraction of a pixel, or the halves of a short survey would lie at different places.
+        fractions = (shifts - np.rint(shifts)).astype(np.float32)[:, None, None]
+        pairs = zip(shown, fractions, strict=True)
+        halves = _templates(np.array([pull(levelled(one, self._cap), part) for one, part in pairs]), shifts, weights)
         self._templates = [*map(_template_spectrum, halves), _template_spectrum(halves[0] + halves[1])]
 
     def shown(self, thumbnail: Array) -> Array:

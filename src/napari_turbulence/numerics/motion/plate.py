@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.parallel import Progress, each
 from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, size_of
-from .points import point_sources
+from ..photometry import point_sources
 from .warping import pull
 
 _STIFFNESS = 50

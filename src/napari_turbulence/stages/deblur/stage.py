@@ -1,6 +1,6 @@
 """Deblur: measure what blur is left, and remove it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -9,11 +9,12 @@ import cv2
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.options import Options, resolve
+from ...base.options import Options, changes, resolve, values_for
 from ...base.parallel import Progress
 from ...numerics.blur import shan
 from ...numerics.blur.blur_model import Blur, measure_blur
 from ...numerics.blur.deconvolution import deconvolve
+from ...numerics.blur.seeing import Seeing, fit_seeing
 from ...numerics.images import (
     Array,
     Size,
@@ -28,12 +29,16 @@ from ...numerics.images import (
     shrink,
     size_of,
 )
-from ...numerics.spectra import radial_frequency, transfer_of
+from ...numerics.photometry import Apertures
+from ...numerics.spectra import transfer_of
 from ...stacks.capture import SHORTEST_SIDE
 from ...stacks.layout import as_picture
-from ..fuse.stage import Evidence
+from ...stacks.optics import cutoff_of
+from ..fuse.evidence import Evidence
 
 _CROP = 256
+# The relative error up to which a cut-off is worth reporting.
+_KNOWN_CUTOFF = 0.06
 Report = Callable[[int, int], object]
 
 
@@ -44,6 +49,18 @@ class Deblurred:
     kernel: Array
     _blurred: Array = field(repr=False)
     _change: Array = field(repr=False)
+    #: What was measured: ``width``, the diameter in pixels that holds half of the kernel's light; and where the
+    #: frames bear out the model of air and aperture, ``d_over_r0``, ``cutoff`` in cycles per pixel, and ``trust``.
+    blur: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if "d_over_r0" not in self.blur:
+            return ()
+        limit = (
+            f" and a diffraction cut-off at {self.blur['cutoff']:.2f} cycles per pixel" if "cutoff" in self.blur else ""
+        )
+        return (f"The speckles show seeing of D/r0 = {self.blur['d_over_r0']:.1f}{limit}.",)
 
     def with_strength(self, strength: float) -> "Deblurred":
         """The same at another strength, at once."""
@@ -64,7 +81,8 @@ def deblur(
     """Deconvolve a (Y, X), (Y, X, 3) or (C, Y, X) picture and add `detail`. The total flux is kept.
 
     The blur is estimated unless a `psf` is given, with its centre at ``shape // 2``. `evidence`, from `fuse`,
-    makes the estimates of blur and noise much better. Options: deconvolution, strength, beta, kernel_size.
+    makes the estimates of blur and noise much better. Options: deconvolution, strength, beta, kernel_size,
+    and the optics, which are never required: aperture, focal_length, wavelength, pixel_size.
     """
     chosen = resolve(preset, options, "deblur")
     picture, layout = as_picture(image, "the picture to deblur")
@@ -87,11 +105,22 @@ def deblur(
     filled = picture if known.all() else fill_missing(picture, known)
     is_empty = not np.ptp(filled, axis=(0, 1)).any() or (evidence and not evidence._shows_scene)
     if chosen.deconvolution == "none" or is_empty:
-        change, kernel = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1)
+        change, kernel, seeing = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1), None
     else:
-        change, kernel = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
+        change, kernel, seeing = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
     change = layout.present(change * per_channel(known, change)) + np.float32(chosen.beta) * texture
-    return Deblurred(blurred, kernel, blurred, change).with_strength(chosen.strength)
+    return Deblurred(blurred, kernel, blurred, change, _figures(kernel, seeing)).with_strength(chosen.strength)
+
+
+def _figures(kernel: Array, seeing: Seeing | None) -> dict[str, float]:
+    offsets = np.indices(kernel.shape) - np.array(kernel.shape)[:, None, None] // 2
+    order = np.argsort(np.hypot(*offsets), axis=None, kind="stable")
+    area = np.interp(0.5, np.cumsum([0, *kernel.ravel()[order]]), np.arange(kernel.size + 1))
+    figures = {"width": 2 * np.sqrt(area / np.pi)}
+    if seeing and seeing.trust >= 0.5:
+        figures |= {"d_over_r0": seeing.d_over_r0, "trust": seeing.trust}
+        figures |= {"cutoff": seeing.cutoff} if seeing.cutoff_error < _KNOWN_CUTOFF else {}
+    return {name: round(float(value), 3) for name, value in figures.items()}
 
 
 def checked_psf(psf: Any, size: Size) -> Array:
@@ -114,8 +143,8 @@ def _checked_detail(detail: Any, shape: tuple[int, ...]) -> Array:
 
 def _sharpening(
     picture: Array, separate: bool, kernel: Array | None, evidence: Evidence | None, options: Options, report: Report
-) -> tuple[Array, Array]:
-    """What deblurring adds to the picture, and the kernel. `separate` channels each have a scale of their own."""
+) -> tuple[Array, Array, Seeing | None]:
+    """What deblurring adds to the picture, the kernel and the seeing. `separate` channels each have their own scale."""
     planes = np.moveaxis(np.atleast_3d(picture), -1, 0)
     scales = np.array(
         [levels(np.ascontiguousarray(p)) for p in (planes if separate else [luminance(picture)])], np.float32
@@ -123,19 +152,41 @@ def _sharpening(
     low, span = scales.T[..., None, None]
     planes = (planes - low) / span
     grey = planes.mean(axis=0)
-    turbulence = evidence._turbulence if evidence else Blur()
-    window = busiest_window(grey, _CROP * turbulence.binning)
+    window = busiest_window(grey, _CROP * (evidence._turbulence.binning if evidence else 1))
+    seeing, is_known = None, kernel is not None
     if options.deconvolution == "shan":
         if kernel is None:
             kernel = shan.estimate_kernel(grey[window], options.kernel_size | 1, lambda: report(0, 0))
         sharp = np.array([shan.restore_with(plane, kernel, lambda: report(0, 0)) for plane in planes])
     else:
         noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
-        blur = measure_blur(grey[window], noise.mean(axis=0), turbulence) if kernel is None else kernel
+        blur = _measured(grey[window], noise.mean(axis=0), evidence, options) if kernel is None else kernel
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
         sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
-        kernel = blur.kernel() if isinstance(blur, Blur) else blur
-    return np.moveaxis((sharp - planes) * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel
+        if isinstance(blur, Blur):
+            kernel, seeing, is_known = blur.kernel(), blur.seeing, blur.is_known
+    assert kernel is not None
+    change = _with_light_kept(sharp, planes, is_known) - planes
+    return np.moveaxis(change * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel, seeing
+
+
+def _measured(crop: Array, noise: Array, evidence: Evidence | None, options: Options) -> Blur:
+    stated = changes("auto", values_for(options, "deblur"))
+    if not evidence:
+        return measure_blur(crop, noise, Blur(), cutoff_of(stated))
+    blur, cutoff = evidence._turbulence, cutoff_of({**evidence._optics, **stated})
+    if evidence._exposures and (seeing := fit_seeing(evidence._exposures, cutoff)):
+        blur = replace(blur, seeing=seeing.scaled(blur.pixel))
+    return measure_blur(crop, noise, blur, cutoff and cutoff / blur.pixel)
+
+
+def _with_light_kept(sharp: Array, blurred: Array, is_known: bool) -> Array:
+    """Of each star, and of the whole. Only a blur that is known can say how much light lay beyond an aperture."""
+    if apertures := Apertures(blurred.mean(axis=0)):
+        pairs = zip(sharp, blurred, strict=True)
+        sharp = np.array([apertures.matched(after, apertures.fluxes(before), is_known) for after, before in pairs])
+    lost = blurred.mean(axis=(1, 2), dtype=float) - sharp.mean(axis=(1, 2), dtype=float)
+    return sharp + lost.astype(np.float32)[:, None, None]
 
 
 def _without(
@@ -146,13 +197,12 @@ def _without(
         return deconvolve(planes, noise, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report)
     factor = blur.oversampling()
 
-    def transfer_on(size: Size) -> Array:
-        return blur.transfer(radial_frequency(size) / factor).astype(np.float32)
-
     small = np.array([shrink(plane, factor) for plane in planes])
     rows, columns = (slice(part.start // factor, part.stop // factor) for part in window)
     noise = np.array([resize(crop, size_of(small[0, rows, columns])) for crop in noise])
-    sharp = deconvolve(small, noise, (rows, columns), transfer_on, 24, linear, report)
+    sharp = deconvolve(
+        small, noise, (rows, columns), partial(blur.transfer_on, binning=factor), 24, linear, report, blur.is_known
+    )
     if factor == 1:
         return sharp
     return np.array([cv2.resize(plane, planes.shape[:0:-1], interpolation=cv2.INTER_LANCZOS4) for plane in sharp])

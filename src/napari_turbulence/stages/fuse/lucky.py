@@ -1,21 +1,20 @@
 """Fusion in one streaming pass: each region from the frames that are sharpest there, without outliers."""
 
-from dataclasses import dataclass
-from itertools import compress
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from ...base.options import Options
 from ...base.parallel import Progress, each
-from ...numerics.blur.blur_model import Blur, turbulence_blur
+from ...numerics.blur.blur_model import Blur
+from ...numerics.blur.seeing import Exposures
 from ...numerics.fusion.selection import frame_worth
 from ...numerics.images import (
     TINY,
     Array,
     band_pass,
     blur,
-    busiest_window,
     gradients,
     per_channel,
     remedian,
@@ -29,15 +28,16 @@ from ...numerics.rings import half_of
 from ...stacks.findings import DetailScale
 from ...stacks.frames import Frames, Sample
 from ...stacks.means import mean_of
+from .evidence import Testimony, Witness
+from .finer import FinerGrid
 
 _SQUARE = np.ones((3, 3), np.uint8)
 # Weights: any frame with data counts for far more than one without.
 _NO_DATA, _LEAST_WEIGHT, _OUTLIER = 1e-14, 1e-5, 1e-4
 # The stack's noise power over its signal power at which the preference for sharp frames is halved.
 _AFFORDABLE_NOISE = 0.02
-# The blur is measured on a square of this side in up to this many frames.
-_CROP, _MOST_CROPS = 320, 64
-_NEGLIGIBLE = 0.2
+# Bilinear demosaicing blurs the mean of the colours like a Gaussian of this many pixels.
+_DEMOSAICED = 0.6
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Stacked:
     coverage: Array
     #: The blur that the differences between the frames reveal.
     turbulence: Blur
+    exposures: Exposures | None
 
 
 class _Judge:
@@ -118,44 +119,48 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
     judge = _Judge(frames, scale, options, progress) if options.fusion == "lucky" else None
     # Summing differences keeps float32 precise on a large pedestal.
     base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
-    binning = max(scale.binning // 2, 1)
-    base_plane = source.motion_plane(base)
-    window = busiest_window(findings.normalized(base_plane), _CROP * binning)
+    witness = Witness(frames, source.motion_plane(base))
     worth = frame_worth(frames.ratings.noise, scale.noise_ratio).astype(np.float32)
-    cropped = set(spread_out(len(frames), _MOST_CROPS).tolist())
+    finer = FinerGrid.wanted_for(frames, options, base)
 
-    def weighed(index: int) -> tuple[Array, Array, Array | None]:
-        picture, sample_valid = frames.sample(index)
-        valid, plane = sample_valid, source.motion_plane(picture)
+    def weighed(index: int) -> tuple[Array, Array, Testimony, tuple[Array, Array] | None]:
+        raw, missing = frames.read(index)
+        picture, shown = frames.moved(index, source.developed(raw), missing)
+        plane, valid = source.motion_plane(picture), shown
         if judge:
             small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
-            weights, valid = resize(judge.weights(small) * worth[index], frames.frame_size), judge.usable(plane, valid)
+            weights, valid = resize(judge.weights(small) * worth[index], source.size), judge.usable(plane, valid)
         else:
-            weights = np.ones(frames.frame_size, np.float32)
+            weights = np.ones(source.size, np.float32)
         np.copyto(weights, _NO_DATA, where=~valid)
         share = picture - base
         share *= per_channel(weights, share)
-        if index not in cropped:
-            return share, weights, None
-        # What a frame does not show must not look like a loss of contrast.
-        crop = Sample(plane[window].copy(), sample_valid[window].copy()).filled_from(base_plane[window])
-        return share, weights, findings.normalized(shrink(crop, binning))
+        return (
+            share,
+            weights,
+            witness.hear(index, raw, Sample(plane, shown), weights),
+            finer and finer.drops(index, raw, weights),
+        )
 
-    sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *frames.frame_size), np.float32)
-    squares, crops, crop_weights = np.zeros(frames.frame_size, np.float32), [], []
-    for index, (share, weights, crop) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
+    sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *source.size), np.float32)
+    squares = np.zeros(source.size, np.float32)
+    for index, (share, weights, testimony, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
         half = half_of(index, len(frames))
         sums[half] += share
         totals[half] += weights
         cv2.accumulateSquare(weights, squares)
-        if crop is not None:
-            crops.append(crop)
-            crop_weights.append(weights[window].mean())
+        witness.note(index, testimony)
+        if finer and drops:
+            finer.add(half, *drops)
     total = totals.sum(axis=0)
-    first, second = (part / per_channel(weight, part) for part, weight in zip(sums, totals, strict=True))
-    noise = (first - second) * per_channel(np.sqrt(totals[0] * totals[1]) / total, base)
     coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
-    # A frame that hardly fed the picture did not blur it either.
-    counted = np.array(crop_weights) >= _NEGLIGIBLE * np.percentile(crop_weights, 90)
-    turbulence = turbulence_blur(list(compress(crops, counted)), frames.kept_share * counted.mean(), binning)
-    return Stacked(base + sums.sum(axis=0) / per_channel(total, base), noise, coverage, turbulence)
+    picture = base + sums.sum(axis=0) / per_channel(total, base)
+    halves = [base + part / per_channel(weight, part) for part, weight in zip(sums, totals, strict=True)]
+    balance, turbulence = np.sqrt(totals[0] * totals[1]) / total, witness.turbulence()
+    if finer:
+        picture, halves, turbulence = finer.finish(picture, halves, totals, turbulence)
+        coverage, balance = (resize(part, size_of(picture)) for part in (coverage, balance))
+    elif source.mosaic:
+        turbulence = replace(turbulence, drop=_DEMOSAICED)
+    noise = (halves[0] - halves[1]) * per_channel(balance, picture)
+    return Stacked(picture, noise, coverage, turbulence, witness.exposures())

@@ -5,29 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import warn_of
+from ...base.errors import InputError, warn_of
 from ...base.memory import require_memory
 from ...base.options import Options, resolve
 from ...base.parallel import Progress, each
-from ...numerics.blur.blur_model import Blur
 from ...numerics.fusion.detail import detail_layer
+from ...numerics.fusion.dispersion import channel_offsets, shifted
 from ...numerics.fusion.rpca import rpca
-from ...numerics.images import Array, known_pixels, per_channel
+from ...numerics.images import Array, Size, known_pixels, luminance, per_channel, resize, size_of, spread_out
+from ...numerics.photometry import Apertures
 from ...stacks.frames import Frames, as_frames
 from ...stacks.lazy import LazyArray
+from ...stacks.means import mean_of
+from ...stacks.optics import optics_in
 from .check import checked
+from .evidence import Evidence
 from .lucky import stack_frames
 
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What the frames say about the fused picture's noise and blur, for `deblur`. Its contents are private."""
-
-    _noise: Array
-    _turbulence: Blur
-    _shows_scene: bool = True
-    #: Where some frame saw the scene.
-    _seen: Array | None = None
+# Twinkling of a tenth averages to half a percent over this many frames.
+_PHOTOMETRY_FRAMES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,35 +39,83 @@ class Fused:
     evidence: Evidence
     #: Sentences on work of the earlier stages that did not help, and was undone.
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any) -> Fused:
     """Fuse registered frames. Pixels that no frame has data for are NaN.
 
-    Options: fusion, selectivity, reject_outliers, rpca, detail_threshold, unsharp.
+    Options: fusion, selectivity, reject_outliers, upscale, align_channels, rpca, detail_threshold, unsharp.
     """
     chosen = resolve(preset, options, "fuse")
+    check_options(chosen)
     stack, warnings = checked(as_frames(frames).studied(), progress)
     if not stack.findings.shares_scene:
-        chosen = replace(chosen, fusion="mean")
-    present = stack.source.layout.present
+        chosen = replace(chosen, fusion="mean", align_channels="never")
+    layout = stack.source.layout
     if chosen.fusion == "rpca":
         require_memory(48 * stack.size, "RPCA fusion", "fusion='lucky'")
     stacked = stack_frames(stack, chosen, progress)
-    picture = stacked.picture
+    picture, noise = stacked.picture, stacked.noise
     if chosen.fusion == "rpca":
         picture, parts, detail = _by_rpca(stack, picture, chosen, progress)
-        sparse = LazyArray(stack.shape, np.float32, lambda index: present(parts[index]))
+        sparse = LazyArray(stack.shape, np.float32, lambda index: layout.present(parts[index]))
     else:
-        detail = np.zeros_like(picture)
-        sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - present(picture))
+        detail, shared = np.zeros_like(picture), layout.present(_resized(picture, stack.frame_size))
+        sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - shared)
+    picture = _with_recorded_fluxes(picture, stack, progress)
+    picture, notes = _with_channels_aligned(picture, stack, chosen)
     if (unseen := stacked.coverage == 0).any():
         # What an obstacle always hid stays as the camera saw it.
-        first = stack.source.layout.to_work(stack[0])
+        first = _resized(layout.to_work(stack[0]), size_of(picture))
         as_seen = unseen if stack.findings.hidden is not None else unseen & ~known_pixels(first)
-        picture[as_seen] = first[as_seen]
-    evidence = Evidence(stacked.noise, stacked.turbulence, stack.findings.shares_scene, ~unseen)
-    return Fused(present(picture).copy(), sparse, present(detail), stacked.coverage, evidence, warn_of(*warnings))
+        picture = np.where(per_channel(as_seen, picture), first, picture)
+    evidence = Evidence(
+        noise, stacked.turbulence, stacked.exposures, stack.findings.shares_scene, ~unseen, optics_in(stack.info)
+    )
+    return Fused(
+        layout.present(picture).copy(),
+        sparse,
+        layout.present(detail),
+        stacked.coverage,
+        evidence,
+        warn_of(*warnings),
+        notes,
+    )
+
+
+def check_options(options: Options) -> None:
+    if options.upscale != 1 and options.fusion == "rpca":
+        raise InputError("RPCA fusion works on the frames' own pixels; choose lucky or mean fusion to upscale")
+
+
+def _resized(picture: Array, size: Size) -> Array:
+    if picture.ndim == 2:
+        return resize(picture, size)
+    return np.stack([resize(np.ascontiguousarray(plane), size) for plane in np.moveaxis(picture, -1, 0)], axis=-1)
+
+
+def _with_recorded_fluxes(picture: Array, frames: Frames, progress: Progress | None) -> Array:
+    """Stars twinkle, so the ratios of their light come from all frames, not from those chosen for sharpness."""
+    if not frames.prepared or len(apertures := Apertures(luminance(picture))) < 2:
+        return picture
+    pool = replace(frames.pool or frames, motion=None)
+    samples = each(pool.sample, spread_out(len(pool), _PHOTOMETRY_FRAMES), progress, "Measuring the stars")
+    recorded = np.moveaxis(np.atleast_3d(_resized(mean_of(samples), size_of(picture))), -1, 0)
+    pairs = zip(np.moveaxis(np.atleast_3d(picture), -1, 0), recorded, strict=True)
+    matched = [apertures.matched(plane, apertures.fluxes(mean), keep_total=True) for plane, mean in pairs]
+    return np.stack(matched, axis=-1).reshape(picture.shape)
+
+
+def _with_channels_aligned(picture: Array, frames: Frames, options: Options) -> tuple[Array, tuple[str, ...]]:
+    """A microscope's channels are left alone unless asked, since their offset may be the finding."""
+    wanted = options.align_channels == "always" or (options.align_channels == "auto" and frames.axes.endswith("S"))
+    binning = max(round(frames.findings.scale.binning * options.upscale), 1)
+    if not wanted or picture.ndim == 2 or not (offsets := channel_offsets(picture, binning)).any():
+        return picture, ()
+    planes = [shifted(plane, offset) for plane, offset in zip(np.moveaxis(picture, -1, 0), offsets, strict=True)]
+    apart = np.hypot(*np.ptp(offsets, axis=0))
+    return np.stack(planes, axis=-1), (f"Aligned the channels, which were up to {apart:.2f} pixels apart.",)
 
 
 def _by_rpca(frames: Frames, mean: Array, options: Options, progress: Progress | None) -> tuple[Array, Array, Array]:

@@ -35,6 +35,8 @@ _FINEST_DIAGONAL = np.array([[0.5, -0.5], [-0.5, 0.5]], np.float32)
 _LEAST_SHARED = 0.03
 # Standard deviations by which two halves of the frames must agree.
 _SURE = 5.0
+# Likeness is judged through this much blur, so that noise and turbulence count little against it.
+_OUTLINE = 2.5
 
 Window = tuple[slice, slice]
 
@@ -85,7 +87,8 @@ class _Looker:
         self._source, self._survey, self._frames = source, survey, Frames.of(source, survey.findings)
         self._places = {number: place for place, number in enumerate(survey.numbers.tolist())}
         self._smooth = blur(survey.thumbnail, 2)
-        self._energy = cv2.norm(survey.tracker.scene, cv2.NORM_L2SQR) + TINY
+        self._outline = blur(survey.tracker.scene, _OUTLINE)
+        self._energy = cv2.norm(self._outline, cv2.NORM_L2SQR) + TINY
         self._power = blur(band_pass(survey.typical) ** 2, 8)
         # Empty sky would only add its noise to the score.
         self._structured = (self._power >= 0.3 * self._power.mean()).view(np.uint8)
@@ -116,7 +119,7 @@ class _Looker:
         moved = shift * self.cell
         look = Look(
             *self._likeness(thumbnail, structure, shift),
-            *(_flat_share(thumbnail, axis) for axis in (1, 0)),
+            *(_flat_share(thumbnail if calm is plane else resize(plane, tracker.size), axis) for axis in (1, 0)),
             *self._detail(fine, missing, moved / self._fine_cell),
             self._grain(raw if self._source.mosaic else plane, moved),
         )
@@ -124,7 +127,7 @@ class _Looker:
 
     def _likeness(self, thumbnail: Array, structure: Array, shift: Array) -> tuple[float, float, float, float]:
         own, scene = _overlap(size_of(thumbnail), shift)
-        ours, theirs = self._survey.tracker.scene[scene], structure[own]
+        ours, theirs = self._outline[scene], blur(structure, _OUTLINE)[own]
         seen, shown = cv2.norm(ours, cv2.NORM_L2SQR), cv2.norm(theirs, cv2.NORM_L2SQR)
         shared = (seen + shown - cv2.norm(ours, theirs, cv2.NORM_L2SQR)) / 2
         clear = self._survey.tracker.clear[own]

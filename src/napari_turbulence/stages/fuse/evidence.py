@@ -1,0 +1,104 @@
+"""What the frames tell of the fused picture's blur and noise, gathered while they are fused."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.blur.blur_model import Blur, turbulence_blur
+from ...numerics.blur.seeing import Exposures
+from ...numerics.images import Array, busiest_window, resize, shrink, shrunk_size, size_of, spread_out
+from ...numerics.motion import warping
+from ...numerics.rings import half_of
+from ...numerics.spectra import tapered_spectrum
+from ...stacks.frames import Frames, Sample
+
+# The blur is measured on a square of this side: its spread in the first number of frames, its speckles in the second.
+_SIDE, _MOST_CROPS, _MOST_EXPOSURES = 320, 64, 400
+# Large squares have enough speckles in fewer frames.
+_MOST_PIXELS = 8_000_000
+_NEGLIGIBLE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the frames say about the fused picture's noise and blur, for `deblur`. Its contents are private."""
+
+    _noise: Array
+    _turbulence: Blur
+    _exposures: Exposures | None = None
+    _shows_scene: bool = True
+    #: Where some frame saw the scene.
+    _seen: Array | None = None
+    #: What the recording's header says of the optics, by the names of Deblur's options.
+    _optics: Mapping[str, float] = field(default_factory=dict)
+
+
+class Testimony(NamedTuple):
+    crop: Array | None
+    weight: float
+    #: The unwarped square's power, the registered square, and its weights.
+    speckles: tuple[Array, Array, Array] | None
+
+
+class Witness:
+    """`base` is the motion plane of a frame that shows nearly everything."""
+
+    def __init__(self, frames: Frames, base: Array) -> None:
+        self._frames, self._base = frames, base
+        self._binning = max(frames.findings.scale.binning // 2, 1)
+        self._window = busiest_window(frames.findings.normalized(base), _SIDE * self._binning)
+        # A mosaic has white noise, and no pattern, once each tile is one pixel.
+        self._raw_binning = max(self._binning, 2 if frames.source.mosaic else 1)
+        self._raw_size = shrunk_size(frames.frame_size, self._raw_binning)
+        self._raw_window = busiest_window(frames.findings.normalized(resize(base, self._raw_size)), _SIDE)
+        self._filling = frames.findings.normalized(resize(base, self._raw_size)[self._raw_window])
+        most = min(_MOST_EXPOSURES, _MOST_PIXELS // self._filling.size) if frames.motion else 0
+        self._cropped, self._exposed = (set(spread_out(len(frames), n).tolist()) for n in (_MOST_CROPS, max(most, 0)))
+        self._crops: list[tuple[Array, float]] = []
+        self._power: Array = np.zeros(1)
+        self._sums = np.zeros((4, 2, *self._filling.shape), np.float32)
+
+    def hear(self, index: int, raw: Array, registered: Sample, weights: Array) -> Testimony:
+        """On any thread."""
+        findings, window, crop, speckles = self._frames.findings, self._window, None, None
+        if index in self._cropped:
+            # What a frame does not show must not look like a loss of contrast.
+            shown = np.where(registered.valid[window], registered.picture[window], self._base[window])
+            crop = findings.normalized(shrink(shown, self._binning))
+        if index in self._exposed:
+            source, window = self._frames.source, self._raw_window
+            plane = findings.normalized(resize(raw if source.mosaic else source.motion_plane(raw), self._raw_size))
+            motion = self._frames.field(index)
+            at = warping.positions(motion, self._raw_size, source.size)
+            shift = np.median(motion, axis=(0, 1)) / self._raw_binning
+            unwarped, inside = (part[window] for part in warping.translate(plane, np.rint(shift)))
+            moved = warping.sample(plane, np.ascontiguousarray(at[window]))
+            if inside.mean() > 0.9:
+                speckles = np.abs(tapered_spectrum(unwarped)) ** 2, moved, resize(weights, size_of(plane))[window]
+        return Testimony(crop, float(weights[self._window].mean()) if crop is not None else 0, speckles)
+
+    def note(self, index: int, testimony: Testimony) -> None:
+        if testimony.crop is not None:
+            self._crops.append((testimony.crop, testimony.weight))
+        if testimony.speckles:
+            power, moved, weights = testimony.speckles
+            self._power = self._power + power
+            for total, part in zip(self._sums, (moved, 1, moved * weights, weights), strict=True):
+                total[half_of(index, len(self._frames))] += part
+
+    def turbulence(self) -> Blur:
+        crops, weights = zip(*self._crops, strict=True)
+        # A frame that hardly fed the picture did not blur it either.
+        counted = np.array(weights) >= _NEGLIGIBLE * np.percentile(weights, 90)
+        return turbulence_blur(list(compress(crops, counted)), self._frames.kept_share * counted.mean(), self._binning)
+
+    def exposures(self) -> Exposures | None:
+        plain, counts, weighted, weights = self._sums
+        if not counts.all():
+            return None
+        count = int(counts[:, 0, 0].sum())
+        means = plain / counts, weighted / np.maximum(weights, np.float32(1e-30))
+        return Exposures(self._power / count, *means, count, self._frames.kept_share, self._raw_binning)

@@ -1,0 +1,66 @@
+"""Fusing the raw samples themselves: onto a finer grid, or out of a colour mosaic."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from ...base.memory import require_memory
+from ...base.options import Options
+from ...numerics.blur.blur_model import Blur
+from ...numerics.camera.mosaic import BAYER_PATTERNS
+from ...numerics.fusion.drizzle import DROP, drizzled, drops, places
+from ...numerics.images import Array, Size, per_channel, resize, shrunk_size
+from ...stacks.frames import Frames
+
+# Demosaicing loses nothing of a scene whose finest detail is coarser than a mosaic's own motion plane can show.
+_FINEST_BINNING = 2
+
+
+class FinerGrid:
+    def __init__(self, frames: Frames, size: Size, base: Array) -> None:
+        self._frames, self._size = frames, size
+        # Sums of differences from a usual level keep float32 precise on a large pedestal.
+        self._level = np.float32(np.median(base[::4, ::4]))
+        self._pattern = frames.source.mosaic if frames.source.mosaic in BAYER_PATTERNS else None
+        self._sums, self._weights = np.zeros((2, 2, *size, *base.shape[2:]), np.float32)
+
+    @classmethod
+    def wanted_for(cls, frames: Frames, options: Options, base: Array) -> "FinerGrid | None":
+        is_fine_mosaic = frames.source.mosaic in BAYER_PATTERNS and frames.findings.scale.binning <= _FINEST_BINNING
+        if options.upscale == 1 and (not is_fine_mosaic or options.fusion == "rpca"):
+            return None
+        require_memory(int(100 * base.size * options.upscale**2), "a picture of this size", "less upscaling")
+        return cls(frames, shrunk_size(frames.frame_size, 1 / options.upscale), base)
+
+    def drops(self, index: int, raw: Array, weights: Array) -> tuple[Array, Array]:
+        """On any thread. `weights` are Fuse's, for the registered frame."""
+        at = places(self._frames.field(index), self._frames.frame_size, self._size)
+        samples = raw if self._pattern else self._frames.source.developed(raw)
+        values, nearness = drops(samples - self._level, at, self._pattern)
+        weights = per_channel(resize(weights, self._size), values)
+        return values * weights, nearness * weights
+
+    def add(self, half: int, values: Array, weights: Array) -> None:
+        self._sums[half] += values
+        self._weights[half] += weights
+
+    def finish(self, picture: Array, halves: list[Array], totals: Array, blur: Blur) -> tuple[Array, list[Array], Blur]:
+        """From what interpolation gave, which fills in where the motion brought no samples."""
+
+        def mixed(interpolated: Array, part: slice) -> Array:
+            sums, weights, total = (array[part].sum(axis=0) for array in (self._sums, self._weights, totals))
+            enlarged = self._enlarged(interpolated) - self._level
+            return self._level + drizzled(sums, weights, enlarged, resize(total, self._size), len(self._frames))
+
+        factor = self._size[0] / self._frames.frame_size[0]
+        # A binned copy of the finer picture shows what the same binning of a frame did.
+        binning = 1 if blur.binning == 1 else round(blur.binning * factor)
+        knee = blur.knee * binning / (blur.binning * factor)
+        finer = replace(blur, knee=knee, binning=binning, drop=DROP * factor, pixel=factor)
+        return mixed(picture, slice(2)), [mixed(half, slice(at, at + 1)) for at, half in enumerate(halves)], finer
+
+    def _enlarged(self, picture: Array) -> Array:
+        planes = np.moveaxis(np.atleast_3d(picture), -1, 0)
+        larger = [cv2.resize(np.ascontiguousarray(p), self._size[::-1], interpolation=cv2.INTER_CUBIC) for p in planes]
+        return np.stack(larger, axis=-1).reshape(*self._size, *picture.shape[2:])
