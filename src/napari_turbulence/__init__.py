@@ -1,7 +1,7 @@
 """One sharp, undistorted picture from a video of a still scene seen through moving air, water or tissue."""
 
 from .base.errors import Cancelled, InputError, TurbulenceWarning
-from .io.field_file import read_fields
+from .io.formats.field_file import read_fields
 from .io.reading import read
 from .io.writing import write
 from .simulation.simulate import simulate

@@ -3,9 +3,11 @@
 import argparse
 import ctypes
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -14,15 +16,17 @@ from typing import Any, NoReturn
 from .base.errors import InputError, TurbulenceWarning, naming
 from .base.options import PRESETS, SPECS, STAGES, changes
 from .base.parallel import Progress
+from .io.atomic import check_not_an_input
 from .io.reading import BAYER_CHOICES, BYTE_ORDERS, READ_OVERRIDES, normal_pattern, read
 from .io.result import CALIBRATIONS
-from .io.writing import PICTURE_SUFFIXES, STACK_SUFFIXES, check_axes_fit, check_output, write
+from .io.writing import MOTION_SUFFIXES, PICTURE_SUFFIXES, STACK_SUFFIXES, check_axes_fit, check_output, write
+from .stacks.capture import Capture
 from .version import __version__
-from .workflows.batch import connect, is_pattern, restore_batch, summary
+from .workflows.batch import connect, expand, is_pattern, restore_batch, summary
 from .workflows.recipe import Recipe
 from .workflows.stabilize import VIDEO_OPTIONS, stabilize_video
 
-SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+SOME_FAILED, REFUSED, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _reuse_freed_memory()
     try:
         given = vars(_parser().parse_args(arguments))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _unwinding_when_terminated():
             # They are in the results too, and are said from there as plain lines.
             warnings.simplefilter("ignore", TurbulenceWarning)
             return _restore(given) if given["command"] == "restore" else _stabilize(given)
@@ -44,8 +48,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         _say("napari-turbulence: out of memory; use a region of interest (--roi) or the auto preset")
         return REFUSED
+    except OSError as error:
+        _say(f"napari-turbulence: {error}")
+        return REFUSED
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+@contextmanager
+def _unwinding_when_terminated() -> Iterator[None]:
+    """A job queue's SIGTERM would otherwise end the process with its draft still there."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _reuse_freed_memory() -> None:
@@ -82,8 +102,11 @@ def _parser() -> argparse.ArgumentParser:
         _add_options(restore.add_argument_group(stage), (n for n, spec in SPECS.items() if spec.stages[0] == stage))
 
     stabilize = commands.add_parser("stabilize", help="steady every frame, leaving intensities alone", **shared)
-    stabilize.add_argument("input", metavar="INPUT", help="a file or a folder of frames")
+    stabilize.add_argument("inputs", nargs="+", metavar="INPUT", help="a file or a folder of frames")
     _add_common(stabilize, "a .tif or .ser file")
+    stabilize.add_argument(
+        "--motion", metavar="FILE", help="also save each frame's shift as .csv, or the fields as .npz"
+    )
     _add_options(stabilize, VIDEO_OPTIONS)
     return parser
 
@@ -100,6 +123,8 @@ def _add_common(parser: argparse.ArgumentParser, output: str) -> None:
         help="the colour mosaic, where the file is silent or wrong",
     )
     parser.add_argument("--byte-order", choices=BYTE_ORDERS, help="of a SER file, where the guess is wrong")
+    parser.add_argument("--dataset", metavar="NAME", help="the movie to use, in a file that holds several")
+    parser.add_argument("--join", action="store_true", default=False, help="take the inputs as one recording, in order")
 
 
 def _add_options(parser: Any, names: Iterable[str]) -> None:
@@ -131,20 +156,20 @@ def _recipe(given: dict[str, Any]) -> Recipe:
 def _restore(given: dict[str, Any]) -> int:
     recipe, inputs, output = _recipe(given), given["inputs"], given["output"]
     to_folder = os.path.isdir(output) or output.endswith(("/", os.sep))  # noqa: PTH112 - raises on no name
-    if len(inputs) > 1 or is_pattern(inputs[0]) or to_folder or "scheduler" in given:
+    if given["join"] and (to_folder or "scheduler" in given):
+        raise InputError("--join makes one picture on this machine, so it needs an output file and no scheduler")
+    if not given["join"] and (len(inputs) > 1 or is_pattern(inputs[0]) or to_folder or "scheduler" in given):
         if not to_folder and Path(output).suffix.lower() in PICTURE_SUFFIXES:
-            raise InputError(f"{output}: a batch needs an output folder, not a file name")
+            raise InputError(f"{output}: a batch needs an output folder, not a file name; or --join the inputs")
         return _batch(given, recipe)
-    source, target = Path(inputs[0]), Path(output)
-    protected = [source, *map(Path, recipe._files().values()), *map(Path, _among(given, ["recipe"]).values())]
-    check_output(target, PICTURE_SUFFIXES, given["bits"], given["overwrite"], protected)
-    capture = read(source, **recipe.read)
-    check_axes_fit(target, capture.axes)
-    with _progress_bar() as progress, naming(source):
+    target = Path(output)
+    capture = _opened(given, recipe.read, {target: PICTURE_SUFFIXES}, [*recipe._files().values(), given.get("recipe")])
+    check_axes_fit(target, capture.axes, is_series=bool(recipe.options.get("window")))
+    with _progress_bar() as progress, naming(inputs[0]):
         result = recipe.restore(capture, progress=progress)
     write(target, result, overwrite=given["overwrite"], bits=given["bits"])
     _report(result.notes, result.warnings)
-    used = "" if "Z" in result.axes else f" from {len(result.indices)} of {len(capture)} frames"
+    used = "" if set(result.axes) & set("TZ") else f" from {len(result.indices)} of {len(capture)} frames"
     _say(f"Wrote {target}{used}.")
     return 0
 
@@ -161,15 +186,40 @@ def _batch(given: dict[str, Any], recipe: Recipe) -> int:
     return SOME_FAILED if any(outcome.status == "failed" for outcome in outcomes) else 0
 
 
+def _opened(
+    given: dict[str, Any],
+    overrides: Mapping[str, str],
+    targets: Mapping[Path, tuple[str, ...]],
+    others: Iterable[Any] = (),
+) -> Capture:
+    """The recording, once it is sure that the `targets`, each with its suffixes, can and may be written."""
+    sources = expand(given["inputs"]) if given["join"] else [Path(given["inputs"][0])]
+    protected = [*sources, *(Path(name) for name in others if name)]
+    for target, suffixes in targets.items():
+        check_output(
+            target, suffixes, None if suffixes is MOTION_SUFFIXES else given["bits"], given["overwrite"], protected
+        )
+    capture = read(sources if given["join"] else sources[0], **overrides)
+    for target in targets:
+        check_not_an_input(target, capture.info.inputs)
+    return capture
+
+
 def _stabilize(given: dict[str, Any]) -> int:
-    source, target = Path(given["input"]), Path(given["output"])
-    check_output(target, STACK_SUFFIXES, given["bits"], given["overwrite"], [source])
-    capture = read(source, **_among(given, READ_OVERRIDES))
+    if len(given["inputs"]) > 1 and not given["join"]:
+        raise InputError("stabilize takes one recording; pass --join if these files are its parts")
+    target, motion = Path(given["output"]), [Path(name) for name in _among(given, ["motion"]).values()]
+    targets = dict.fromkeys(motion, MOTION_SUFFIXES) | {target: STACK_SUFFIXES}
+    if target in motion:
+        raise InputError(f"{target}: the video and its motion need a file each")
+    capture = _opened(given, _among(given, READ_OVERRIDES), targets)
     check_axes_fit(target, capture.axes)
     with _progress_bar() as progress:
-        with naming(source):
+        with naming(given["inputs"][0]):
             steady = stabilize_video(capture, progress=progress, **_among(given, VIDEO_OPTIONS))
-        write(target, steady.frames, overwrite=given["overwrite"], bits=given["bits"], progress=progress)
+        write(target, steady, overwrite=given["overwrite"], bits=given["bits"], progress=progress)
+    for file in motion:
+        write(file, steady, overwrite=given["overwrite"])
     _report(steady.notes, steady.warnings)
     _say(f"Wrote {len(steady.frames)} frames to {target}.")
     return 0

@@ -4,7 +4,7 @@ import pytest
 from recordings import counts
 
 import napari_turbulence as nt
-from napari_turbulence.io.reading import SUFFIXES
+from napari_turbulence.io.names import SUFFIXES
 
 FRAMES = counts()[:12]
 

@@ -5,7 +5,7 @@ from PIL import Image
 from recordings import ORANGE, counts, rms, tint
 
 import napari_turbulence as nt
-from napari_turbulence.io import video
+from napari_turbulence.io.formats import video
 
 GREY = (counts() >> 8).astype(np.uint8)
 COLOUR = (GREY[..., None] * ORANGE).astype(np.uint8)

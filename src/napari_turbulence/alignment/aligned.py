@@ -23,14 +23,6 @@ class Aligned:
     frames: Frames
     #: (T, Y, X, 2): what this stage did to its input, so that ``warp(input, fields)`` gives `frames`.
     fields: Fields
-    #: Sentences for the user, from `stabilize_video`: what was found, and why the result may fall short.
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def confidence(self) -> Array:
-        """Per frame, from 0 to 1: how far the evidence supports its motion. At 0 it stays with its neighbours."""
-        return self.frames.ratings.confidence
 
 
 def measured_fields(frames: Frames, measure: Callable[[int], Array], progress: Progress | None, step: str) -> Fields:

@@ -1,6 +1,22 @@
 """Refusing a job that cannot fit, before it starts."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from .errors import InputError
+
+
+@contextmanager
+def temporary_space() -> Iterator[None]:
+    """For writing to the temporary folder."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"the temporary folder {tempfile.tempdir} is full or cannot be written ({error.strerror or error}); "
+            "make room there, or set TMPDIR to another"
+        ) from error
 
 
 def require_memory(needed: int, what: str, instead: str) -> None:

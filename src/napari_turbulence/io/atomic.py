@@ -8,18 +8,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..base.errors import InputError
-from .folder import frame_files
-from .reading import FRAME_SUFFIXES
+from .names import files_in, is_zarr
 
 
 def check_target(target: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse now what could not, or must not, be written later."""
     if os.path.isdir(target):  # noqa: PTH112 - unlike Path's, it does not raise on an impossible name
         raise InputError(f"{target}: it is a folder, and a file name is needed")
-    if os.path.lexists(target):
-        check_not_an_input(target, inputs)
-        if not overwrite:
-            raise InputError(f"{target}: it exists; pass --overwrite (overwrite=True in Python) to replace it")
+    check_not_an_input(target, inputs)
+    if os.path.lexists(target) and not overwrite:
+        raise InputError(f"{target}: it exists; pass --overwrite (overwrite=True in Python) to replace it")
     try:
         probe = _beside(target)
         probe.touch(exist_ok=False)
@@ -32,8 +30,9 @@ def check_target(target: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
 
 def check_not_an_input(target: Path, inputs: Iterable[Path]) -> None:
     for source in inputs:
-        files = frame_files(source, FRAME_SUFFIXES)[0] if source.is_dir() else [source]
-        if target.exists() and any(file.exists() and target.samefile(file) for file in files):
+        is_inside = is_zarr(source) and target.resolve().is_relative_to(source.resolve())
+        files = files_in(source) if os.path.exists(target) and not is_inside else []  # noqa: PTH110 - never raises
+        if is_inside or any(file.exists() and target.samefile(file) for file in files):
             raise InputError(f"{target}: it is an input, and an input is never overwritten")
 
 

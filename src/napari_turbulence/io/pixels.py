@@ -13,6 +13,11 @@ def as_integers(picture: Array, dtype: Any) -> Array:
     return np.clip(np.rint(np.nan_to_num(picture.astype(np.float32))), limits.min, limits.max).astype(dtype)
 
 
+def sixteen_bit_type(picture: Array, recorded: np.dtype[Any]) -> np.dtype[Any]:
+    """Signed data stays signed."""
+    return np.dtype("<i2" if recorded.kind == "i" and (recorded.itemsize <= 2 or (picture < 0).any()) else "<u2")
+
+
 def sixteen_bit_scale(picture: Array, recorded: np.dtype[Any]) -> int:
     """8-bit recordings are spread over the range, as are floats from 0 to 1. Others keep their values."""
     if recorded == np.uint8:

@@ -1,7 +1,7 @@
 """One way in for every format."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,35 +10,41 @@ from ..base.errors import InputError
 from ..base.options import unknown
 from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Capture, as_capture, name_axes
-from .folder import natural_order, open_files, open_folder
-from .raw import Opened
+from .folder import arranged_by_name, joined, open_arranged
+from .formats.prairie import arranged_by_prairie, is_prairie
+from .names import FITS, HDF5, STILL, SUFFIXES, TIFF, VIDEO, frame_files, is_zarr, natural_order, suffix_of
+from .raw import Choices, Opened
 
-TIFF = (".tif", ".tiff")
-FITS = (".fits", ".fit", ".fts", ".fz")
-STILL = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
-VIDEO = (".avi", ".mp4", ".mov", ".mkv", ".m4v", ".gif")
-FRAME_SUFFIXES = (*TIFF, *FITS, *STILL, ".npy")
-SUFFIXES = (".ser", *VIDEO, *FRAME_SUFFIXES)
 BAYER_CHOICES = (*BAYER_PATTERNS, *CMY_PATTERNS, "none")
 BYTE_ORDERS = ("little", "big")
-READ_OVERRIDES = ("axes", "bayer", "byte_order")
+READ_OVERRIDES = ("axes", "bayer", "byte_order", "dataset")
 
 
-def read(source: Any, *, axes: str | None = None, bayer: str | None = None, byte_order: str | None = None) -> Capture:
+def read(
+    source: Any,
+    *,
+    axes: str | None = None,
+    bayer: str | None = None,
+    byte_order: str | None = None,
+    dataset: str | None = None,
+) -> Capture:
     """Open a file or a folder of frames as a lazy array with `axes` in the order ``T[Z][C]YX[S]``.
 
     `axes` names the axes as they are stored, `bayer` the colour mosaic (or "none") and `byte_order` that of
     a SER file ("little" or "big"), where the file is silent or wrong. A mosaic stays one until `prepare`.
+    `dataset` picks one of a file's several movies. A list of files is joined into one recording.
     `source` may also be an array, to name its axes or its mosaic.
     """
-    given = {name: value for name, value in zip(READ_OVERRIDES, (axes, bayer, byte_order), strict=True) if value}
+    values = (axes, bayer, byte_order, dataset)
+    given = {name: value for name, value in zip(READ_OVERRIDES, values, strict=True) if value}
     check_overrides(given)
-    pattern = bayer and normal_pattern(bayer)
-    capture = (
-        _read_path(Path(source), axes, byte_order)
-        if isinstance(source, str | os.PathLike)
-        else as_capture(source, axes)
-    )
+    pattern, choices = bayer and normal_pattern(bayer), Choices(axes, byte_order, dataset)
+    if isinstance(source, str | os.PathLike):
+        capture = _read_path(Path(source), choices)
+    elif isinstance(source, list | tuple) and source and all(isinstance(part, str | os.PathLike) for part in source):
+        capture = _read_parts([Path(part) for part in source], choices)
+    else:
+        capture = as_capture(source, axes)
     info = replace(capture.info, overrides={**capture.info.overrides, **given})
     if pattern and pattern != "none" and ("S" in capture.axes or "C" in capture.axes):
         raise InputError(
@@ -49,11 +55,10 @@ def read(source: Any, *, axes: str | None = None, bayer: str | None = None, byte
     return capture.with_info(info)
 
 
-def read_files(paths: Iterable[Path]) -> Capture:
-    """One frame from each file, in natural order."""
-    files = sorted(paths, key=natural_order)
-    array, labels, info = open_files(files, _read_picture)
-    return Capture(array, name_axes(array.shape, labels), replace(info, path=files[0].absolute().parent))
+def read_calibration(path: str | os.PathLike[str], lights: Any, byte_order: str | None = None) -> Capture:
+    """A dark, flat or PSF. Three planes in a FITS are colours if the lights have colours, and otherwise frames."""
+    three_planes = "S" if str(getattr(lights, "axes", "")).endswith("S") else "Q"
+    return _read_path(Path(path), Choices(byte_order=byte_order, three_planes=three_planes))
 
 
 def normal_pattern(bayer: str) -> str:
@@ -72,12 +77,24 @@ def check_overrides(overrides: Mapping[str, Any]) -> None:
         raise unknown("byte order", overrides["byte_order"], BYTE_ORDERS)
 
 
-def _read_path(
-    path: Path, axes: str | None = None, byte_order: str | None = None, one_picture: bool = False
-) -> Capture:
+def _read_parts(paths: list[Path], choices: Choices) -> Capture:
+    # A shell sorts part10 before part2. Any other order is the user's own.
+    if [path.name for path in paths] == sorted(path.name for path in paths):
+        paths = sorted(paths, key=natural_order)
+    choices = choices._replace(three_planes="S")
+    parts = [_read_path(paths[0], choices)]
+    if len(parts[0]) == 1 and len(paths) > 1:
+        return _captured(_open_files(paths, choices), choices, paths[0].absolute().parent)
+    for path in paths[1:]:
+        # Each file of a set gives the whole set.
+        if not any(path.absolute() in part.info.inputs for part in parts):
+            parts.append(_read_path(path, choices))
+    return joined(parts)
+
+
+def _read_path(path: Path, choices: Choices) -> Capture:
     try:
-        array, labels, info = _open(path, byte_order, "S" if one_picture else axes)
-        return Capture(array, name_axes(tuple(array.shape), labels, axes), replace(info, path=path.absolute()))
+        return _captured(_open(path, choices), choices, path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except OSError as error:
@@ -87,39 +104,71 @@ def _read_path(
         raise InputError(f"{path}: it is damaged, or not what its suffix says ({error})") from error
 
 
-def _read_picture(path: Path) -> Capture:
-    return _read_path(path, one_picture=True)
+def _captured(opened: Opened, choices: Choices, path: Path) -> Capture:
+    axes = name_axes(tuple(opened.array.shape), opened.labels, choices.axes, opened.is_sure)
+    return Capture(opened.array, axes, replace(opened.info, path=path))
 
 
-def _open(path: Path, byte_order: str | None, three_planes: str | None) -> Opened:
-    suffix = path.suffix.lower()
+def _open_folder(folder: Path, choices: Choices) -> Opened:
+    files, others = frame_files(folder)
+    if not files:
+        raise InputError("it holds no frames in a picture format that can be read")
+    if suffix_of(files[0]) in TIFF and ".ome." in files[0].name.lower() and not is_prairie(files):
+        opened = _open(files[0], choices)
+        if {file.absolute() for file in files} <= {files[0].absolute(), *opened.info.files}:
+            return opened
+    notes = (f"Ignored {others} picture{'s' * (others > 1)} named or saved unlike the rest.",) * bool(others)
+    return _open_files(files, choices, notes)
+
+
+def _open_files(files: Sequence[Path], choices: Choices, notes: tuple[str, ...] = ()) -> Opened:
+    def open_file(path: Path) -> Capture:
+        return _read_path(path, Choices(alone=True, three_planes="S"))
+
+    if is_prairie(files):
+        return open_arranged(
+            arranged_by_prairie(files, choices.axes, lambda path: len(open_file(path))), open_file, notes
+        )
+    return open_arranged(arranged_by_name(files, choices.dataset), open_file, notes)
+
+
+def _open(path: Path, choices: Choices) -> Opened:
+    suffix = suffix_of(path)
+    # Each reader is imported when it is needed: their libraries take longer to load than a small job to run.
+    if is_zarr(path):
+        from .formats.chunked import open_zarr
+
+        return open_zarr(path, choices)
     if path.is_dir():
-        return open_folder(path, FRAME_SUFFIXES, _read_picture)
+        return _open_folder(path, choices)
     if not path.stat().st_size:
         raise InputError("it is empty")
-    # Each reader is imported when it is needed: their libraries take longer to load than a small job to run.
     if suffix == ".ser":
-        from .ser import open_ser
+        from .formats.ser import open_ser
 
-        return open_ser(path, byte_order)
+        return open_ser(path, choices.byte_order)
     if suffix in TIFF:
-        from .tiff import open_tiff
+        from .formats.tiff import open_tiff
 
-        return open_tiff(path)
+        return open_tiff(path, choices)
     if suffix in FITS:
-        from .fits import open_fits
+        from .formats.fits import open_fits
 
-        return open_fits(path, three_planes)
+        return open_fits(path, choices.axes or choices.three_planes)
     if suffix in VIDEO:
-        from .video import open_video
+        from .formats.video import open_video
 
-        return open_video(path)
+        return open_video(path, "S" in (choices.axes or "").upper())
+    if suffix in HDF5:
+        from .formats.chunked import open_hdf5
+
+        return open_hdf5(path, choices)
     if suffix in STILL:
-        from .still import open_still
+        from .formats.still import open_still
 
         return open_still(path)
     if suffix == ".npy":
-        from .npy import open_npy
+        from .formats.npy import open_npy
 
         return open_npy(path)
-    raise InputError(f"the format {suffix!r} is not known; these are: {' '.join(SUFFIXES)}")
+    raise InputError(f"the format {suffix!r} is not known; these are: {' '.join(SUFFIXES)} and Zarr")

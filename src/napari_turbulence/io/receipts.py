@@ -8,8 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from .atomic import replacing
-from .folder import frame_files
-from .reading import FRAME_SUFFIXES
+from .names import files_in, unzipped
 
 FOLDER = ".napari-turbulence"
 FORMAT = 1
@@ -48,7 +47,7 @@ def digest(path: Path) -> str:
 
 def state_of(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
     """Names, sizes and times: enough to notice a change without reading gigabytes."""
-    files = [file for path in paths for file in (frame_files(path, FRAME_SUFFIXES)[0] if path.is_dir() else [path])]
+    files = [file for path in paths for file in files_in(path)]
     return [(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists()]
 
 
@@ -70,7 +69,7 @@ def targets_for(sources: Sequence[Path], folder: Path, suffix: str) -> list[Path
 
 
 def _names(source: Path) -> list[str]:
-    stem = source.name if source.is_dir() else source.stem
+    stem = source.name if source.is_dir() else unzipped(source).stem
     unique = hashlib.sha256(str(source).encode(errors="surrogateescape")).hexdigest()[:8]
     with_format = [f"{stem}_{source.suffix[1:]}"] if source.suffix else []
     return [stem, f"{source.parent.name}_{stem}", *with_format, f"{stem}_{unique}"]

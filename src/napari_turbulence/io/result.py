@@ -1,14 +1,15 @@
-"""A restored picture with all that is needed to write it and to repeat it."""
+"""Results, with all that is needed to write them and to repeat them."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..numerics.images import Array
-from ..stacks.capture import Info, unwrap
+from ..stacks.capture import unwrap
+from ..stacks.info import Info
 from ..version import __version__
 
 # Of the record in layers and files, and of recipes, which are a part of it.
@@ -66,6 +67,34 @@ class Restored:
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Stabilized:
+    #: The steady video, lazily resampled once from the recording, with the recording's axes.
+    frames: Any
+    #: (T, [Z,] Y, X, 2), so that ``frames[t][p]`` is the recording's ``[t][p + fields[t][p]]``.
+    fields: Any
+    #: The frames' numbers in the recording.
+    indices: Array
+    #: (T[, Z]), from 0 to 1: how far the evidence supports each frame's motion. At 0 it stays with its neighbours.
+    confidence: Array
+    #: Sentences for the user: what was found, and why the result may fall short.
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def shifts(self) -> Array:
+        """(T, [Z,] 2): the median of each field, as (dy, dx)."""
+        planes = getattr(self.fields, "planes", [self.fields])
+        medians = [[np.median(plane.coarse(t), axis=(0, 1)) for plane in planes] for t in range(len(self.indices))]
+        return np.reshape(medians, (*self.confidence.shape, 2))
+
+
+def per_part(name: str, sentences: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    """The sentences of several planes or stretches. What all of them say is said once."""
+    shared = [text for text in sentences[0] if all(text in others for others in sentences)]
+    return (*shared, *(f"{name} {n}: {text}" for n, own in enumerate(sentences) for text in own if text not in shared))
 
 
 def origins(**calibrations: Any) -> dict[str, str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError, UnreadableFrameError
 from ..base.parallel import Progress
-from ..io.reading import read, read_files
+from ..io.reading import read
 from ..io.writing import bare_picture, write
 from ..numerics.images import spread_out
 from ..stacks.capture import Capture
@@ -28,7 +28,7 @@ def reader_for(path: str | list[str]) -> Callable[[str | list[str]], list[LayerD
 
 def _read_layers(path: str | list[str]) -> list[LayerData]:
     paths = [Path(name) for name in (path if isinstance(path, list) else [path])]
-    capture = read(paths[0]) if len(paths) == 1 else read_files(paths)
+    capture = read(paths[0]) if len(paths) == 1 else read(paths)
     if capture.info.notes:
         from napari.utils.notifications import show_warning
 

@@ -1,9 +1,7 @@
-"""A recording with named axes, and what is known about how it was taken."""
+"""A recording with named axes."""
 
 import copy
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,35 +9,13 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..numerics.images import Array
+from .info import Info
 from .lazy import LazyArray
 
 AXIS_ORDER = "TZCYXS"
 MOST_FRAMES = 1_000_000
 LONGEST_SIDE = 16_384
 SHORTEST_SIDE = 8
-
-
-@dataclass(frozen=True)
-class Info:
-    """What a file says about its frames."""
-
-    path: Path | None = None
-    pixel_size: tuple[float, float] | None = None
-    unit: str | None = None
-    bayer: str | None = None
-    #: FITS cards of the observation, as (keyword, value, comment).
-    cards: tuple[tuple[str, Any, str], ...] = ()
-    #: Whether the file stored its rows bottom-up. They are top-down here.
-    flipped: bool = False
-    timestamps: Array | None = field(default=None, compare=False)
-    #: Things that the user should hear, such as frames missing from a crashed capture.
-    notes: tuple[str, ...] = ()
-    #: The arguments of `read` that overrode the file.
-    overrides: Mapping[str, str] = field(default_factory=dict)
-    interval: float | None = None
-
-    def resampled(self, a: Any, b: Any) -> "Info":
-        return self
 
 
 class Capture(LazyArray):
@@ -87,20 +63,27 @@ def check_limits(count: int, height: int, width: int) -> None:
         raise InputError(f"a count of {count} frames is outside the limit of 1 to {MOST_FRAMES}")
 
 
-def name_axes(shape: tuple[int, ...], labels: str | None = None, override: str | None = None) -> str:
+def name_axes(
+    shape: tuple[int, ...], labels: str | None = None, override: str | None = None, is_sure: bool = False
+) -> str:
     """One letter of `AXIS_ORDER` per axis, or ``1`` for an axis of length one that has no role.
 
-    `labels` are the file's own, which are often wrong; `override` is the user's word.
+    `labels` are the file's own, which are often wrong unless `is_sure`; `override` is the user's word.
     """
     if len(shape) < 2 or 0 in shape:
         raise InputError(f"an array shaped {shape} holds no frames")
     if override:
         return _checked(override.upper(), shape)
+    if shape[-1] == 1 and sum(extent > 1 for extent in shape) >= 2 and not (labels or "").endswith(("YXS", "XY")):
+        # An axis of one at the end, which programs take for the columns.
+        return name_axes(shape[:-1]) + "1"
     if labels is None:
         coloured = len(shape) > 2 and shape[-1] in (3, 4)
         labels = ("YXS" if coloured else "YX").rjust(len(shape), "Q")
     stack = [at for at, label in enumerate(labels) if label not in "YXS" and shape[at] > 1]
     named = [label if label in "YXS" or at in stack else "1" for at, label in enumerate(labels)]
+    if is_sure:
+        return "".join(named)
     if len(stack) == 1:
         named[stack[0]] = "T"
     elif stack:

@@ -11,9 +11,10 @@ from ..base.errors import InputError
 from ..numerics.camera.interference import without_interference
 from ..numerics.images import Array, Size, per_channel, resize, resize_mask, size_of
 from ..numerics.motion import warping
-from .capture import SHORTEST_SIDE, Info, as_capture, unwrap
+from .capture import SHORTEST_SIDE, as_capture, unwrap
 from .fields import Fields
 from .findings import Findings, Ratings
+from .info import Info
 from .lazy import LazyArray
 from .source import Source, planes_of
 from .study import study
@@ -119,10 +120,22 @@ class Frames(LazyArray):
         if self.motion is None and not source.mosaic and not self.shifts.any() and is_whole:
             return source
         stamps = source.info.timestamps
-        info = replace(source.info, timestamps=None if stamps is None else stamps[self.numbers])
+        info = replace(source.info, timestamps=None if stamps is None else stamps[self.numbers], cards_of=None)
+        info = replace(info, cards=self.info_for(self.frame_size).cards)
         return replace(
             source, load=lambda index: source.layout.to_work(self[index]), count=len(self), info=info, mosaic=None
         )
+
+    def info_for(self, size: Size) -> Info:
+        """For a picture of `size` in these frames' geometry. A header is true of its own frame, which has moved."""
+        info, frames = self.info, self
+        if info.cards_of:
+            info = replace(info, cards=info.cards_of(int(self.numbers[0])), cards_of=None)
+        elif self.pool and self.pool.numbers[0] < self.numbers[0]:
+            # One header for all frames is taken to describe the first.
+            frames = self.pool
+        down, across = np.median(frames.field(0), axis=(0, 1)).tolist() if info.cards else (0, 0)
+        return info.showing((down, across), self.frame_size, self.frame_size, size)
 
     def total_fields(self) -> Fields:
         """The fields that lead from the source's frames to these."""
@@ -132,7 +145,7 @@ class Frames(LazyArray):
     def read(self, index: int) -> tuple[Array, Array | None]:
         """`Source.read`, where what the sensor cannot see is a gap too."""
         raw, missing = self.source.read(int(self.numbers[index]))
-        if (hidden := self.learnt and self.learnt.hidden) is None:
+        if (hidden := self.learnt.hidden if self.learnt else None) is None:
             return raw, missing
         return self.uncovered(raw), hidden if missing is None else hidden | missing
 
@@ -165,7 +178,7 @@ class Frames(LazyArray):
         (picture, valid), missing = self._moved(index, picture, missing)
         return Sample(picture, valid if missing is None else valid & ~missing)
 
-    def _load(self, index: int) -> Array:  # type: ignore[override]
+    def _load(self, index: int) -> Array:
         raw, missing = self.source.read(int(self.numbers[index]))
         (picture, _), missing = self._moved(index, self.source.developed(raw), missing)
         return self.source.layout.present(picture if missing is None else _with_gaps(picture, missing))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..base.memory import temporary_space
 from ..numerics.images import Array
 
 MEMORY_BEFORE_SPOOLING = 96 * 2**20
@@ -93,14 +94,16 @@ def hold(items: Iterable[Array]) -> Callable[[int], Array]:
 
 class _Spool:
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed with this object
+        with temporary_space():
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - closed with this object
         self._offsets: list[int] = []
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def append(self, item: Array) -> None:
-        self._offsets.append(self._file.tell())
-        np.save(self._file, item)
+        with temporary_space():
+            self._offsets.append(self._file.tell())
+            np.save(self._file, item)
 
     def load(self, number: int) -> Array:
         with self._lock:

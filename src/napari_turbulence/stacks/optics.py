@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from .capture import Info
+from .info import Info
 
 # As capture programs write them: millimetres, and micrometres with the binning included.
 _KEYWORDS = {"APTDIA": "aperture", "FOCALLEN": "focal_length", "XPIXSZ": "pixel_size"}

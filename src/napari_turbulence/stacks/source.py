@@ -9,7 +9,8 @@ import numpy as np
 from ..base.errors import UnreadableFrameError
 from ..numerics.camera.mosaic import demosaic, filled_mosaic, mosaic_brightness
 from ..numerics.images import Array, Size, fill_missing, known_pixels, luminance, spread_out
-from .capture import Capture, Info
+from .capture import Capture
+from .info import Info
 from .layout import Layout, is_grey
 
 

@@ -5,9 +5,10 @@ import hashlib
 import json
 import os
 import secrets
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from ..base.errors import Cancelled, InputError
 from ..base.options import Options
 from ..base.parallel import Progress
 from ..io.atomic import check_not_an_input, check_target
-from ..io.folder import natural_order
+from ..io.names import natural_order
+from ..io.reading import read
 from ..io.receipts import FOLDER, Receipt, digest, state_of, targets_for
 from ..io.result import NOT_A_FILE
 from ..io.writing import PICTURE_SUFFIXES, check_format, write
@@ -86,7 +88,11 @@ def restore_batch(
     # A pattern such as *.tif also matches what an earlier run wrote beside the captures.
     sources = [source for source in sources if source.parent != out or not Receipt.of(source)]
     targets = targets_for(sources, out, suffix)
-    jobs = [_Job(*pair, recipe or Recipe(), bits, overwrite) for pair in zip(sources, targets, strict=True)]
+    # Workers have another working folder.
+    recipe = recipe or Recipe()
+    named = {name: file for name, file in recipe._files().items() if file != NOT_A_FILE}
+    recipe = replace(recipe, **{n: f for n, f in named.items() if isinstance(getattr(recipe, n), str | os.PathLike)})  # type: ignore[arg-type]
+    jobs = [_Job(*pair, recipe, bits, overwrite) for pair in zip(sources, targets, strict=True)]
     if client is not None:
         return _on_cluster(jobs, client, progress)
     return [_run(job, _labelled(progress, f"{at}/{len(jobs)} {job.source.name}")) for at, job in enumerate(jobs, 1)]
@@ -123,11 +129,17 @@ def expand(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """Each input once. One that is missing stays, to be reported as failed."""
     paths = []
     for name in inputs:
-        matches = glob.glob(str(name), recursive=True) if is_pattern(name) else []  # noqa: PTH207 - absolute patterns
-        paths += sorted(map(Path, matches), key=lambda path: (path.parent, natural_order(path))) or [Path(name)]
+        matches = _matches(Path(name)) if is_pattern(name) else []
+        paths += sorted(matches, key=lambda path: (path.parent, natural_order(path))) or [Path(name)]
     if not paths:
         raise InputError("no input was named")
     return list(dict.fromkeys(path.resolve() for path in paths))
+
+
+def _matches(pattern: Path) -> list[Path]:
+    """The folders that exist are taken as they are named, brackets and all."""
+    root = next(folder for folder in pattern.parents if os.path.isdir(folder))  # noqa: PTH112 - never raises
+    return [root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)]  # noqa: PTH207
 
 
 def _labelled(progress: Progress | None, label: str) -> Callable[[str, int, int], object] | None:
@@ -154,7 +166,9 @@ def _restore_once(job: _Job, progress: Progress | None) -> Outcome:
             return Outcome(job.source, job.target, "skipped")
         cut_short = job.target.stat().st_size < receipt.size
     check_target(job.target, job.overwrite or cut_short)
-    result = job.recipe.restore(job.source, progress=progress)
+    capture = read(job.source, **job.recipe.read)
+    check_not_an_input(job.target, capture.info.inputs)
+    result = job.recipe.restore(capture, progress=progress)
     # The receipt goes first: whenever the run is killed, an output that exists is whole and has one.
     draft = job.target.parent / FOLDER / f"{secrets.token_hex(8)}{job.target.suffix}"
     try:
@@ -181,17 +195,12 @@ def _signature(job: _Job, files: list[Path]) -> str:
 
 
 def _on_cluster(jobs: list[_Job], client: Any, progress: Progress | None) -> list[Outcome]:
-    from distributed import wait
-
     futures = [client.submit(_run, job, pure=False) for job in jobs]
     try:
         while waiting := [future for future in futures if not future.done()]:
             if progress:
                 progress("Captures", len(jobs) - len(waiting), len(jobs))
-            try:
-                wait(waiting, timeout=0.5, return_when="FIRST_COMPLETED")
-            except TimeoutError:
-                continue
+            time.sleep(0.1)
         return [_outcome_of(future, job) for future, job in zip(futures, jobs, strict=True)]
     finally:
         client.cancel(futures)

@@ -13,7 +13,8 @@ from ..base.errors import InputError
 from ..base.options import changes, resolve, unknown
 from ..base.parallel import Progress
 from ..io.atomic import check_target, replacing
-from ..io.reading import FITS, TIFF, check_overrides, read
+from ..io.names import FITS, TIFF, suffix_of
+from ..io.reading import check_overrides, read, read_calibration
 from ..io.result import CALIBRATIONS, FORMAT, NOT_A_FILE, Restored, origins
 from ..stacks.capture import Capture
 from .restore import restore
@@ -82,13 +83,13 @@ class Recipe:
                 np.save(opened, np.asarray(self._calibration(name)))
         record = self._settings() | files | {name: file.name for name, file in arrays.items()}
         with replacing(target) as opened:
-            opened.write(json.dumps(record, indent=2, ensure_ascii=False).encode() + b"\n")
+            opened.write(json.dumps(record, indent=2, ensure_ascii=False).encode(errors="backslashreplace") + b"\n")
 
     def restore(self, source: Any, *, progress: Progress | None = None) -> Restored:
-        """Restore a file, a folder or an array with these settings."""
+        """Restore a file, a folder, a list of files to join, or an array with these settings."""
         opened = isinstance(source, Capture) and source.info.overrides == self.read
         frames = source if opened else read(source, **self.read)
-        calibrations = {name: self._calibration(name) for name in CALIBRATIONS}
+        calibrations = {name: self._calibration(name, frames) for name in CALIBRATIONS}
         return restore(frames, preset=self.preset, progress=progress, **calibrations, **self.options)
 
     def as_python(self, source: str = "frames") -> str:
@@ -118,20 +119,20 @@ class Recipe:
                 files |= origins(**{name: given})
         return files
 
-    def _calibration(self, name: str) -> Any:
+    def _calibration(self, name: str, lights: Any = None) -> Any:
         given = getattr(self, name)
         if not isinstance(given, str | os.PathLike):
             return given
         if given == NOT_A_FILE:
             raise InputError(f"the recipe's {name} was an array and is not stored in it; pass --{name}")
-        return read(given, byte_order=self.read.get("byte_order"))
+        return read_calibration(given, lights, self.read.get("byte_order"))
 
 
 def _record_text(path: Path) -> str | bytes:
-    if path.suffix.lower() in TIFF:
-        from ..io.tiff import tiff_record as record_of
-    elif path.suffix.lower() in FITS:
-        from ..io.fits import fits_record as record_of
+    if suffix_of(path) in TIFF:
+        from ..io.formats.tiff import tiff_record as record_of
+    elif suffix_of(path) in FITS:
+        from ..io.formats.fits import fits_record as record_of
     else:
         # As bytes, so that JSON finds the encoding and skips a byte order mark.
         return path.read_bytes()

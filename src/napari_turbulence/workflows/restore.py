@@ -13,7 +13,7 @@ from ..base.errors import InputError
 from ..base.memory import require_memory
 from ..base.options import Options, resolve, values_for
 from ..base.parallel import Progress
-from ..io.result import Restored, origins
+from ..io.result import Restored, origins, per_part
 from ..numerics.images import shrunk_size, size_of
 from ..stacks.frames import Frames, as_planes
 from ..stages.absorbing import stabilize_absorbing
@@ -120,8 +120,8 @@ def _stacked(results: list[Restored], axis: str, name: str, options: Options) ->
         indices=tuple(result.indices for result in results),
         kernel=tuple(result.kernel for result in results),
         blur=tuple(result.blur for result in results),
-        notes=tuple(f"{name} {n}: {text}" for n, result in enumerate(results) for text in result.notes),
-        warnings=tuple(f"{name} {n}: {text}" for n, result in enumerate(results) for text in result.warnings),
+        notes=per_part(name, [result.notes for result in results]),
+        warnings=per_part(name, [result.warnings for result in results]),
         _info=info,
     )
 
@@ -139,7 +139,7 @@ def describe(
         asdict(options),
         fused.notes + picture.notes,
         fused.coverage,
-        source.info.resampled(source.size, size_of(fused.coverage)),
+        frames.info_for(size_of(fused.coverage)),
         source.dtype,
         calibrations,
         warnings=fused.warnings,

@@ -41,7 +41,7 @@ class Exposures(NamedTuple):
     #: The plain means of two halves of the registered frames, and their means with Fuse's weights.
     plain: Array
     weighted: Array
-    count: int
+    frames: int
     #: The share of the recording that they are the sharpest of.
     kept_share: float
     binning: int
@@ -118,13 +118,13 @@ def fit_seeing(exposures: Exposures, cutoff: float | None = None) -> Seeing | No
 
 def _rings_of(exposures: Exposures) -> _Rings | None:
     size = size_of(exposures.plain[0])
-    if exposures.count < 8 or min(size) < 48:
+    if exposures.frames < 8 or min(size) < 48:
         return None
     radius = radial_frequency(size)
     frequency, power = ring_means(exposures.power, radius, _RINGS_PER_CYCLE)
-    counts = np.bincount((radius * _RINGS_PER_CYCLE).astype(int).ravel())
+    members = np.bincount((radius * _RINGS_PER_CYCLE).astype(int).ravel())
     # The taper makes neighbouring coefficients alike.
-    counts, corners = 0.7 * counts[counts > 0], frequency > 1.04 * _NYQUIST
+    counts, corners = 0.7 * members[members > 0], frequency > 1.04 * _NYQUIST
     floor = np.average(power[corners], weights=counts[corners])
     tilt = power[(frequency > _NYQUIST) & (frequency < 0.57)].mean() / (power[frequency > 0.6].mean() + TINY**2)
     if floor <= 0 or abs(tilt - 1) > _WHITE or power[frequency < _NYQUIST].min() < (1 - _WHITE) * floor:
@@ -133,7 +133,7 @@ def _rings_of(exposures: Exposures) -> _Rings | None:
     products = (a * b.conj()).real, np.abs(a - b) ** 2 / 4, (c * b.conj() + d * a.conj()).real / 2
     shared, noise, favoured = (ring_means(product, radius, _RINGS_PER_CYCLE)[1] for product in products)
     own = power - floor
-    own_error = np.sqrt((2 * floor * np.abs(own) + floor**2) / counts / exposures.count + (0.004 * floor) ** 2)
+    own_error = np.sqrt((2 * floor * np.abs(own) + floor**2) / counts / exposures.frames + (0.004 * floor) ** 2)
     # Registration fits a little of the noise, which the halves then share.
     shared_error = np.sqrt((2 * np.abs(shared) * noise + 2 * noise**2) / counts + (0.15 * noise) ** 2) + TINY**2
     used = (frequency > 0.02) & (frequency < _NYQUIST)

@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Vectors
 
 from ...base.errors import naming
 from ...base.parallel import Progress
-from ...io.field_file import read_fields
+from ...io.formats.field_file import read_fields
 from ...io.writing import write
 from ...stacks.capture import unwrap
 from ...stacks.fields import interpolate_vectors

@@ -6,7 +6,8 @@ from magicgui.widgets import ComboBox
 
 from ...base.errors import InputError
 from ...base.parallel import Progress
-from ...io.reading import BAYER_CHOICES, BYTE_ORDERS, SUFFIXES, read
+from ...io.names import SUFFIXES
+from ...io.reading import BAYER_CHOICES, BYTE_ORDERS, read
 from ..files import layer_of
 from .call import Call
 from .controls import ask_for_folder, ask_what_to_open, axes_box, button, explained, row, text_box

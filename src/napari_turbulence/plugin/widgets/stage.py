@@ -11,7 +11,8 @@ from ...base.options import PRESETS, changes, names_for, resolve
 from ...base.parallel import Progress
 from ...io.reading import read
 from ...io.result import CALIBRATIONS
-from ...stacks.capture import Info, unwrap
+from ...stacks.capture import unwrap
+from ...stacks.info import Info
 from ...workflows.recipe import Recipe
 from ..files import layer_of
 from ..look import Look, letters_of

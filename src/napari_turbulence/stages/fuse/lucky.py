@@ -139,7 +139,7 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
             share,
             weights,
             witness.hear(index, raw, Sample(plane, shown), weights),
-            finer and finer.drops(index, raw, weights),
+            finer.drops(index, raw, weights) if finer else None,
         )
 
     sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *source.size), np.float32)

@@ -14,6 +14,7 @@ from ...numerics.camera.mosaic import looks_like_a_mosaic, shifted_pattern
 from ...numerics.camera.stuck import repair, stuck_pixels
 from ...numerics.images import Array, busiest_window, luminance
 from ...stacks.capture import SHORTEST_SIDE, unwrap
+from ...stacks.info import Info
 from ...stacks.layout import Layout
 from ...stacks.source import Source
 
@@ -61,7 +62,15 @@ def calibrated(
 
 def _master(data: Any, name: str, source: Source, progress: Progress | None) -> Array:
     """One calibration picture, or the mean of a stack of them."""
+    picture, own = _mean(data, name, source, progress), getattr(unwrap(data), "info", Info())
+    # FITS files from one camera match as they are stored, whatever their cards say about showing them.
+    return picture[::-1] if own.is_fits and source.info.is_fits and own.flipped != source.info.flipped else picture
+
+
+def _mean(data: Any, name: str, source: Source, progress: Progress | None) -> Array:
     array, shape = unwrap(data), source.layout.shape(source.size)
+    if tuple(array.shape) == (1, *shape):
+        array = array[0]
     if tuple(array.shape) == shape:
         return source.layout.to_work(np.array(array, np.float32))
     if tuple(array.shape[1:]) != shape:
@@ -97,13 +106,7 @@ def _cropped(source: Source, top: int, left: int, bottom: int, right: int) -> So
             f"the region of interest {top, left, bottom, right} leaves less than {SHORTEST_SIDE} pixels a side "
             f"of frames that are {source.size[0]} high and {source.size[1]} wide"
         )
-    # Sky coordinates count from the first stored pixel, which has moved.
-    moved = {"CRPIX1": left, "CRPIX2": source.size[0] - top - height if source.info.flipped else top}
-    cards = tuple(
-        (key, value - moved[key] if key in moved and not isinstance(value, str) else value, comment)
-        for key, value, comment in source.info.cards
-    )
-    info = replace(source.info, cards=cards)
+    info = source.info.showing((top, left), (height, width), source.size)
     return replace(
         source,
         load=lambda number: source.load(number)[top:bottom, left:right],

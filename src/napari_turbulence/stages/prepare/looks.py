@@ -119,7 +119,7 @@ class _Looker:
         moved = shift * self.cell
         look = Look(
             *self._likeness(thumbnail, structure, shift),
-            *(_flat_share(thumbnail if calm is plane else resize(plane, tracker.size), axis) for axis in (1, 0)),
+            *_flat_shares(thumbnail if calm is plane else resize(plane, tracker.size)),
             *self._detail(fine, missing, moved / self._fine_cell),
             self._grain(raw if self._source.mosaic else plane, moved),
         )
@@ -168,9 +168,11 @@ def _overlap(size: Size, shift: Array) -> tuple[Window, Window]:
     )
 
 
-def _flat_share(picture: Array, axis: int) -> float:
-    ranges = picture.max(axis) - picture.min(axis)
-    return 1 - np.count_nonzero(ranges) / ranges.size
+def _flat_shares(picture: Array) -> tuple[float, float]:
+    """Of rows and of columns. A few pixels of each tell."""
+    sparse = picture[:, :: picture.shape[1] // 8 or 1].T, picture[:: picture.shape[0] // 8 or 1]
+    rows, columns = (1 - np.count_nonzero((lines != lines[0]).any(axis=0)) / lines.shape[1] for lines in sparse)
+    return rows, columns
 
 
 def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progress: Progress | None) -> Looks:
@@ -199,7 +201,7 @@ def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progre
     shares_scene = not counts.all() or (bool(matches) and np.mean([match.is_decisive for match in matches]) >= 0.3)
     if not shares_scene:
         noise = BAND_NOISE * survey.findings.scale.noise**2 / looker.cell.prod()
-        shares_scene = _agree(*(halves / counts[:, None, None]), power / len(kept) - 1.5 * noise)
+        shares_scene = _agree(halves[0] / counts[0], halves[1] / counts[1], power / len(kept) - 1.5 * noise)
     if not shares_scene:
         shifts, confidence = np.zeros_like(shifts), np.zeros_like(confidence)
     # Frames whose best match was not believed are looked at again where they now lie.

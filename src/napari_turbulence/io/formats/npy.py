@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..stacks.capture import Info
-from .raw import Opened, raw_planes
+from ...stacks.info import Info
+from ..raw import Opened, raw_planes
 
 
 def open_npy(path: Path) -> Opened:

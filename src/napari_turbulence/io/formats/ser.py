@@ -7,12 +7,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
-from ..numerics.images import Array, spread_out
-from ..stacks.capture import Info, check_limits
-from ..stacks.lazy import LazyArray
-from .raw import Opened, raw_planes
+from ...base.errors import InputError
+from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
+from ...numerics.images import Array, spread_out
+from ...stacks.capture import check_limits
+from ...stacks.info import Info
+from ...stacks.lazy import LazyArray
+from ..raw import Opened, raw_planes, stopped_early
 
 HEADER = struct.Struct("<14s7i40s40s40s2q")
 _MOSAICS = dict(enumerate(BAYER_PATTERNS, 8)) | dict(enumerate(CMY_PATTERNS, 16))
@@ -40,14 +41,14 @@ def open_ser(path: Path, byte_order: str | None = None) -> Opened:
     if not present:
         raise InputError(f"its header claims frames of {width} x {height}, and its size does not hold even one")
     count = declared if 0 < declared <= present else present
-    notes = () if count == declared else (f"The header claims {declared} frames; using the {count} that are whole.",)
+    notes = stopped_early(declared, count)
 
     def stored_as(order: str) -> LazyArray:
         return raw_planes(path, HEADER.size, (count, *plane), f"{order}u{depth}", 1)
 
     # Programs disagree on what the header's endian flag means, so the picture decides.
-    orders = {"little": "<", "big": ">"}.get(byte_order or "", "<>" if depth == 2 else "<")
-    stored = min(map(stored_as, orders), key=_roughness) if len(orders) > 1 else stored_as(orders)
+    is_big = byte_order == "big" if byte_order else depth == 2 and _is_big_endian(stored_as("<"))
+    stored = stored_as(">" if is_big else "<")
     frames = LazyArray(stored.shape, stored.dtype, lambda n: stored[n][..., ::-1]) if colour == _BGR else stored
     texts = {"OBSERVER": observer, "INSTRUME": instrument, "TELESCOP": telescope}
     cards = [(key, text, "") for key, raw in texts.items() if (text := _text(raw))]
@@ -55,7 +56,9 @@ def open_ser(path: Path, byte_order: str | None = None) -> Opened:
         cards.append(("DATE-OBS", str(began[0].astype("datetime64[ms]")), "UTC start of the capture"))
     trailer = np.fromfile(path, "<i8", count, offset=HEADER.size + count * values * depth)
     timestamps = _times(trailer) if count == declared == len(trailer) else None
-    info = Info(bayer=_MOSAICS.get(colour), cards=tuple(cards), timestamps=timestamps, notes=notes)
+    steps = np.diff(timestamps) / np.timedelta64(1, "s") if timestamps is not None and count > 1 else [0]
+    interval = max(float(np.median(steps)), 0) or None
+    info = Info(bayer=_MOSAICS.get(colour), cards=tuple(cards), timestamps=timestamps, notes=notes, interval=interval)
     return Opened(frames, "TYXS"[: frames.ndim], info)
 
 
@@ -68,16 +71,13 @@ def _bytes_per_value(bits: int, declared: int, values: int, payload: int) -> int
     return stated
 
 
-def _roughness(frames: LazyArray) -> float:
-    """How much neighbours of one colour differ, relative to how much all pixels do."""
-    rows = np.concatenate([frames[n, :: max(1, frames.shape[1] // 64)] for n in spread_out(len(frames), 3)]).astype(
-        float
-    )
-    if rows.shape[1] < 3 or not rows.std():
-        return 0.0
-    steps = np.abs(rows[:, 2:] - rows[:, :-2]).mean()
-    # Values that fit one byte look equally smooth either way round; the smaller ones are then the right ones.
-    return float(steps / rows.std() + 0.003 * np.log(steps + 1e-9))
+def _is_big_endian(frames: LazyArray) -> bool:
+    """Whether neighbours of one colour differ clearly less with their bytes swapped, in a dark as in a picture."""
+    rows = np.concatenate([frames[n, :: max(1, frames.shape[1] // 64)] for n in spread_out(len(frames), 5)])
+    if rows.shape[1] < 3:
+        return False
+    little, big = (np.abs(values[:, 2:].astype(float) - values[:, :-2]).mean() for values in (rows, rows.byteswap()))
+    return bool(big < 0.8 * little)
 
 
 def _text(raw: bytes) -> str:
@@ -99,7 +99,7 @@ def write_ser(
     ticks = np.zeros(0, "<i8")
     if info.timestamps is not None and len(info.timestamps) == count:
         ticks = (info.timestamps.astype("<i8") // 100 + _TICKS_AT_1970).astype("<i8")
-    cards = {key: str(value).encode() for key, value, _ in info.cards}
+    cards = {key: str(value).encode(errors="replace") for key, value, _ in info.cards}
     texts = (cards.get(key, b"") for key in ("OBSERVER", "INSTRUME", "TELESCOP"))
     start = int(ticks[0]) if len(ticks) else 0
     colour = _RGB if len(shape) == 4 else mosaic

@@ -1,0 +1,1 @@
+"""One module per format, each imported only when it is needed."""

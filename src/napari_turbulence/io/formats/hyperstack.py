@@ -1,0 +1,58 @@
+"""Writing TIFF that Fiji opens with its axes and scales."""
+
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+
+from ...numerics.images import Array
+from ...stacks.info import Info
+from ..raw import converted, unit_named
+from .tiff import OWN_TAG
+
+# A classic TIFF ends at 4 GiB, its tags included.
+_MOST_CLASSIC_BYTES = 2**32 - 2**28
+
+
+def write_tiff(
+    file: BinaryIO,
+    data: Array | Iterable[Array],
+    shape: tuple[int, ...],
+    dtype: Any,
+    axes: str,
+    info: Info,
+    record: str | None,
+    is_sure: bool = True,
+) -> None:
+    """Uncompressed. `data` may yield its planes one at a time. Unless `is_sure`, the axes are a guess.
+
+    ImageJ's own format holds neither deep colour nor 4 GiB, so those are OME-TIFF.
+    """
+    is_big, is_rgb = math.prod(shape) * np.dtype(dtype).itemsize > _MOST_CLASSIC_BYTES, axes.endswith("S")
+    # ImageJ's description is lines of ASCII.
+    unit = re.sub(r"[^ -~]", "", unit_named(info.unit or "pixel")) if info.pixel_size or info.z_step else None
+    scales = {"unit": unit, "spacing": "Z" in axes and info.z_step, "finterval": "T" in axes and info.interval}
+    metadata = scales = {key: value for key, value in scales.items() if value}
+    if is_ome := is_big or is_rgb:
+        steps = zip("ZYX", (scales.get("spacing"), *(info.pixel_size or (None, None))), strict=True)
+        metadata = {f"PhysicalSize{axis}": step for axis, size in steps if (step := converted(size, unit, "um"))}
+        metadata |= {"TimeIncrement": scales["finterval"]} if "finterval" in scales else {}
+    own = scales | ({"axes": axes} if is_sure else {}) | ({"record": json.loads(record)} if record else {})
+    tifffile.imwrite(
+        file,
+        data,
+        shape=shape,
+        dtype=dtype,
+        bigtiff=is_big,
+        imagej=not is_ome,
+        ome=is_ome,
+        photometric="rgb" if is_rgb else "minisblack",
+        metadata={"axes": axes, **metadata},
+        resolution=info.pixel_size and (1 / info.pixel_size[1], 1 / info.pixel_size[0]),
+        resolutionunit="NONE",
+        extratags=[(OWN_TAG, "s", 0, json.dumps({"napari_turbulence": own}), True)],
+    )

@@ -1,0 +1,212 @@
+"""AVI, MP4, MOV and GIF through PyAV, at their full depth."""
+
+import bisect
+import math
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+
+from ...base.errors import InputError, UnreadableFrameError
+from ...numerics.images import Array, spread_out
+from ...stacks.capture import check_limits
+from ...stacks.info import Info
+from ...stacks.layout import is_grey
+from ...stacks.lazy import LazyArray
+from ..raw import Opened, upright
+
+# Decoded frames are kept up to this size, which spares a short video its later passes.
+_CACHE_BYTES = 160 * 2**20
+# Threads ask for frames slightly out of order, so this many before a wanted one are kept too.
+_LOOK_BEHIND = 10
+# Grey is told from colour on this many key frames across the video, or on all frames if it has few key frames.
+_PROBES = 24
+_FULL_RANGE = 2
+_PLANAR_8_BIT = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p")
+
+
+def open_video(path: Path, as_colour: bool = False) -> Opened:
+    decoder = _Decoder(path, as_colour)
+    frames = LazyArray((decoder.count, *decoder.shape), decoder.dtype, decoder.frame)
+    missing = decoder.declared > decoder.count
+    notes = (f"The header claims {decoder.declared} frames; using the {decoder.count} that are there.",) * missing
+    return Opened(frames, "TYXS"[: frames.ndim], Info(notes=notes, interval=decoder.interval))
+
+
+class _Decoder:
+    """Random access over a decoder that only goes forwards from key frames."""
+
+    def __init__(self, path: Path, as_colour: bool) -> None:
+        self._path = path
+        self._lock = threading.Lock()
+        self._cache: OrderedDict[int, Array] = OrderedDict()
+        self._open: list[Any] = []
+        weakref.finalize(self, _close, self._open)
+        container, stream = self._reopen()
+        check_limits(1, stream.height, stream.width)
+        self.declared, self.interval = stream.frames, float(1 / stream.average_rate) if stream.average_rate else None
+        packets = list(_packet_times(container, stream))
+        self.count = len(packets)
+        if not packets:
+            raise InputError("it holds no frames")
+        times = [time for time, _ in packets]
+        # A GIF frame is painted over the last, and without times a seek cannot tell where it landed.
+        timed = None not in times and len(set(times)) == len(times) and stream.codec_context.name != "gif"
+        self._times = sorted(times) if timed else []
+        self._keys = sorted(bisect.bisect_left(self._times, time) for time, key in packets if key and timed)
+        self._frames: Iterator[tuple[int, Any]] = iter(())
+        self._next = self.count
+        self._choose_format(as_colour)
+        self._fits = self.count * math.prod(self.shape) * self.dtype.itemsize <= _CACHE_BYTES
+
+    def frame(self, number: int) -> Array:
+        with self._lock:
+            if number not in self._cache:
+                for at, decoded in self._up_to(number):
+                    if (self._fits or at > number - _LOOK_BEHIND) and at not in self._cache:
+                        self._cache[at] = self._converted(decoded)
+            if number not in self._cache:
+                raise UnreadableFrameError(f"{self._path.name}: frame {number} cannot be decoded")
+            self._cache.move_to_end(number)
+            picture = self._cache[number]
+            while len(self._cache) > max(_CACHE_BYTES // picture.nbytes, 2):
+                self._cache.popitem(last=False)
+            return picture.copy()
+
+    def _reopen(self) -> tuple[Any, Any]:
+        _close(self._open)
+        # An open file, not a name, so that nothing in the name is taken for a protocol.
+        self._open.append(file := self._path.open("rb"))
+        self._open.append(container := av.open(file, metadata_errors="ignore"))
+        if not container.streams.video:
+            raise InputError("it holds no video")
+        if (stream := container.streams.best("video") or container.streams.video[0]).codec_context is None:
+            raise InputError("its codec cannot be decoded here; convert it, such as to FFV1 or uncompressed AVI")
+        return container, stream
+
+    def _up_to(self, number: int) -> Iterator[tuple[int, Any]]:
+        latest = bisect.bisect_right(self._keys, number)
+        # Some key frames only begin a gradual refresh, and the decoder shows nothing until that is complete.
+        starts = [*self._keys[max(latest - 3, 0) : latest][::-1], 0]
+        for attempt, start in enumerate(dict.fromkeys(starts)):
+            if attempt or not start - _LOOK_BEHIND <= self._next <= number:
+                self._frames = _decode(*self._reopen(), self._times, start)
+            self._next = self.count
+            for at, decoded in self._frames:
+                self._next = at + 1
+                yield at, decoded
+                if at == number:
+                    return
+                if at > number:
+                    break
+            self._next = self.count
+
+    def _choose_format(self, as_colour: bool) -> None:
+        # Key frames, where there are many, since they decode without their neighbours.
+        keys = [self._keys[at] for at in spread_out(len(self._keys), _PROBES)] if len(self._keys) >= _PROBES else []
+        everything = (decoded for _, decoded in _decode(*self._reopen(), self._times, 0))
+        probes = (decoded for key in keys for at, decoded in self._up_to(key) if at == key) if keys else everything
+        if (first := next(probes, None)) is None:
+            raise InputError("none of its frames can be decoded")
+        pixels = first.format
+        self._size, self._turn = (first.width, first.height), _turn_of(first)
+        self._bits = max(component.bits for component in pixels.components)
+        self.dtype = np.dtype(np.uint16 if self._bits > 8 else np.uint8)
+        self._mono = len(pixels.components) == 1 and not pixels.has_palette
+        self._grey = not as_colour and (self._mono or all(self._as_grey(p) is not None for p in chain([first], probes)))
+        self._next = self.count
+        self.shape = self._converted(first).shape
+
+    def _converted(self, decoded: Any) -> Array:
+        if (decoded.width, decoded.height) != self._size:
+            raise InputError(f"{self._path.name}: its frames change size, from {self._size[0]} x {self._size[1]}")
+        picture = self._as_grey(decoded) if self._grey else self._as_colour(decoded)
+        if picture is None:
+            raise InputError(f"{self._path.name}: a few of its frames have colour; name its axes as TYXS to keep that")
+        return np.ascontiguousarray(self._turn(picture))
+
+    def _as_colour(self, decoded: Any) -> Array:
+        # Unless told, the converter takes every range for a television's.
+        wanted = {"src_color_range": decoded.color_range, "dst_color_range": _FULL_RANGE} if decoded.color_range else {}
+        return decoded.to_ndarray(format="rgb48le" if self._bits > 8 else "rgb24", **wanted)
+
+    def _as_grey(self, decoded: Any) -> Array | None:
+        """None if it has colour."""
+        if self._mono and self._bits > 8:
+            return _plane(decoded, 0, ">u2" if decoded.format.is_big_endian else "<u2").astype(np.uint16)
+        if self._mono:
+            return decoded.to_ndarray(format="gray").copy()
+        if decoded.format.name in _PLANAR_8_BIT and _has_no_chroma(decoded):
+            luma, is_full = _plane(decoded, 0), decoded.color_range == _FULL_RANGE or "yuvj" in decoded.format.name
+            return luma.copy() if is_full else cv2.addWeighted(luma, 255 / 219, luma, 0, -16 * 255 / 219)
+        return colour[..., 0] if is_grey(colour := self._as_colour(decoded)) else None
+
+
+def _turn_of(frame: Any) -> Callable[[Array], Array]:
+    """As a player turns or mirrors a phone's frames."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    a, b, _, c, d = np.frombuffer(matrix, np.int32)[:5].tolist() if matrix is not None else (1, 0, 0, 0, 1)
+    return upright(d < 0, a < 0, False) if abs(a) >= abs(b) else upright(b < 0, c < 0, True)
+
+
+def _close(things: list[Any]) -> None:
+    while things:
+        things.pop().close()
+
+
+def _packets(container: Any, stream: Any) -> Iterator[Any]:
+    try:
+        yield from container.demux(stream)
+    except av.FFmpegError:
+        # A crashed capture: what came before the damage still counts.
+        return
+
+
+def _packet_times(container: Any, stream: Any) -> Iterator[tuple[Any, bool]]:
+    return (
+        (packet.pts, packet.is_keyframe)
+        for packet in _packets(container, stream)
+        if packet.size and not packet.is_discard
+    )
+
+
+def _decode(container: Any, stream: Any, times: list[int], start: int) -> Iterator[tuple[int, Any]]:
+    if start:
+        # Only the first packet carries the palette.
+        if stream.format and stream.format.has_palette:
+            next(_packets(container, stream)).decode()
+        container.seek(times[start], stream=stream)
+    counted = 0
+    for packet in _packets(container, stream):
+        try:
+            frames = packet.decode()
+        except av.FFmpegError:
+            counted += 1
+            continue
+        for frame in frames:
+            at = bisect.bisect_left(times, frame.pts) if times and frame.pts is not None else counted
+            counted += 1
+            # Frames just before a key frame may lean on those that were skipped.
+            if at >= start:
+                yield at, frame
+
+
+def _plane(frame: Any, index: int, dtype: str = "u1") -> Array:
+    plane = frame.planes[index]
+    if plane.line_size < 0:
+        return frame.to_ndarray().copy()
+    return np.frombuffer(plane, dtype).reshape(plane.height, -1)[:, : plane.width]
+
+
+def _has_no_chroma(frame: Any) -> bool:
+    """Encoders write a grey camera's chroma as a constant 128, or one off."""
+    return all(
+        plane.min() == plane.max() and abs(int(plane[0, 0]) - 128) <= 1 for plane in (_plane(frame, i) for i in (1, 2))
+    )
