@@ -24,7 +24,7 @@ def side_by_side(pictures: dict[str, np.ndarray], path: Path, zoom: int = 2) -> 
 def main() -> None:
     layers = planet()
     (truth, *_), (frames, *_) = layers
-    pictures = {"one frame": frames[0], "mean of all": frames.mean(axis=0), "restored": nt.restore(frames).image}
+    pictures = {"one frame": frames[0], "mean of all": np.mean(frames, axis=0), "restored": nt.restore(frames).image}
     for label, picture in pictures.items():
         score = nt.compare(picture, truth, align=True)
         print(f"{label:12} PSNR {score.psnr:.1f} dB, SSIM {score.ssim:.3f}")

@@ -1,7 +1,8 @@
 """Between files and layers: napari's reader and writer hooks."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError, UnreadableFrameError
-from ..base.parallel import Progress
+from ..io.names import TIFF
 from ..io.reading import read
+from ..io.result import Restored
 from ..io.writing import bare_picture, write
 from ..numerics.images import spread_out
 from ..stacks.capture import Capture
+from ..stacks.frames import Frames
+from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
-from .look import AXIS_LABELS
-from .provenance import MADE
+from .forms.wording import in_viewer_words
+from .layers.look import AXIS_LABELS
+from .layers.provenance import FIELDS, MADE, history_of
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -27,8 +32,13 @@ def reader_for(path: str | list[str]) -> Callable[[str | list[str]], list[LayerD
 
 
 def _read_layers(path: str | list[str]) -> list[LayerData]:
-    paths = [Path(name) for name in (path if isinstance(path, list) else [path])]
-    capture = read(paths[0]) if len(paths) == 1 else read(paths)
+    try:
+        capture = read(path[0] if isinstance(path, list) and len(path) == 1 else path)
+    except InputError as error:
+        words = in_viewer_words(str(error))
+        raise InputError(
+            words + " That control is in Plugins > Turbulence > Open capture." * (words != str(error))
+        ) from error
     if capture.info.notes:
         from napari.utils.notifications import show_warning
 
@@ -46,8 +56,9 @@ def layer_of(capture: Capture) -> LayerData:
         "contrast_limits": _contrast_limits(capture),
     }
     if info.pixel_size:
-        settings["scale"] = (*[1] * (len(axes) - 2), *info.pixel_size)
-        settings["units"] = (*["pixel"] * (len(axes) - 2), *[_known_unit(info.unit)] * 2)
+        steps = dict(zip("YX", info.pixel_size, strict=True)) | ({"Z": info.z_step} if info.z_step else {})
+        settings["scale"] = tuple(steps.get(axis, 1) for axis in axes)
+        settings["units"] = tuple(_known_unit(info.unit if axis in steps else None) for axis in axes)
     return capture, settings, "image"
 
 
@@ -76,28 +87,84 @@ def _known_unit(unit: str | None) -> str:
         return "pixel"
 
 
-def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+@contextlib.contextmanager
+def _refusing_as_napari_expects() -> Iterator[None]:
+    """It would take a ValueError for "no writer", and drop the sentence."""
     try:
-        # napari's dialog has already asked about an existing file.
-        save(Path(path), data, attributes)
+        yield
     except InputError as error:
-        # napari would take a ValueError for "no writer", and drop the sentence.
-        raise OSError(str(error)) from error
+        raise OSError(in_viewer_words(str(error))) from error
+
+
+def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """napari's dialog has already asked about an existing file."""
+    is_foreign = MADE not in attributes["metadata"] and not isinstance(data, LazyArray)
+    if is_foreign and Path(path).suffix.lower() in TIFF:
+        # Having the plugin installed must not change how other layers are saved.
+        from napari_builtins.io import napari_write_image
+
+        return [napari_write_image(path, data, attributes)]
+    with _refusing_as_napari_expects():
+        write(path, content_of(data, attributes), overwrite=True)
     return [path]
 
 
-def save(path: Path, data: Any, attributes: Mapping[str, Any], progress: Progress | None = None) -> None:
-    """Write an Image layer's present data, with its record if it is a result."""
+def write_motion(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    with _refusing_as_napari_expects():
+        if FIELDS not in attributes["metadata"]:
+            raise InputError(f"'{attributes['name']}' has no dense fields; only a stage's motion can be saved so.")
+        write(path, attributes["metadata"][FIELDS], overwrite=True)
+    return [path]
+
+
+def write_layers(path: str, layers: list[LayerData]) -> list[str]:
+    """Into a folder: images as TIFF, motion as NPZ, and the rest as napari writes them."""
+    import npe2
+
+    folder = Path(path)
+    written: list[str] = []
+    folder.mkdir(exist_ok=True)
+    for data, attributes, kind in layers:
+        stem = re.sub(r"[^\w-]+", "_", attributes["name"]).strip("_") or kind
+        # Names that differ only in what a file name cannot hold.
+        while any(Path(name).stem.casefold() == stem.casefold() for name in written):
+            stem += "_"
+        if kind == "image":
+            written += write_layer(str(folder / f"{stem}.tif"), data, attributes)
+        elif kind == "vectors" and FIELDS in attributes["metadata"]:
+            written += write_motion(str(folder / f"{stem}.npz"), data, attributes)
+        elif kind == "vectors":
+            np.save(target := folder / f"{stem}.npy", data)
+            written.append(str(target))
+        else:
+            written += npe2.write(str(folder / stem), [(data, attributes, kind)], plugin_name="napari")
+    return written
+
+
+def content_of(data: Any, attributes: Mapping[str, Any]) -> Any:
+    """An Image layer's present data as `write` takes it, with its record if it is a result."""
     content = data[0] if attributes.get("multiscale") else data
-    result = getattr(attributes["metadata"].get(MADE), "result", None)
-    if result and result.image.shape == content.shape:
-        content = replace(result, image=np.asarray(content, np.float32))
-    elif isinstance(content, LazyArray) or path.suffix.lower() == ".ser" or len(content.shape) > 3:
-        return write(path, content, overwrite=True, progress=progress)
+    made = history_of(attributes["metadata"], content)
+    if made and made.result:
+        image = np.asarray(content, np.float32) if made.axes == made.result.axes else made.result.image
+        return _with_scale(replace(made.result, image=image), attributes)
+    if isinstance(content, Capture | Frames):
+        return content
+    if made and "T" in made.axes and "1" not in made.axes:
+        stack = read(content, axes=made.axes)
+    elif len(content.shape) > 2 + attributes["rgb"] and (not made or len(content.shape) > 3):
+        stack = read(content, axes=made.axes.replace("1", "") if made else None)
     else:
-        content = bare_picture(content)
-    scale, unit = tuple(map(float, attributes["scale"][-2:])), attributes["units"][-1]
-    if not content._info.pixel_size and scale != (1, 1):
-        info = replace(content._info, pixel_size=(scale[0], scale[1]), unit=None if unit == "pixel" else f"{unit:~}")
-        content = replace(content, _info=info)
-    write(path, content, overwrite=True)
+        return _with_scale(bare_picture(content), attributes)
+    return stack.with_info(_scaled(stack.info, attributes))
+
+
+def _with_scale(result: Restored, attributes: Mapping[str, Any]) -> Restored:
+    return replace(result, _info=_scaled(result._info, attributes))
+
+
+def _scaled(info: Info, attributes: Mapping[str, Any]) -> Info:
+    (down, across), unit = map(float, attributes["scale"][-2:]), attributes["units"][-1]
+    if info.pixel_size or (down, across) == (1, 1):
+        return info
+    return replace(info, pixel_size=(down, across), unit=None if unit == "pixel" else f"{unit:~}")

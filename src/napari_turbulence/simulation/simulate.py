@@ -1,5 +1,6 @@
 """Make a turbulent recording of a picture."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,6 +73,25 @@ def simulate(
     if min(size) < SHORTEST_SIDE:
         raise InputError(f"the picture to distort must be at least {SHORTEST_SIDE} pixels a side")
     require_memory(4 * count * (layout.channels + 2) * size[0] * size[1], "this simulation", "fewer frames")
+    frames, fields = np.empty((count, *layout.shape(size)), np.float32), np.empty((count, *size, 2), np.float32)
+    for index, made in enumerate(each(frame_maker(image, *given), range(count), progress, "Simulating")):
+        frames[index], fields[index] = made
+    return Simulated(frames, fields)
+
+
+def frame_maker(
+    image: Any,
+    model: str = "patches",
+    count: int = 60,
+    strength: float = 1.0,
+    mild_share: float = 0.3,
+    d_over_r0: float = 3.0,
+    sampling: float = 2.0,
+    photons: float = 10_000.0,
+    seed: int = 0,
+) -> Callable[[int], tuple[Array, Array]]:
+    """Makes any one frame of `simulate`, and its field."""
+    picture, layout = as_picture(image, "the picture to distort")
     picture = fill_missing(picture, known_pixels(picture))
     black = min(float(picture.min()), 0)
     per_photon = (float(picture.max()) - black) / photons if photons else 0
@@ -85,9 +105,6 @@ def simulate(
             seen, field = optics_frame(picture, d_over_r0, sampling, rng)
         if per_photon:
             seen = rng.poisson(np.maximum(seen - black, 0) / per_photon) * per_photon + black
-        return layout.present(seen), field
+        return layout.present(seen).astype(np.float32), field
 
-    frames, fields = np.empty((count, *layout.shape(size)), np.float32), np.empty((count, *size, 2), np.float32)
-    for index, made in enumerate(each(frame, range(count), progress, "Simulating")):
-        frames[index], fields[index] = made
-    return Simulated(frames, fields)
+    return frame

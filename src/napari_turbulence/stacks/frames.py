@@ -36,6 +36,8 @@ class Sample(NamedTuple):
 class Geometry(NamedTuple):
     """The scene's true geometry, as Internal stabilization found it."""
 
+    #: The frames that it was taken from, by number.
+    setters: frozenset[int]
     #: Measures the field that brings an unwarped frame of the same source there.
     field_for: Callable[["Frames", int], Array]
 

@@ -58,6 +58,10 @@ class LazyArray:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self[...], dtype)
 
+    def astype(self, dtype: DTypeLike, copy: bool = True) -> Array:
+        """A plain array, as napari expects when it converts a layer."""
+        return self[...].astype(dtype)
+
     def __getitem__(self, key: Any) -> Array:
         parts = list(key) if isinstance(key, tuple) else [key]
         for at, part in enumerate(parts):

@@ -1,6 +1,6 @@
 """Subsample: choose the frames worth using, and make a reference from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..numerics.fusion.selection import distances_to_mean, energy_subsets, frame
 from ..numerics.images import Array
 from ..stacks.frames import Frames, as_frames
 from ..stacks.means import mean_picture
-from .prepare.stage import prepare
+from .prepare.stage import Prepared, prepare
 
 # The paper's constants go with intensities from 0 to 1 on this many pixels.
 _PAPER_AREA = 240 * 300
@@ -43,6 +43,7 @@ class Subsampled:
     numbers: Array
     #: What Prepare had to say, if it was run here.
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def reference(self) -> Array:
@@ -64,10 +65,10 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
     Options: selection, keep, most_frames, include, exclude, alpha, sharpness_weight, rho.
     """
     chosen = resolve(preset, options, "subsample")
-    given = as_frames(frames)
-    prepared = None if given.prepared else prepare(given, preset=preset, progress=progress)
-    pool = prepared.frames if prepared else given
-    places = np.arange(len(pool)) if given.prepared else pool.numbers
+    pool = as_frames(frames)
+    if not pool.prepared:
+        prepared = prepare(pool, preset=preset, progress=progress)
+        return of_recording(subsample(prepared.frames, preset=preset, progress=progress, **options), prepared)
     rank = _by_energy if chosen.selection == "energy" else _by_sharpness
     ranking = rank(pool, chosen, progress)
     kept = _with_own_choices(ranking.kept, pool.numbers, chosen)
@@ -79,17 +80,23 @@ def subsample(frames: Any, *, preset: str = "auto", progress: Progress | None = 
     wanted = np.flatnonzero(~np.isin(pool.numbers, chosen.exclude))
     rest = pool.take(wanted, as_whole=True)
     stack, sharp_stack = (rest.take(np.searchsorted(wanted, positions)) for positions in (kept, sharp))
-    sharpness, distortion = np.full((2, len(given)), np.nan)
-    sharpness[places], distortion[places] = ranking.sharpness / (ranking.sharpness.max() or 1), ranking.distortion
-    return Subsampled(
-        places[kept],
-        stack,
-        sharp_stack,
-        sharpness,
-        distortion,
-        ranking.energy,
-        np.arange(len(given)) if prepared else given.numbers,
-        prepared.notes if prepared else (),
+    sharpness = ranking.sharpness / (ranking.sharpness.max() or 1)
+    return Subsampled(kept, stack, sharp_stack, sharpness, ranking.distortion, ranking.energy, pool.numbers, ())
+
+
+def of_recording(chosen: Subsampled, prepared: Prepared) -> Subsampled:
+    """Counted in the recording that `prepared` was made of, and not in its good frames."""
+    count = prepared.frames.source.count
+    sharpness, distortion = np.full((2, count), np.nan)
+    sharpness[chosen.numbers], distortion[chosen.numbers] = chosen.sharpness, chosen.distortion
+    return replace(
+        chosen,
+        indices=chosen.frames.numbers,
+        sharpness=sharpness,
+        distortion=distortion,
+        numbers=np.arange(count),
+        notes=prepared.notes,
+        warnings=prepared.warnings,
     )
 
 

@@ -16,7 +16,7 @@ from ..stacks.fields import as_fields
 from ..stacks.frames import as_frames
 from ..stacks.layout import as_picture
 from ..stages.prepare.stage import prepare
-from .restore import fuse_prepared
+from .chain import between, run_stages
 
 RESOLUTION_LIMITS = (
     "Each half has half the frames and a geometry of its own, so the whole is somewhat finer than this. "
@@ -114,10 +114,13 @@ def resolution(
     for half in (0, 1):
         own = stack.take(np.flatnonzero(half_of(np.arange(len(stack)), len(stack)) == half), as_whole=True)
         included = tuple(sorted(set(chosen.include) & set(own.numbers.tolist())))
-        fused = fuse_prepared(own, resolve(preset, options | {"include": included}), progress)[-1]
+        fused = run_stages(
+            between("subsample", "fuse"), own, resolve(preset, options | {"include": included}), {}, progress
+        )["fuse"]
         picture = luminance(as_picture(fused.low_rank, "a half")[0])
         halves.append(fill_missing(picture, known_pixels(picture)))
     frequency, correlation = ring_correlation(shifted_onto(*halves), halves[1])
+    pixel_size /= chosen.upscale
     crossing = first_crossing(frequency, correlation)
     return Resolution(pixel_size / (crossing or 0.5), crossing is None, frequency / pixel_size, correlation)
 

@@ -1,41 +1,24 @@
 """The stages in order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import Aligned
 from ..base.errors import InputError
 from ..base.memory import require_memory
-from ..base.options import Options, resolve, values_for
+from ..base.options import Options, resolve
 from ..base.parallel import Progress
 from ..io.result import Restored, origins, per_part
 from ..numerics.images import shrunk_size, size_of
-from ..stacks.frames import Frames, as_planes
-from ..stages.absorbing import stabilize_absorbing
-from ..stages.deblur.stage import Deblurred, checked_psf, deblur
-from ..stages.fuse.stage import Fused, check_options, fuse
-from ..stages.internal.stage import stabilize_internal
-from ..stages.prepare.stage import Prepared, numbers_in_range, prepare
-from ..stages.register import register
-from ..stages.subsample import Subsampled, subsample
-
-
-@dataclass(frozen=True)
-class Steps:
-    """What each stage made of one plane."""
-
-    prepared: Prepared
-    chosen: Subsampled
-    stable: Aligned
-    absorbed: Aligned
-    registered: Aligned
-    fused: Fused
-    deblurred: Deblurred
+from ..stacks.frames import Frames, as_frames, as_planes
+from ..stages.deblur.stage import Deblurred, checked_psf
+from ..stages.fuse.stage import check_options
+from ..stages.prepare.stage import Prepared, numbers_in_range
+from .chain import CHAIN, run_stage, run_stages
 
 
 def restore(
@@ -70,7 +53,7 @@ def restore_in_steps(
     calibrations: dict[str, Any],
     axes: str | None,
     progress: Progress | None,
-    on_plane: Callable[[Steps], object] = lambda steps: None,
+    on_plane: Callable[[Deblurred], object] = lambda deblurred: None,
 ) -> Restored:
     options = resolve(preset, overrides)
     planes = as_planes(frames, axes)
@@ -78,14 +61,13 @@ def restore_in_steps(
     files, results = origins(**calibrations), []
     for plane in planes:
         prepared, stretches = _prepared(plane, options, calibrations, progress), []
-        for frames in _stretches(prepared.frames, options):
-            steps = _run(prepared, frames, options, calibrations.get("psf"), progress)
-            on_plane(steps)
-            stretches.append(describe(steps.registered.frames, steps.fused, steps.deblurred, preset, options, files))
-        result = _stacked(stretches, "T", "Stretch", options) if options.window else stretches[0]
-        results.append(
-            replace(result, notes=prepared.notes + result.notes, warnings=prepared.warnings + result.warnings)
-        )
+        for stretch in _stretches(prepared.frames, options):
+            # A frame that is asked for by number belongs to its own stretch alone.
+            own = tuple(number for number in options.include if number in stretch.numbers or not options.window)
+            done = run_stages(CHAIN[1:], stretch, replace(options, include=own), calibrations, progress)
+            on_plane(done["deblur"])
+            stretches.append(describe({"prepare": prepared, **done}, stretch, preset, options, files))
+        results.append(_stacked(stretches, "T", "Stretch", options) if options.window else stretches[0])
     return results[0] if len(results) == 1 else _stacked(results, "Z", "Plane", options)
 
 
@@ -126,23 +108,26 @@ def _stacked(results: list[Restored], axis: str, name: str, options: Options) ->
     )
 
 
-def describe(
-    frames: Frames, fused: Fused, picture: Deblurred, preset: str, options: Options, calibrations: dict[str, str]
-) -> Restored:
-    source = frames.source
+def describe(done: Mapping[str, Any], start: Any, preset: str, options: Options, files: dict[str, str]) -> Restored:
+    """From the stages' results, by their names. `start` is what went into the first of them."""
+    frames = done["register"].frames if "register" in done else as_frames(start)
+    fused, picture = done["fuse"], done["deblur"]
+    notes, warnings = (
+        tuple(text for result in done.values() for text in getattr(result, kind, ())) for kind in ("notes", "warnings")
+    )
     return Restored(
         picture.image,
-        source.layout.axes,
+        frames.source.layout.axes,
         frames.numbers,
         picture.kernel,
         preset,
         asdict(options),
-        fused.notes + picture.notes,
+        notes,
         fused.coverage,
         frames.info_for(size_of(fused.coverage)),
-        source.dtype,
-        calibrations,
-        warnings=fused.warnings,
+        frames.source.dtype,
+        files,
+        warnings=warnings,
         blur=picture.blur,
     )
 
@@ -165,36 +150,7 @@ def _check_before_work(frames: Frames, options: Options, psf: Any) -> None:
 
 
 def _prepared(frames: Frames, options: Options, calibrations: dict[str, Any], progress: Progress | None) -> Prepared:
-    dark, flat = (calibrations.get(name) for name in ("dark", "flat"))
     with ThreadPoolExecutor(1) as spare:
-        # Prepare starts on one core and needs no SciPy, whose import is a tenth of a quick run.
+        # Prepare starts on one core, and SciPy's import is a tenth of a quick run.
         spare.map(import_module, ("scipy.fft", "scipy.sparse.linalg"))
-        return prepare(frames, dark=dark, flat=flat, progress=progress, **values_for(options, "prepare"))
-
-
-def _run(prepared: Prepared, frames: Frames, options: Options, psf: Any, progress: Progress | None) -> Steps:
-    if options.window:
-        # A frame that is asked for by number belongs to its own stretch alone.
-        options = replace(options, include=tuple(n for n in options.include if n in frames.numbers))
-    chosen, stable, absorbed, registered, fused = fuse_prepared(frames, options, progress)
-    deblurred = deblur(
-        fused.low_rank, fused.detail, psf, evidence=fused.evidence, progress=progress, **values_for(options, "deblur")
-    )
-    return Steps(prepared, chosen, stable, absorbed, registered, fused, deblurred)
-
-
-def fuse_prepared(
-    frames: Frames, options: Options, progress: Progress | None
-) -> tuple[Subsampled, Aligned, Aligned, Aligned, Fused]:
-    """The stages from Subsample to Fuse."""
-
-    def settings(stage: str) -> dict[str, Any]:
-        return {"progress": progress, **values_for(options, stage)}
-
-    chosen = subsample(frames, **settings("subsample"))
-    stable = stabilize_internal(chosen.frames, **settings("internal"))
-    absorbed = stabilize_absorbing(chosen.sharp, stable.frames, **settings("absorbing"))
-    # Only the paper's selection favours undistorted frames, and so gives a reference with the true geometry.
-    reference = chosen.reference if options.selection == "energy" else None
-    registered = register(absorbed.frames, reference, **settings("register"))
-    return chosen, stable, absorbed, registered, fuse(registered.frames, **settings("fuse"))
+        return run_stage("prepare", frames, {}, options, calibrations, progress)

@@ -1,1 +1,1 @@
-"""One dock widget per file, on a shared panel."""
+"""One module for each widget of the manifest."""

@@ -11,10 +11,11 @@ from ...base.options import PRESETS
 from ...base.parallel import Progress
 from ...workflows.batch import connect, restore_batch, summary
 from ...workflows.recipe import Recipe
-from .call import Call
-from .controls import ask_for_folder, ask_for_recipe, button, explained, path_box, text_box
-from .job import Finish, Task
-from .panel import Panel
+from ..forms.call import Call
+from ..forms.controls import ask_for_folder, ask_for_recipe, button, explained, path_box, text_box
+from ..forms.job import Finish, Task
+from ..forms.panel import Panel
+from ..forms.wording import in_viewer_words
 
 
 class Batch(Panel):
@@ -30,9 +31,9 @@ class Batch(Panel):
             "A recipe, or a result whose settings to repeat. It takes the preset's place.",
             ask_for_recipe,
         )
-        self.preset = explained(ComboBox(choices=list(PRESETS), label="preset"), "Used when there is no recipe.")
-        self.format = explained(ComboBox(choices=[".tif", ".fits", ".png"], label="format"), "Of the pictures.")
-        self.overwrite = explained(CheckBox(text="overwrite"), "Redo finished captures, and replace existing files.")
+        self.preset = explained(ComboBox(choices=list(PRESETS), name="preset"), "Used when there is no recipe.")
+        self.format = explained(ComboBox(choices=[".tif", ".fits", ".png"], name="format"), "Of the pictures.")
+        self.overwrite = explained(CheckBox(name="overwrite"), "Redo finished captures, and replace existing files.")
         tooltip = "Run on this dask.distributed scheduler, whose workers must see the same paths."
         self.scheduler = text_box("scheduler", "tcp://host:8786", tooltip)
         self.outcomes = _lines("What became of each capture")
@@ -62,15 +63,17 @@ class Batch(Panel):
 
         def work(progress: Progress) -> Finish:
             with connect(address) if address else nullcontext() as client:
-                outcomes = Call(restore_batch, *call.arguments, client=client, **call.keywords).run(progress)
+                call.result = outcomes = Call(restore_batch, *call.arguments, client=client, **call.keywords).run(
+                    progress
+                )
 
             def finish() -> str:
-                self.outcomes.setPlainText("\n".join(map(str, outcomes)))
+                self.outcomes.setPlainText(in_viewer_words("\n".join(map(str, outcomes))))
                 return summary(outcomes)
 
             return finish
 
-        return Task(work)
+        return Task(work, call=call)
 
     def _add_files(self) -> None:
         for path in QFileDialog.getOpenFileNames(self.native, "Add captures")[0]:

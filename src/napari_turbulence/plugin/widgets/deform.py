@@ -7,21 +7,22 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Vectors
 
-from ...base.errors import naming
+from ...base.errors import InputError, naming
+from ...base.memory import require_memory
 from ...base.parallel import Progress
 from ...io.formats.field_file import read_fields
 from ...io.writing import write
 from ...stacks.capture import unwrap
 from ...stacks.fields import interpolate_vectors
 from ...workflows.warp import warp
-from ..look import Look, is_picture, letters_of, to_data_of
-from ..outputs import motion_output
-from ..provenance import FIELDS, GIVEN, TOTAL_FIELDS, Trail, made_of, role_of
-from ..publishing import Output, publish
-from .call import Call, Part, value_of
-from .controls import LayerChoice, ask_what_to_open, ask_where_to_save, button, explained, topmost_motion
-from .job import Finish, Task
-from .panel import Panel
+from ..forms.call import Call, Part, value_of
+from ..forms.controls import LayerChoice, ask_what_to_open, ask_where_to_save, button, explained, topmost_motion
+from ..forms.job import Finish, Task
+from ..forms.panel import Panel
+from ..layers.look import Look, is_picture, letters_of, to_data_of
+from ..layers.outputs import motion_output
+from ..layers.provenance import FIELDS, GIVEN, TOTAL_FIELDS, Origin, made_of, role_of
+from ..layers.publishing import Output, publish
 
 BY_LENGTH, THIS_STAGE, ALL_STAGES = "whichever fits", "this stage alone", "since the recording"
 
@@ -35,7 +36,7 @@ class ApplyDeformation(Panel):
         tooltip = "One picture, or a stack with a frame for each field or for each frame of the recording."
         self.target = LayerChoice(viewer, "apply to", tooltip, self._target, Image | Labels)
         self.span = explained(
-            ComboBox(choices=[BY_LENGTH, THIS_STAGE, ALL_STAGES], label="use motion"),
+            ComboBox(choices=[BY_LENGTH, THIS_STAGE, ALL_STAGES], name="use_motion", label="use motion"),
             "The stage's own motion fits its input. The motion since the recording, drift included, fits another "
             "channel of the recording. 'whichever fits' takes the first for a picture or for a stage's frames.",
         )
@@ -56,15 +57,19 @@ class ApplyDeformation(Panel):
             with naming(target.name):
                 warped = call.run()
             data, shown = (warped[0], axes[1:]) if len(warped) == 1 else (warped, axes)
+            if isinstance(target, Labels):
+                # Labels are there to be painted on.
+                require_memory(data.size * data.dtype.itemsize, "these labels", "nt.warp, which is lazy")
+                data = np.asarray(data)
 
             def finish() -> str:
                 output = Output("warped", data, shown, "labels" if isinstance(target, Labels) else "image", True)
-                publish(self.viewer, [output], Trail(target.unique_id, target.name), Look.of(target, letters), inputs)
+                publish(self.viewer, [output], Origin(target.unique_id, target.name), Look.of(target, letters), inputs)
                 return f"Warped '{target.name}'."
 
             return finish
 
-        return Task(work, inputs)
+        return Task(work, inputs, call)
 
     def _fields(self) -> Any:
         layer, target = self.motion.required("a Vectors layer"), self.target.value
@@ -109,10 +114,12 @@ class ApplyDeformation(Panel):
         look = Look() if target is None else Look.of(target, letters_of(target))
 
         def work(progress: Progress) -> Finish:
-            output = motion_output("saved motion", fields := read_fields(path))
+            if (fields := read_fields(path)).ndim > 4:
+                raise InputError(f"{path} holds the motion of a volume; open it with nt.read_fields.")
+            output = motion_output("saved motion", fields)
 
             def finish() -> str:
-                publish(self.viewer, [output], Trail(path, Path(path).stem), look)
+                publish(self.viewer, [output], Origin(path, Path(path).stem), look)
                 return f"Opened {len(fields)} fields."
 
             return finish

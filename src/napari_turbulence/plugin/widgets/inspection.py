@@ -11,16 +11,16 @@ from ...base.errors import InputError, naming
 from ...base.options import changes
 from ...base.parallel import Progress
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
-from .. import provenance
-from ..look import Look, letters_of
-from ..outputs import map_output, signed_style
-from ..provenance import FIELDS, GIVEN, RECORD, sibling, trail_of
-from ..publishing import Output, publish
-from .call import Call, Part, code_of
-from .controls import LayerChoice, explained, topmost, topmost_motion
-from .job import Finish, Task
-from .panel import Panel
-from .plots import Plots
+from ..forms.call import Call, Part, code_of
+from ..forms.controls import LayerChoice, explained, topmost, topmost_motion
+from ..forms.job import Finish, Task
+from ..forms.panel import Panel
+from ..forms.plots import Plots
+from ..layers import provenance
+from ..layers.look import Look, letters_of
+from ..layers.outputs import map_output, signed_style
+from ..layers.provenance import FIELDS, GIVEN, RECORD, made_of, origin_of, sibling
+from ..layers.publishing import Output, publish
 
 TRUTH, RESOLUTION, MOTION, COVERAGE = "error against a truth", "resolution", "distortion maps", "frames per pixel"
 CURVE = "ring correlation by cycles per unit"
@@ -32,33 +32,30 @@ class Inspect(Panel):
         super().__init__(napari_viewer, "See how far a result can be trusted, with a truth or without one.")
         viewer, layers = self.viewer, self.viewer.layers
         self.measure = explained(
-            ComboBox(choices=[RESOLUTION, TRUTH, MOTION, COVERAGE], label="measure"),
+            ComboBox(choices=[RESOLUTION, TRUTH, MOTION, COVERAGE], name="measure"),
             "Resolution restores two halves of the frames and finds the finest detail that they agree on.",
         )
-        self.result = LayerChoice(viewer, "result", "A picture.", lambda: topmost(layers, *_RESULTS, pictures=True))
+        self.picture = LayerChoice(viewer, "result", "A picture.", lambda: topmost(layers, *_RESULTS, pictures=True))
         self.truth = LayerChoice(viewer, "truth", "The undistorted picture, on the same grid.", self._truth)
         tooltip = "First remove one shift of the whole picture, which no recording can reveal."
-        self.align = explained(CheckBox(text="align as a whole", value=True), tooltip)
+        self.align = explained(CheckBox(name="align", text="align as a whole", value=True), tooltip)
         tooltip = "The recording. Its halves are restored with the settings of its result, if it has one."
         self.frames = LayerChoice(viewer, "frames", tooltip, lambda: topmost(layers))
         self.motion = LayerChoice(viewer, "motion", "A stage's Vectors layer.", self._motion, Vectors)
         self.plots = Plots(viewer, CURVE, height=190)
         self._needs = {
-            TRUTH: [self.result, self.truth, self.align],
+            TRUTH: [self.picture, self.truth, self.align],
             RESOLUTION: [self.frames, self.plots.native],
             MOTION: [self.motion],
-            COVERAGE: [self.result],
+            COVERAGE: [self.picture],
         }
-        self.arrange(
-            [self.measure, self.result, self.truth, self.align, self.frames, self.motion], below=[self.plots.native]
-        )
-        self.measure.changed.connect(self._show_inputs)
+        self.arrange([self.measure, self.picture, self.truth, self.align, self.frames, self.motion, self.plots.native])
+        self.measure.changed.connect(self.show_what_applies)
         self.measure.value = RESOLUTION if self.truth.value is None else TRUTH
-        self._show_inputs()
 
     def call(self) -> Call:
         if self.measure.value == TRUTH:
-            return Call(compare, self.result.picture(), self.truth.picture(), align=self.align.value)
+            return Call(compare, self.picture.picture(), self.truth.picture(), align=self.align.value)
         if self.measure.value == RESOLUTION:
             return self._resolution_call(self.frames.stack())
         layer = self.motion.required("a stage's Vectors layer")
@@ -74,7 +71,12 @@ class Inspect(Panel):
     def task(self) -> Task:
         if self.measure.value == COVERAGE:
             layer, coverage, _ = self._coverage()
-            maps = [map_output("coverage", coverage, True, "ZYX"[-coverage.ndim :])]
+            made_axes = made.result.axes if (made := made_of(layer)) and made.result else "YX"
+            maps = [
+                map_output(
+                    "coverage", coverage, True, "".join(k for k in made_axes if k in "TZ")[: coverage.ndim - 2] + "YX"
+                )
+            ]
             least, usual, most = np.percentile(coverage, (0, 50, 100))
             said = f"A pixel is worth {least:.0f} to {most:.0f} frames, typically {usual:.0f}."
             return Task(lambda _: self._showing(layer, maps, said), [layer])
@@ -90,10 +92,10 @@ class Inspect(Panel):
             with naming(layer.name):
                 return shows[measure](layer, call.run(None if measure == TRUTH else progress))
 
-        return Task(work, list(call.layers()))
+        return Task(work, list(call.layers()), call)
 
     def _coverage(self) -> Part:
-        layer = self.result.required("a restored or low-rank picture")
+        layer = self.picture.required("a restored or low-rank picture")
         if not (part := Part.of_metadata(layer, provenance.COVERAGE)):
             raise InputError(f"'{layer.name}' was not fused here; choose a restored or low-rank picture.")
         return part
@@ -103,13 +105,14 @@ class Inspect(Panel):
         if (restored := sibling(self.viewer.layers, layer, "restored")) is not None:
             record = restored.metadata[RECORD]
             settings = {"preset": record["preset"], **changes(record["preset"], record["options"])}
-            used = trail_of(restored).calibrations
+            made = made_of(restored)
+            used = made.step.settings.given if made else {}
             settings |= {name: k for name in ("dark", "flat") for k in self.viewer.layers if k.data is used.get(name)}
         return Call(resolution, layer, pixel_size=float(np.sqrt(np.abs(np.prod(layer.scale[-2:])))), **settings)
 
     def _showing(self, layer: Any, outputs: list[Output], said: str) -> Finish:
         def finish() -> str:
-            publish(self.viewer, outputs, trail_of(layer), Look.of(layer, letters_of(layer)), [layer])
+            publish(self.viewer, outputs, origin_of(layer), Look.of(layer, letters_of(layer)), [layer])
             return said
 
         return finish
@@ -146,6 +149,6 @@ class Inspect(Panel):
         top = topmost_motion(self.viewer.layers)
         return sibling(self.viewer.layers, top, "stable motion") or top
 
-    def _show_inputs(self) -> None:
-        self.reveal((control for controls in self._needs.values() for control in controls), False)
-        self.reveal(self._needs[self.measure.value], True)
+    def idle(self) -> list[Any]:
+        needed = self._needs[self.measure.value]
+        return [control for controls in self._needs.values() for control in controls if control not in needed]

@@ -8,31 +8,37 @@ from ...base.errors import InputError
 from ...base.parallel import Progress
 from ...io.names import SUFFIXES
 from ...io.reading import BAYER_CHOICES, BYTE_ORDERS, read
+from ...workflows.batch import expand, is_pattern
 from ..files import layer_of
-from .call import Call
-from .controls import ask_for_folder, ask_what_to_open, axes_box, button, explained, row, text_box
-from .job import Finish, Task
-from .panel import Panel
+from ..forms.call import Call
+from ..forms.controls import ask_for_folder, ask_what_to_open, axes_box, button, explained, row, text_box
+from ..forms.job import Finish, Task
+from ..forms.panel import Panel
+
+_WHAT = "SER, FITS, TIFF, HDF5, Zarr, video, NPY or a folder of frames. The files of a pattern (part*.tif) are joined."
 
 
 class OpenCapture(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Open a file or a folder of frames. Frames are read as they are needed.")
         self.run_button.text = "Open"
-        self.path = text_box("capture", "a file or a folder", "SER, FITS, TIFF, video, GIF, NPY or a folder of frames.")
-        kinds = f"Captures ({' '.join(f'*{suffix}' for suffix in SUFFIXES)})"
+        self.path = text_box("capture", "a file, a folder or a pattern", _WHAT)
+        kinds = f"Captures ({' '.join(f'*{suffix}' for suffix in (*SUFFIXES, '.gz'))})"
         self.file_button = button("File…", "Choose a file.", lambda: self._take(ask_what_to_open(self.native, kinds)))
         self.folder_button = button("Folder…", "Choose a folder.", lambda: self._take(ask_for_folder(self.native)))
         self.axes = axes_box()
         self.bayer = _override("Bayer", BAYER_CHOICES, "The colour mosaic, where the file is silent or wrong.")
         self.byte_order = _override("byte order", BYTE_ORDERS, "Of a 16-bit SER file, if it looks like noise.")
-        self.arrange([self.path, row(self.file_button, self.folder_button), self.axes, self.bayer, self.byte_order])
+        self.dataset = text_box("dataset", "its only movie", "The movie to open, in a file that holds several.")
+        overrides = [self.axes, self.dataset, self.bayer, self.byte_order]
+        self.arrange([self.path, row(self.file_button, self.folder_button), *overrides])
 
     def call(self) -> Call:
         if not (path := self.path.value.strip()):
             raise InputError("Choose a file or a folder of frames.")
-        axes = self.axes.value.strip() or None
-        return Call(read, path, axes=axes, bayer=self.bayer.value, byte_order=self.byte_order.value)
+        axes, dataset = (box.value.strip() or None for box in (self.axes, self.dataset))
+        source = [str(part) for part in expand([path])] if is_pattern(path) else path
+        return Call(read, source, axes=axes, dataset=dataset, bayer=self.bayer.value, byte_order=self.byte_order.value)
 
     def task(self) -> Task:
         call = self.call()
@@ -49,7 +55,7 @@ class OpenCapture(Panel):
 
             return finish
 
-        return Task(work)
+        return Task(work, call=call)
 
     def _take(self, path: str) -> None:
         if path:
@@ -57,4 +63,5 @@ class OpenCapture(Panel):
 
 
 def _override(label: str, choices: tuple[str, ...], tooltip: str) -> Any:
-    return explained(ComboBox(choices=[("from the file", None), *((c, c) for c in choices)], label=label), tooltip)
+    listed = [("from the file", None), *((choice, choice) for choice in choices)]
+    return explained(ComboBox(choices=listed, name=label.lower().replace(" ", "_"), label=label), tooltip)

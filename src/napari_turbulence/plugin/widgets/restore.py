@@ -1,78 +1,45 @@
 """The Restore widget: every stage at once."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 from magicgui.widgets import CheckBox
 
-from ...base.options import STAGES
-from ...base.parallel import Progress
+from ...base.options import SPECS, STAGES
 from ...io.result import CALIBRATIONS, Restored
-from ...stages.deblur.stage import Deblurred
-from ...workflows.restore import Steps, restore, restore_in_steps
-from ..outputs import outputs_by_stage, restored_output
-from ..provenance import Trail
-from ..publishing import Output
-from .call import Call, value_of
-from .controls import explained
-from .job import Task
-from .prepare import RawFramesPanel
-from .results import result_controls
+from ...workflows.chain import CHAIN, GIVEN_TO
+from ...workflows.run import Step
+from ..forms.controls import explained, heading
+from ..forms.job import Task
+from ..forms.raw_frames import RawFramesPanel
+from ..forms.stage_panel import TITLES
 
-
-class _Run(NamedTuple):
-    restored: Restored
-    planes: list[Deblurred]
-    #: Of the only plane, if the stages' layers are wanted.
-    steps: Steps | None
+_UNFOLDED = ("strength",)
 
 
 class Restore(RawFramesPanel):
     def __init__(self, napari_viewer: Any) -> None:
         about = "Turn a recording into one sharp, undistorted picture."
-        super().__init__(napari_viewer, about, *STAGES, calibrations=CALIBRATIONS)
-        tooltip = "Also add the layers of every stage, hidden under the result. Not for z-stacks."
-        self.keep_layers = explained(CheckBox(text="keep each stage's layers"), tooltip)
-        self.save_button = result_controls(self)
-        self._keeping = False
-        self.arrange_stage(
-            folded=[self.region, *self.calibrations.values(), self.axes],
-            below=[self.keep_layers],
-            actions=[self.save_button],
-            unfolded=["strength"],
-        )
+        super().__init__(napari_viewer, about, *STAGES, given=CALIBRATIONS)
+        tooltip = "Also add the layers of every stage, hidden under the result. Not for z-stacks or series."
+        self.keep_layers = explained(CheckBox(name="keep_layers", text="keep each stage's layers"), tooltip)
+        folded = [self.axes, self.region]
+        for stage in STAGES:
+            options = [name for name, spec in SPECS.items() if spec.stages[0] == stage and name not in _UNFOLDED]
+            given = [choice for name, choice in self.calibrations.items() if GIVEN_TO[name] == stage]
+            folded += [heading(TITLES.get(stage, "Series"))] * bool(options) + given
+            folded += [self.form.controls[name] for name in options]
+        shown = [self.source, self.preset, *(self.form.controls[name] for name in _UNFOLDED), self.keep_layers]
+        self.arrange(shown, folded, actions=[self.save_recipe_button, self.load_recipe_button, self.save_button])
+        self._on_selection()
 
-    def call(self) -> Call:
-        return Call(restore, self.raw_frames(), **self.calibration_layers(), **self.keywords())
+    def task(self, stage: str | None = None, also: Collection[str] = ()) -> Task:
+        return super().task(also=CHAIN if self.keep_layers.value else ())
 
-    def task(self) -> Task:
-        self._keeping = self.keep_layers.value
-        return super().task()
+    def result_of(self, step: Step) -> Restored:
+        return step.at_strength(self.recording.run.settings.options["strength"])
 
-    def compute(self, call: Call, progress: Progress) -> _Run:
-        options = dict(call.keywords)
-        preset, calibrations = options.pop("preset"), {name: options.pop(name, None) for name in CALIBRATIONS}
-        planes: list[Deblurred] = []
-        kept: list[Steps] = []
-
-        def on_plane(steps: Steps) -> None:
-            planes.append(steps.deblurred)
-            kept[:] = [steps] if self._keeping and len(planes) == 1 else []
-
-        restored = restore_in_steps(
-            value_of(call.arguments[0]), preset, options, calibrations, None, progress, on_plane
-        )
-        return _Run(restored, planes, kept[0] if kept else None)
-
-    def outputs(self, result: _Run, call: Call, trail: Trail, progress: Progress) -> tuple[list[Output], Trail]:
-        trail, outputs = trail.noting(result.restored.notes), []
-        if steps := result.steps:
-            trail = replace(trail, fused=steps.registered.frames, coverage=steps.fused.coverage)
-            for stage, made in outputs_by_stage(steps, progress).items():
-                outputs += [replace(output, visible=False, trail=trail.up_to(stage)) for output in made]
-        return [*outputs, restored_output(result.restored, result.planes)], trail
-
-    def report(self, result: _Run, call: Call) -> str:
-        if len(result.planes) > 1:
-            return f"Restored {len(result.planes)} planes."
-        return f"Restored from {len(result.restored.indices)} frames. Strength now answers at once."
+    def report(self, step: Step) -> str:
+        if not step.earlier:
+            return f"Restored {step.figure}."
+        return f"Restored from {step.earlier['subsample'].figure}. Strength now answers at once."

@@ -12,17 +12,15 @@ from ...simulation.simulate import SIMULATION_SPECS, simulate
 from ...stacks.capture import unwrap
 from ...stacks.fields import as_fields
 from ...stacks.layout import as_picture
-from ..look import Look, is_picture, letters_of
-from ..outputs import motion_output
-from ..provenance import GIVEN, Trail, made_of
-from ..publishing import Output, publish
-from .call import Call, Part
-from .controls import LayerChoice, topmost
-from .form import Form
-from .job import Finish, Task
-from .panel import Panel
-
-_OWN_OPTIONS = {"patches": ("strength", "mild_share"), "kolmogorov": ("d_over_r0", "sampling")}
+from ..forms.call import Call, Part
+from ..forms.controls import LayerChoice, topmost
+from ..forms.form import Form
+from ..forms.job import Finish, Task
+from ..forms.panel import Panel
+from ..layers.look import Look, is_picture, letters_of
+from ..layers.outputs import motion_output
+from ..layers.provenance import GIVEN, Origin, made_of
+from ..layers.publishing import Output, publish
 
 
 class Simulate(Panel):
@@ -31,9 +29,8 @@ class Simulate(Panel):
         self.source = LayerChoice(self.viewer, "picture", "The truth. Of a stack, the slice on show.", self._picture)
         self.form = Form(SIMULATION_SPECS, SIMULATION_SPECS)
         self.form.show({name: given.default for name, given in inspect.signature(simulate).parameters.items()})
-        self.form.controls["model"].changed.connect(self._show_model)
+        self.form.controls["model"].changed.connect(self.show_what_applies)
         self.arrange([self.source, *self.form.listed(common=True)], self.form.listed(common=False))
-        self._show_model()
 
     def call(self) -> Call:
         layer = picture = self.source.required("an Image layer")
@@ -56,17 +53,16 @@ class Simulate(Panel):
 
             def finish() -> str:
                 outputs = [motion, Output("simulated", made.frames, axes, visible=True)]
-                publish(self.viewer, outputs, Trail(layer.unique_id, layer.name), look, [layer])
+                publish(self.viewer, outputs, Origin(layer.unique_id, layer.name), look, [layer])
                 return f"Simulated {len(made.frames)} frames."
 
             return finish
 
-        return Task(work, [layer])
+        return Task(work, [layer], call)
 
     def _picture(self) -> Any:
         layers = [layer for layer in self.viewer.layers if isinstance(layer, Image) and not made_of(layer)]
         return topmost(layers, GIVEN, pictures=True) or topmost(layers)
 
-    def _show_model(self) -> None:
-        for model, names in _OWN_OPTIONS.items():
-            self.reveal([self.form.controls[name] for name in names], model == self.form.controls["model"].value)
+    def idle(self) -> list[Any]:
+        return self.form.idle()

@@ -54,7 +54,7 @@ def stabilize_internal(
         return aligned(stack, measured_fields(stack, field, progress, "Stabilizing"), chosen, progress)
     # The kept frames that did not set the geometry are Absorbing's work, and are measured here only if looked at.
     fields = Fields(len(stack), stack.frame_size, lru_cache(_REMEMBERED)(field))
-    return Aligned(replace(stack.warped(fields), geometry=Geometry(field_for)), fields)
+    return Aligned(replace(stack.warped(fields), geometry=Geometry(frozenset(known), field_for)), fields)
 
 
 def _surveyed(pool: Frames, count: int) -> Array:

@@ -16,6 +16,8 @@ class Task(NamedTuple):
     work: Callable[[Progress], Finish]
     #: The layers that it reads. Removing one stops it.
     inputs: Collection[Any] = ()
+    #: The call that it makes, if it is one, whose result a script gets.
+    call: Any = None
 
 
 class Job:

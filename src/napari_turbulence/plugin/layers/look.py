@@ -1,15 +1,14 @@
 """Where a layer lies and how it is shown, so that what is made from it can do the same."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.images import Array
-from ..stacks.capture import axes_of, layer_letters, unwrap
-from ..stacks.lazy import LazyArray
-from .provenance import made_of
+from ...numerics.images import Array
+from ...stacks.capture import Capture, axes_of, layer_letters, unwrap
+from .provenance import history_of, is_recording
 
 AXIS_LABELS = {"T": "time", "Z": "z", "C": "channel", "Y": "y", "X": "x"}
 
@@ -21,22 +20,27 @@ class _Axis(NamedTuple):
     unit: Any = "pixel"
 
 
+def _made_axes(layer: Any) -> str | None:
+    made = history_of(layer.metadata, unwrap(layer))
+    return made.axes if made else None
+
+
 def is_picture(layer: Any) -> bool:
     """Whether an Image or Labels layer holds one picture rather than frames."""
-    made, data = made_of(layer), unwrap(layer)
+    made, data = history_of(layer.metadata, unwrap(layer)), unwrap(layer)
     if made:
-        return "T" not in made.axes
-    if isinstance(data, LazyArray):
+        return "T" not in made.axes or (made.result is not None and "T" not in made.result.axes)
+    if isinstance(data, Capture):
         return len(data) == 1
-    return layer.ndim == 2 or layer_letters(layer) == "CYX"
+    return layer.ndim == 2 or layer_letters(layer) in ("CYX", "ZCYX", "CZYX")
 
 
 def letters_of(layer: Any, override: str | None = None) -> str:
     """One letter for each axis of an Image or Labels layer's data."""
-    made = made_of(layer)
-    if made and not override:
-        return made.axes
-    return layer_letters(layer) if is_picture(layer) and not override else axes_of(layer, override)
+    if (axes := _made_axes(layer)) and not override:
+        return axes
+    is_plain = is_picture(layer) and not override and not isinstance(unwrap(layer), Capture)
+    return layer_letters(layer) if is_plain else axes_of(layer, override)
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,15 @@ class Look:
     rotate: Array = field(default_factory=lambda: np.eye(2))
     shear: Array = field(default_factory=lambda: np.zeros(1))
     affine: Array = field(default_factory=lambda: np.eye(3))
-    #: Colormap, contrast limits and gamma.
+    #: Colormap, contrast limits, gamma and blending.
     colours: Mapping[str, Any] = field(default_factory=dict)
+    #: The layer's axes in order, and the length of each.
+    letters: str = "YX"
+    lengths: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, layer: Any, letters: str) -> "Look":
+    def of(cls, layer: Any, letters: str, neighbours: Iterable[Any] = ()) -> "Look":
+        """Among `neighbours` may be the layer's other channels."""
         columns = zip(layer.axis_labels, layer.scale, layer.translate, layer.units, strict=True)
         axes = {
             # Numbers are napari's placeholders, and would be wrong on a layer with other axes.
@@ -61,23 +69,39 @@ class Look:
         colours = {
             name: getattr(layer, name) for name in ("colormap", "contrast_limits", "gamma") if hasattr(layer, "gamma")
         }
-        return cls(
-            axes, layer.rotate[-2:, -2:], np.ravel(layer.shear)[-1:], layer.affine.affine_matrix[-3:, -3:], colours
-        )
+        shape = unwrap(layer).shape
+        alike = [k for k in neighbours if hasattr(k, "gamma") and is_recording(k) and unwrap(k).shape == shape]
+        # napari leaves the lowest channel opaque, but its result lies above the other channels.
+        if colours and any(other.blending == "additive" for other in (layer, *alike)):
+            colours["blending"] = "additive"
+        turns = layer.rotate[-2:, -2:], np.ravel(layer.shear)[-1:], layer.affine.affine_matrix[-3:, -3:]
+        return cls(axes, *turns, colours, letters, dict(zip(letters, shape, strict=False)))
 
     def cropped(self, roi: tuple[int, ...]) -> "Look":
-        if not roi:
-            return self
-        steps = np.multiply(roi[:2], [self.axes[letter].scale for letter in "YX"])
+        return self._from(roi[:2], 1) if roi else self
+
+    def finer(self, factor: float) -> "Look":
+        """For a grid that many times finer over the same area."""
+        return self._from((0.5 / factor - 0.5,) * 2, factor) if factor != 1 else self
+
+    def every(self, step: int, first: float) -> "Look":
+        """For one picture to each `step` frames, the first of them at frame `first`."""
+        time = self.axes["T"]
+        spaced = time._replace(scale=time.scale * step, translate=time.translate + first * time.scale)
+        return replace(self, axes={**self.axes, "T": spaced})
+
+    def _from(self, corner: tuple[float, ...], factor: float) -> "Look":
+        steps = np.multiply(corner, [self.axes[letter].scale for letter in "YX"])
         offset = self.rotate @ np.array([[1, self.shear[0]], [0, 1]]) @ steps
         moved = {
-            k: self.axes[k]._replace(translate=self.axes[k].translate + d) for k, d in zip("YX", offset, strict=True)
+            k: self.axes[k]._replace(translate=self.axes[k].translate + d, scale=self.axes[k].scale / factor)
+            for k, d in zip("YX", offset, strict=True)
         }
         return replace(self, axes={**self.axes, **moved})
 
     def placement(self, letters: str) -> dict[str, Any]:
         """Layer settings for data with these axes."""
-        axes = [self.axes.get(letter) or _Axis(AXIS_LABELS[letter]) for letter in letters.replace("S", "")]
+        axes = [self.axes.get(letter) or _Axis(AXIS_LABELS.get(letter, " ")) for letter in letters.replace("S", "")]
         rotate, shear, affine = np.eye(len(axes)), np.eye(len(axes)), np.eye(len(axes) + 1)
         rotate[-2:, -2:], shear[-2, -1], affine[-3:, -3:] = self.rotate, self.shear[0], self.affine
         columns = dict(zip(("axis_labels", "scale", "translate", "units"), zip(*axes, strict=True), strict=True))

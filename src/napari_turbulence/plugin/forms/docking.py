@@ -1,4 +1,4 @@
-"""The panels share one place as tabs, since seven docks above each other would not fit a laptop's screen."""
+"""The panels share one place as tabs, since several docks above each other would not fit a laptop's screen."""
 
 from typing import Any
 

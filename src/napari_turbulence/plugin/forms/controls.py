@@ -10,8 +10,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
 
 from ...base.errors import InputError
-from ..look import is_picture
-from ..provenance import GIVEN, made_of, role_of
+from ..layers.look import is_picture
+from ..layers.provenance import GIVEN, is_recording, role_of
 
 
 def explained(control: Any, tooltip: str) -> Any:
@@ -42,8 +42,15 @@ def sentence() -> Any:
     return label
 
 
+def heading(text: str) -> Any:
+    label = explained(sentence(), f"The options of {text}.")
+    label.value = text
+    label.native.setStyleSheet("font-weight: bold; padding-top: 8px")
+    return label
+
+
 def text_box(label: str, hint: str, tooltip: str) -> Any:
-    control = explained(LineEdit(label=label), tooltip)
+    control = explained(LineEdit(name=label.lower().replace(" ", "_"), label=label), tooltip)
     control.native.setPlaceholderText(hint)
     return control
 
@@ -91,11 +98,12 @@ def topmost_motion(layers: Iterable[Any]) -> Any:
 def topmost(layers: Iterable[Any], *roles: str, pictures: bool = False) -> Any:
     """The highest Image layer with one of `roles` that holds frames, or else one picture."""
     images = (layer for layer in reversed(list(layers)) if isinstance(layer, Image))
-    return next((k for k in images if role_of(k) in (roles or [GIVEN]) and is_picture(k) == pictures), None)
+    fitting = (k for k in images if role_of(k) in (roles or [GIVEN]) and (role_of(k) != GIVEN or is_recording(k)))
+    return next((layer for layer in fitting if is_picture(layer) == pictures), None)
 
 
 class LayerChoice(ComboBox):
-    """A layer of the viewer. Whenever `prefer` gives a new or remade layer, that one is selected."""
+    """A layer of the viewer. It follows what `prefer` gives, until the user has chosen one."""
 
     value: Any
 
@@ -104,16 +112,18 @@ class LayerChoice(ComboBox):
         viewer: Any,
         label: str,
         tooltip: str,
-        prefer: Callable[[], Any] = lambda: None,
+        prefer: Callable[[], Any] | None = None,
         kinds: Any = Image,
         nothing: str = "none",
     ) -> None:
         def choices(_: object) -> list[tuple[str, Any]]:
             return [(f"({nothing})", None), *((k.name, k) for k in reversed(viewer.layers) if isinstance(k, kinds))]
 
-        super().__init__(choices=choices, label=label)
+        super().__init__(choices=choices, name=label.replace(" ", "_"), label=label)
         self._prefer = prefer
-        self._preferred: tuple[Any, Any] = (None, None)
+        self.is_pinned = self._is_following = False
+        self.changed.connect(self._on_change)
+        self.native.activated.connect(self._on_pick)
         explained(self, tooltip)
         # A long name must not widen the dock.
         self.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
@@ -121,30 +131,49 @@ class LayerChoice(ComboBox):
 
     def follow(self) -> None:
         chosen = self.value
+        self.show_layer(chosen)
+        self.is_pinned &= chosen is not None and self.value is chosen
+        if (layer := self.value if self.is_pinned or not self._prefer else self._prefer()) is not chosen:
+            self.show_layer(layer)
+            self._is_following = True
+            self.changed.emit(layer)
+            self._is_following = False
+
+    def show_layer(self, layer: Any) -> None:
+        """Without setting off what a user's choice would."""
         with self.changed.blocked():
             self.reset_choices()
-            self.value = chosen if chosen in self.choices else None
-        layer = self._prefer()
-        preferred = (None, None) if layer is None else (layer.unique_id, made_of(layer))
-        is_new, self._preferred = preferred != self._preferred, preferred
-        if is_new or self.value is not chosen:
-            with self.changed.blocked():
-                self.value = layer
-            self.changed.emit(layer)
+            self.value = layer if layer in self.choices else None
+
+    def pin(self) -> None:
+        self.is_pinned = self.value is not None
+
+    def unpin(self) -> None:
+        self.is_pinned = False
+
+    def _on_change(self) -> None:
+        if not self._is_following:
+            self.pin()
+
+    def _on_pick(self) -> None:
+        """Also of the layer that was on show already."""
+        if not self.is_pinned:
+            self.changed.emit(self.value)
 
     def required(self, what: str) -> Any:
         if self.value is None:
             raise InputError(f"Choose {what} under '{self.label}'.")
         return self.value
 
-    def stack(self) -> Any:
-        layer = self.required("an Image layer with frames over time")
-        if is_picture(layer):
+    def check(self, layer: Any, picture: bool) -> Any:
+        if picture and not is_picture(layer):
+            raise InputError(f"'{layer.name}' is a stack; '{self.label}' needs one picture, such as Fuse makes.")
+        if not picture and is_picture(layer):
             raise InputError(f"'{layer.name}' is a single picture; '{self.label}' needs a stack of frames over time.")
         return layer
 
+    def stack(self) -> Any:
+        return self.check(self.required("an Image layer with frames over time"), picture=False)
+
     def picture(self) -> Any:
-        layer = self.required("an Image layer with one picture")
-        if not is_picture(layer):
-            raise InputError(f"'{layer.name}' is a stack; '{self.label}' needs one picture, such as Fuse makes.")
-        return layer
+        return self.check(self.required("an Image layer with one picture"), picture=True)

@@ -27,10 +27,13 @@ class Call:
     def __init__(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
         self.function, self.arguments = function, arguments
         self.keywords = {name: value for name, value in keywords.items() if value is not None}
+        self.result: Any = None
 
     def run(self, progress: Progress | None = None) -> Any:
         keywords = {name: value_of(value) for name, value in self.keywords.items()}
-        return self.function(*map(value_of, self.arguments), **keywords, **({"progress": progress} if progress else {}))
+        keywords |= {"progress": progress} if progress else {}
+        self.result = self.function(*map(value_of, self.arguments), **keywords)
+        return self.result
 
     def layers(self) -> Iterator[Any]:
         for argument in (*self.arguments, *self.keywords.values()):

@@ -1,4 +1,4 @@
-"""The layers that each stage's result becomes. A stage's widget and Restore share them."""
+"""The layers that each stage's result becomes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,23 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import Aligned
-from ..base.parallel import Progress
-from ..io.result import Restored
-from ..numerics.images import Array
-from ..stacks.fields import Fields
-from ..stacks.frames import Frames
-from ..stacks.means import mean_picture
-from ..stages.deblur.stage import Deblurred
-from ..stages.fuse.stage import Fused
-from ..stages.subsample import Subsampled
-from ..workflows.restore import Steps
+from ...base.parallel import Progress
+from ...numerics.images import Array
+from ...stacks.fields import Fields
+from ...stacks.frames import Frames, as_frames
+from ...stacks.means import mean_picture
+from ...stages.fuse.stage import Fused
+from ...stages.subsample import Subsampled
+from ...workflows.run import Step
 from .provenance import COVERAGE, EVIDENCE, FIELDS, RECORD, TOTAL_FIELDS
 from .publishing import Output
 
 # Each step through time costs napari by the count over all frames.
 MOST_ARROWS = 100_000
 _LEAST_SPACING = 8
+_MOVED = {"internal": "stable", "absorbing": "absorbed", "register": "registered"}
 _SIGNED = {"name": "blue-black-orange", "colors": ["#40a8ff", "#000000", "#ffa030"]}
 
 
@@ -39,18 +37,25 @@ def subsampled_outputs(chosen: Subsampled, progress: Progress) -> list[Output]:
     ]
 
 
-def aligned_outputs(role: str, moved: Aligned) -> list[Output]:
-    motion = motion_output(f"{role} motion", moved.fields, moved.frames.axes, moved.frames.shape)
-    metadata = {FIELDS: moved.fields, TOTAL_FIELDS: moved.frames.total_fields()}
-    return [frames_output(role, moved.frames), replace(motion, metadata=metadata)]
+def aligned_outputs(role: str, frames: Any, fields: Any, total: Any) -> list[Output]:
+    """Of a volume, the arrows of every plane are shown together."""
+    planes, axes = getattr(fields, "planes", [fields]), frames.axes.replace("Z", "")
+    motions = [
+        motion_output(f"{role} motion", plane, axes, frames.shape[len(planes) > 1 :], len(planes)) for plane in planes
+    ]
+    motion = replace(motions[0], metadata={FIELDS: fields, TOTAL_FIELDS: total})
+    if len(planes) > 1:
+        arrows = np.concatenate([np.insert(own.data, 1, [z, 0], axis=2) for z, own in enumerate(motions)])
+        motion = replace(motion, data=arrows, axes="TZ" + motion.axes[1:])
+    return [frames_output(role, frames), motion]
 
 
 def motion_output(
-    role: str, fields: Fields, axes: str = "TYX", shape: Sequence[int] = (), visible: bool = True
+    role: str, fields: Fields, axes: str = "TYX", shape: Sequence[int] = (), planes: int = 1, visible: bool = True
 ) -> Output:
     """Arrows on a grid, from each pixel to where it was taken from. They repeat on each channel of `axes`."""
     (height, width), channels = fields.frame_size, shape[1] if "C" in axes else 1
-    per_frame = max(MOST_ARROWS // (len(fields) * channels), 1)
+    per_frame = max(MOST_ARROWS // (len(fields) * channels * planes), 1)
     spacing = max(np.sqrt(height * width / per_frame), _LEAST_SPACING, max(height, width) / min(40, per_frame))
     rows, columns = (
         ((np.arange(count := max(int(extent / spacing), 1)) + 0.5) * extent / count).astype(int)
@@ -98,23 +103,26 @@ def kernel_output(kernel: Array) -> Output:
     )
 
 
-def restored_output(result: Restored, planes: Sequence[Deblurred]) -> Output:
-    keeps = {"result": result, "planes": tuple(planes)}
+def restored_output(step: Step, strength: float) -> Output:
+    result = step.at_strength(strength)
     metadata = {RECORD: result.record, COVERAGE: result.coverage}
-    return Output("restored", result.image, result.axes, visible=True, metadata=metadata, keeps=keeps)
+    return Output("restored", result.image, result.axes, visible=True, metadata=metadata, keeps={"result": result})
 
 
-def outputs_by_stage(steps: Steps, progress: Progress) -> dict[str, list[Output]]:
-    """Those of all stages but for the restored picture."""
-    return {
-        "prepare": [frames_output("prepared", steps.prepared.frames)],
-        "subsample": subsampled_outputs(steps.chosen, progress),
-        "internal": aligned_outputs("stable", steps.stable),
-        "absorbing": aligned_outputs("absorbed", steps.absorbed),
-        "register": aligned_outputs("registered", steps.registered),
-        "fuse": fused_outputs(steps.fused, steps.registered.frames.axes),
-        "deblur": [kernel_output(steps.deblurred.kernel)],
-    }
+def outputs_of(step: Step, strength: float, progress: Progress) -> list[Output]:
+    result = step.result
+    if step.stage == "prepare":
+        style = {"contrast_limits": (0, 1.2), "colormap": "gray"}
+        return [Output("sensor", result.sensor, style=style), frames_output("prepared", result.frames)]
+    if step.stage == "subsample":
+        return subsampled_outputs(result, progress)
+    if step.stage == "fuse":
+        before = step.earlier.get("register")
+        return fused_outputs(result, (before.result.frames if before else as_frames(step.settings.source)).axes)
+    if step.stage == "deblur":
+        kernel = [kernel_output(step.planes[0].kernel)] * (len(step.planes) == 1)
+        return [*kernel, restored_output(step, strength)]
+    return aligned_outputs(_MOVED[step.stage], result.frames, result.fields, result.frames.total_fields())
 
 
 def signed_style(values: Array, axes: str) -> dict[str, Any]:

@@ -4,23 +4,31 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, ProgressBar
+from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton
+from psygnal import Signal
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QApplication, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
 
 from ...base.errors import InputError
-from ..publishing import published
+from ...base.options import unknown
+from ..layers.publishing import published
 from .call import Call
 from .controls import LayerChoice, button, explained, row, sentence
 from .docking import dock_as_tab
 from .job import Job, Task
+from .wording import in_viewer_words
 
 _POLL_MS = 50
 _LEAST_WIDTH = 320
 
 
 class Panel(Container):
-    """Subclasses make their controls, pass them to `arrange`, and say in `call` and `task` what Run does."""
+    """Subclasses make their controls, pass them to `arrange`, and say in `call` and `task` what Run does.
+
+    As in any magicgui widget, each control is an attribute, `asdict` gives their values, and calling it runs it.
+    """
+
+    called = Signal(object)
 
     def __init__(self, viewer: Any, about: str) -> None:
         super().__init__(labels=False)
@@ -29,6 +37,9 @@ class Panel(Container):
         self.job: Job | None = None
         self._was_docked = False
         self.controls: list[Any] = []
+        self._folded: list[Any] = []
+        #: What the last run's function returned.
+        self.result: Any = None
         self.status = sentence()
         self.status.value = about
         self.bar = ProgressBar(visible=False)
@@ -39,6 +50,48 @@ class Panel(Container):
         self.more = explained(CheckBox(text="more options"), "Show the options that are rarely needed.")
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._poll)
+
+    def __getattr__(self, name: str) -> Any:
+        return self._named().get(name) or super().__getattr__(name) if name[0] != "_" else super().__getattr__(name)
+
+    def __call__(self, *layers: Any, **values: Any) -> Any:
+        """Set these controls, do what Run does, and wait for it. Refusals are raised."""
+        if self.job:
+            raise InputError("it is running already")
+        self.update(dict(zip(self._named(), layers, strict=False)) | values)
+        task = self.task()
+        self.status.value = task.work(lambda step, done, total: None)()
+        self.result = task.call.result if task.call else self.result
+        self.called.emit(self.result)
+        return self.result
+
+    def asdict(self) -> dict[str, Any]:
+        return {name: control.value for name, control in self._named().items()}
+
+    def update(self, mapping: Any = (), **values: Any) -> None:
+        values, controls = dict(mapping) | values, self._named()
+        for name in values.keys() - controls.keys():
+            raise unknown("option", name, controls)
+        if form := self.__dict__.get("form"):
+            form.check(values)
+        # In the order in which they are shown: a preset sets every option, and a layer brings its own.
+        for name in (name for name in controls if name in values):
+            controls[name].value = values[name]
+
+    def _named(self) -> dict[str, Any]:
+        controls = (c for c in self.__dict__.get("controls", ()) if not isinstance(c, QWidget | Label | PushButton))
+        parts = (part for control in controls for part in (control if isinstance(control, Container) else [control]))
+        return {part.name: part for part in parts if part.name and not isinstance(part, Label | PushButton)}
+
+    def idle(self) -> list[Any]:
+        """The controls that do nothing as the others are set."""
+        return []
+
+    def show_what_applies(self) -> None:
+        if self.controls:
+            hidden = {id(control) for control in (*self.idle(), *([] if self.more.value else self._folded))}
+            for control in self.controls:
+                self.reveal([control], id(control) not in hidden)
 
     def call(self) -> Call:
         raise NotImplementedError
@@ -54,14 +107,14 @@ class Panel(Container):
     ) -> None:
         """`below` are Qt widgets such as plots; `actions` are buttons, shown two to a row under Run."""
         shown, folded, actions = list(shown), list(folded), [*actions, self.copy_button]
-        self.controls = [*shown, *folded]
+        self.controls, self._folded = [*shown, *folded], folded
         self._lines = QFormLayout(body := QWidget())
         self._lines.setContentsMargins(0, 0, 4, 0)
         self._lines.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for control in (*shown, *below, *([self.more, *folded] if folded else [])):
             self._add_line(control)
-        self.more.changed.connect(lambda unfolded: self.reveal(folded, unfolded))
-        self.reveal(folded, False)
+        self.more.changed.connect(self.show_what_applies)
+        self.show_what_applies()
 
         scroll = QScrollArea()
         scroll.setWidget(body)
@@ -85,9 +138,7 @@ class Panel(Container):
     def reveal(self, controls: Iterable[Any], shown: bool) -> None:
         for control in controls:
             native = getattr(control, "native", control)
-            native.setVisible(shown)
-            if label := self._lines.labelForField(native):
-                label.setVisible(shown)
+            self._lines.setRowVisible(native, shown)
 
     def action(self, text: str, tooltip: str, act: Callable[[], str | None]) -> Any:
         """A button whose sentence, or refusal, goes to the status line."""
@@ -101,7 +152,7 @@ class Panel(Container):
         self.tell(begin)
 
     def _add_line(self, control: Any) -> None:
-        if isinstance(control, QWidget | CheckBox) or not control.label.strip():
+        if isinstance(control, QWidget | CheckBox | Label | PushButton) or not control.label.strip():
             self._lines.addRow(getattr(control, "native", control))
         else:
             self._lines.addRow(control.label, control.native)
@@ -112,7 +163,7 @@ class Panel(Container):
             if said := act():
                 self.status.value = said
         except InputError as error:
-            self.status.value = str(error)
+            self.status.value = in_viewer_words(str(error))
         except MemoryError:
             self.status.value = "Out of memory; use a region of interest or the auto preset."
         except Exception as error:

@@ -1,0 +1,1 @@
+"""What widgets are built from: controls, jobs, docking."""

@@ -1,0 +1,1 @@
+"""Results to layers and back: axes, look and provenance."""
