@@ -26,7 +26,7 @@ def test_the_core_loads_no_gui_and_the_command_starts_light():
     script = """
 import sys, napari_turbulence.cli, napari_turbulence as nt, numpy as np
 print(*{"scipy", "astropy", "av", "dask", "skimage"} & set(sys.modules))
-nt.restore(np.random.default_rng(0).random((2, 16, 16)))
+nt.restore([np.random.default_rng(0).random((16, 16))] * 2)
 print(*{"napari", "qtpy", "magicgui", "PyQt6"} & set(sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n\n"

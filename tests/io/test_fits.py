@@ -59,3 +59,39 @@ def test_colour_is_written_first_and_opens_again(tmp_path):
     nt.write(tmp_path / "a.fits", picture)
     assert fits.getdata(tmp_path / "a.fits", memmap=False).shape == (3, 80, 96)
     np.testing.assert_array_equal(nt.read(tmp_path / "a.fits", axes="SYX")[0], picture)
+
+
+def test_masks_and_uncertainties_are_no_frames(tmp_path):
+    extensions = [
+        fits.ImageHDU(frame * (name == "SCI"), name=name) for frame in FRAMES for name in ("SCI", "ERR", "DQ")
+    ]
+    fits.HDUList([fits.PrimaryHDU(), *extensions]).writeto(tmp_path / "a.fits")
+    np.testing.assert_array_equal(nt.read(tmp_path / "a.fits"), FRAMES)
+
+
+@pytest.mark.parametrize("name", ["a.fits", "a.fits.gz"])
+def test_a_cube_that_was_cut_short_gives_its_whole_frames(tmp_path, name):
+    fits.writeto(path := tmp_path / name, FRAMES)
+    np.testing.assert_array_equal(nt.read(path), FRAMES)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
+    np.testing.assert_array_equal(nt.read(path), FRAMES[:3])
+    assert "using the 3 that are whole" in nt.read(path).info.notes[0]
+
+
+def test_a_dark_meets_the_lights_as_both_are_stored(tmp_path):
+    glow = np.arange(80, dtype="u2")[:, None].repeat(96, axis=1) * 50
+    fits.writeto(tmp_path / "lights.fits", FRAMES + glow, fits.Header({"ROWORDER": "BOTTOM-UP"}))
+    fits.writeto(tmp_path / "dark.fits", glow)
+    prepared = nt.prepare(
+        nt.read(tmp_path / "lights.fits"), dark=nt.read(tmp_path / "dark.fits"), drift=False, equalize=False
+    )
+    np.testing.assert_array_equal(prepared.frames, FRAMES[:, ::-1])
+
+
+@pytest.mark.parametrize("odd", [b"\0", b"\t", b"\xe9"])
+def test_an_odd_byte_costs_neither_the_picture_nor_the_other_cards(tmp_path, odd):
+    fits.writeto(path := tmp_path / "a.fits", FRAMES, fits.Header([("OBSERVER", "A#B"), ("COMMENT", "#"), ("GAIN", 7)]))
+    content = path.read_bytes()
+    path.write_bytes(content[:2880].replace(b"#", odd) + content[2880:])
+    nt.write(tmp_path / "b.fits", nt.restore(nt.read(path), preset="fast"))
+    assert [fits.getval(tmp_path / "b.fits", key) for key in ("OBSERVER", "GAIN")] == ["A B", 7]

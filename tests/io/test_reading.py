@@ -5,6 +5,7 @@ from recordings import counts
 
 import napari_turbulence as nt
 from napari_turbulence.io.names import SUFFIXES
+from napari_turbulence.stacks import lazy
 
 FRAMES = counts()[:12]
 
@@ -55,3 +56,20 @@ def test_a_bad_file_is_refused_by_name(tmp_path, suffix, content):
 def test_an_empty_folder_is_refused(tmp_path):
     with pytest.raises(nt.InputError, match="holds no frames"):
         nt.read(tmp_path)
+
+
+def test_a_picture_that_is_too_large_is_refused_before_it_is_decoded(tmp_path, monkeypatch):
+    (tmp_path / "a.pgm").write_bytes(b"P5 30000 30000 255 ")
+    monkeypatch.setattr(cv2, "imdecode", None)
+    with pytest.raises(nt.InputError, match="outside the limit"):
+        nt.read(tmp_path / "a.pgm")
+
+
+def test_a_full_temporary_folder_is_named_with_its_cure(monkeypatch):
+    def full(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(lazy, "MEMORY_BEFORE_SPOOLING", 0)
+    monkeypatch.setattr(np, "save", full)
+    with pytest.raises(nt.InputError, match=r"temporary folder .* is full.*TMPDIR"):
+        nt.restore(FRAMES)

@@ -104,3 +104,11 @@ def test_a_damaged_file_opens_within_its_bytes_or_is_refused_by_the_parser_itsel
         except nt.InputError as error:
             outcomes.append("damaged, or not what" not in str(error) and "refused")
     assert set(outcomes) == {True, "refused"}
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("level", "noise", "step"), [(256, 3, 1), (1000, 60, 1), (4000, 300, 1), (60, 8, 16)])
+def test_a_darks_byte_order_is_found_without_a_picture(tmp_path, order, level, noise, step):
+    darks = np.random.default_rng(0).normal(level, noise, (4, 40, 48)).round().astype(np.uint16) * np.uint16(step)
+    (tmp_path / "a.ser").write_bytes(ser_bytes(darks, order))
+    np.testing.assert_array_equal(nt.read(tmp_path / "a.ser"), darks)

@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image, ImageOps
 from recordings import counts
 
 import napari_turbulence as nt
@@ -64,3 +65,38 @@ def test_a_damaged_page_is_dropped(tmp_path):
         start = tiff.pages[2].dataoffsets[0]
     path.write_bytes(path.read_bytes()[:start] + bytes(50) + path.read_bytes()[start + 50 :])
     assert nt.prepare(nt.read(path)).dropped == {2: "unreadable"}
+
+
+@pytest.mark.parametrize("orientation", range(2, 9))
+@pytest.mark.parametrize("name", ["a.tif", "a.png"])
+def test_a_picture_is_turned_as_a_viewer_turns_it(tmp_path, name, orientation):
+    tags = Image.Exif()
+    tags[274] = orientation
+    (picture := Image.fromarray((FRAMES[0] >> 8).astype(np.uint8))).save(tmp_path / name, exif=tags)
+    picture.getexif()[274] = orientation
+    np.testing.assert_array_equal(nt.read(tmp_path / name)[0], ImageOps.exif_transpose(picture))
+
+
+def test_a_palette_and_white_as_zero_are_applied(tmp_path):
+    values, ramp = (FRAMES >> 8).astype(np.uint8), np.arange(256, dtype=np.uint16) * 257
+    tifffile.imwrite(tmp_path / "a.tif", values, colormap=np.array([ramp, ramp[::-1], 0 * ramp]))
+    np.testing.assert_array_equal(nt.read(tmp_path / "a.tif"), np.stack([values, 255 - values, 0 * values], axis=-1))
+    tifffile.imwrite(tmp_path / "b.tif", values, photometric="miniswhite")
+    np.testing.assert_array_equal(nt.read(tmp_path / "b.tif"), 255 - values)
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize("shape", [(6, 80, 96, 1), (6, 80, 96, 1, 1), (1, 6, 1, 80, 96)], ids=str)
+def test_axes_of_length_one_are_no_axes(tmp_path, shape, compression):
+    tifffile.imwrite(tmp_path / "a.tif", FRAMES.reshape(shape), compression=compression)
+    np.save(tmp_path / "a.npy", FRAMES.reshape(shape))
+    for name in ("a.tif", "a.npy"):
+        np.testing.assert_array_equal(nt.read(tmp_path / name), FRAMES)
+
+
+def test_a_hyperstack_that_was_cut_short_gives_its_whole_time_points(tmp_path):
+    frames = np.stack([FRAMES, FRAMES // 2], axis=1)
+    tifffile.imwrite(path := tmp_path / "a.tif", frames, imagej=True, metadata={"axes": "TCYX"})
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
+    np.testing.assert_array_equal(nt.read(path), frames[:4])
+    assert "using the 4 that are whole" in nt.read(path).info.notes[0]

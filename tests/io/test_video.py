@@ -63,3 +63,85 @@ def test_a_gif_is_read_exactly(tmp_path):
     first, *rest = map(Image.fromarray, GREY)
     first.save(tmp_path / "a.gif", save_all=True, append_images=rest)
     np.testing.assert_array_equal(nt.read(tmp_path / "a.gif"), GREY)
+
+
+def played(path, layout="rgb24"):
+    with av.open(str(path)) as container:
+        return np.array([frame.to_ndarray(format=layout) for frame in container.decode(video=0)])
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "pixels", "options"),
+    [
+        ("a.mp4", "libx264", "yuv420p", {"x264-params": "keyint=7:open-gop=1:bframes=3"}),
+        ("a.mkv", "libx264", "yuv420p", {"x264-params": "keyint=9:intra-refresh=1"}),
+        ("a.avi", "libx264", "yuv420p", {"x264-params": "keyint=7:bframes=2"}),
+        ("a.avi", "mpeg4", "yuv420p", {"g": "6", "bf": "2"}),
+        ("a.mov", "mpeg2video", "yuv420p", {"g": "6", "bf": "2"}),
+        ("a.avi", "rawvideo", "bgr24", {}),
+    ],
+    ids=str,
+)
+def test_a_frame_is_the_same_in_order_and_at_random(tmp_path, monkeypatch, name, codec, pixels, options):
+    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    path = encode(
+        tmp_path / name, np.concatenate([COLOUR, COLOUR[:, ::-1], COLOUR[:, :, ::-1]]), codec, pixels, **options
+    )
+    capture, wanted = nt.read(path), played(path)
+    assert capture.shape == wanted.shape
+    for number in np.random.default_rng(0).permutation(len(wanted)):
+        np.testing.assert_array_equal(capture[number], wanted[number])
+
+
+def test_a_palette_reaches_every_frame(tmp_path, monkeypatch):
+    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    palette = np.uint8([[255, *[255 - level] * 3] for level in range(256)])
+    with av.open(str(tmp_path / "a.avi"), "w") as container:
+        stream = container.add_stream("rawvideo", 25)
+        stream.height, stream.width, stream.pix_fmt = 80, 96, "pal8"
+        for frame in np.concatenate([GREY] * 2):
+            container.mux(stream.encode(av.VideoFrame.from_ndarray((frame, palette), "pal8")))
+    np.testing.assert_array_equal(nt.read(tmp_path / "a.avi")[[30, 2, 17]], 255 - GREY[[14, 2, 1]])
+
+
+@pytest.mark.parametrize(("matrix", "extent"), [(1, 1), (1, 2), (5, 2)])
+def test_the_colour_matrix_and_range_are_the_files(tmp_path, matrix, extent):
+    colours = np.broadcast_to(np.uint8([[220, 40, 30], [5, 5, 5], [20, 200, 240]]).repeat(32, axis=0), (4, 80, 96, 3))
+    with av.open(str(tmp_path / "a.mkv"), "w") as container:
+        stream = container.add_stream("ffv1", 25)
+        stream.height, stream.width, stream.pix_fmt = 80, 96, "yuv444p"
+        stream.codec_context.colorspace, stream.codec_context.color_range = matrix, extent
+        for frame in colours:
+            coding = {"dst_colorspace": matrix, "dst_color_range": extent, "src_color_range": 2}
+            container.mux(
+                stream.encode(av.VideoFrame.from_ndarray(frame.copy(), "rgb24").reformat(format="yuv444p", **coding))
+            )
+        container.mux(stream.encode())
+    np.testing.assert_allclose(nt.read(tmp_path / "a.mkv"), colours, atol=2)
+
+
+@pytest.mark.parametrize(("degrees", "mirrored"), [(90, False), (-90, False), (180, False), (0, True)])
+def test_a_phones_video_is_turned_upright(tmp_path, degrees, mirrored):
+    with av.open(str(tmp_path / "a.mov"), "w") as container:
+        stream = container.add_stream("png", 25)
+        stream.height, stream.width, stream.pix_fmt = 80, 96, "gray"
+        stream.set_display_rotation(degrees, hflip=mirrored)
+        for frame in GREY[:2]:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame.copy(), "gray")))
+        container.mux(stream.encode())
+    np.testing.assert_array_equal(
+        nt.read(tmp_path / "a.mov")[1], np.rot90(GREY[1], degrees // 90)[:, :: 1 - 2 * mirrored]
+    )
+
+
+def test_colour_that_comes_late_or_seldom_is_never_lost_in_silence(tmp_path):
+    frames = np.concatenate([GREY] * 4)[..., None].repeat(3, axis=-1)
+    assert (
+        nt.read(encode(tmp_path / "late.mp4", np.concatenate([frames, COLOUR[:2]]), "libx264", "yuv420p")).axes
+        == "TYXS"
+    )
+    frames[0] = COLOUR[0]
+    path = encode(tmp_path / "seldom.mov", frames, "png", "rgb24")
+    with pytest.raises(nt.InputError, match="name its axes as TYXS"):
+        nt.read(path)[0]
+    np.testing.assert_array_equal(nt.read(path, axes="TYXS"), frames)

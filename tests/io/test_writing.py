@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 import tifffile
-from recordings import ORANGE, counts, restored, turbulent, wave
+from recordings import ORANGE, counts, restored, texture, turbulent, wave
 
 import napari_turbulence as nt
+from napari_turbulence.stacks.info import Info
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.fits", "é [1].TIFF"])
@@ -75,3 +76,38 @@ def test_another_npz_is_not_taken_for_fields(tmp_path):
     np.savez(tmp_path / "a.npz", x=[1])
     with pytest.raises(nt.InputError, match="not a readable file of fields"):
         nt.read_fields(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.fits"])
+@pytest.mark.parametrize("axes", ["TCYX", "TZYX", "TYXS", "TZCYX", "TZYXS"])
+def test_every_result_comes_back_with_its_axes_and_scales(tmp_path, axes, name):
+    frames = turbulent()[:4, :24, :32].reshape([{"T": 4, "Y": 24, "X": 32}.get(axis, 1) for axis in axes])
+    frames = frames * np.linspace(1, 2, 3 ** (len(axes) - 3)).reshape([1 if axis in "TYX" else 3 for axis in axes])
+    result = nt.restore(nt.read(frames, axes=axes).with_info(Info(pixel_size=(0.5, 0.25), unit="um")), preset="fast")
+    nt.write(tmp_path / name, result)
+    again = nt.read(tmp_path / name)
+    assert (again.axes, again.info.pixel_size, again.info.unit) == (axes, (0.5, 0.25), "um")
+    np.testing.assert_array_equal(again[0], result.image)
+
+
+def test_a_stabilized_volume_is_an_imagej_hyperstack_with_its_motion_beside_it(tmp_path):
+    planes = np.array([[np.roll(texture(seed=z), t * (z + 1), axis=1) for z in range(2)] for t in range(5)])
+    info = Info(pixel_size=(0.5, 0.25), unit="um", z_step=3, interval=0.2)
+    steady = nt.stabilize_video(nt.read(planes, axes="TZYX").with_info(info))
+    for name in ("a.tif", "a.csv", "a.npz"):
+        nt.write(tmp_path / name, steady)
+    with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
+        told = {key: tiff.imagej_metadata[key] for key in ("frames", "slices", "spacing", "finterval", "unit")}
+        assert (*told.values(), tiff.pages.first.resolution) == (5, 2, 3, 0.2, "um", (4, 2))
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("frame", "dy", "dx", "confidence", "plane")
+    np.testing.assert_allclose(table["dx"], (table["frame"] - 2) * (table["plane"] + 1), atol=0.15)
+    np.testing.assert_array_equal(nt.read_fields(tmp_path / "a.npz"), steady.fields)
+
+
+def test_signed_data_stays_signed_or_is_refused(tmp_path):
+    signed = nt.read((counts() // 2).astype(np.int16) - 9000)
+    nt.write(tmp_path / "a.tif", signed, bits=16)
+    np.testing.assert_array_equal(nt.read(tmp_path / "a.tif"), signed, strict=True)
+    with pytest.raises(nt.InputError, match="below zero"):
+        nt.write(tmp_path / "a.ser", signed)

@@ -33,7 +33,7 @@ def test_each_widget_explains_itself_and_fits_a_laptop(bench, name):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_widgets_show_the_cores_defaults(bench, preset):
-    assert bench.open("Restore", preset=preset).options() == asdict(PRESETS[preset])
+    assert bench.open("Restore", preset=preset).form.values() == asdict(PRESETS[preset])
 
 
 def test_each_widget_is_in_a_menu_that_napari_has():

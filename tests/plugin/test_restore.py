@@ -7,7 +7,7 @@ import tifffile
 from recordings import ORANGE, counts, restored, turbulent
 
 import napari_turbulence as nt
-from napari_turbulence.workflows import restore as pipeline
+from napari_turbulence.workflows.chain import FUNCTIONS
 
 
 def test_from_a_recording_to_a_saved_picture(bench, tmp_path):
@@ -43,7 +43,7 @@ def test_named_axes_settle_a_z_stack(bench):
     bench.record(np.stack([turbulent(), turbulent()[:, ::-1]]))
     restore = bench.open("Restore", preset="fast")
     restore.axes.value = "ZTYX"
-    assert bench.press(restore) == "Restored 2 planes."
+    assert bench.press(restore) == "Restored 2 pictures."
     np.testing.assert_array_equal(bench.data("restored")[0], restored("fast").image)
     np.testing.assert_array_equal(bench.pasted(restore).image, bench.data("restored"))
 
@@ -59,7 +59,7 @@ def test_the_result_follows_a_recording_that_turns_from_grey_to_colour(bench):
 
 def test_settings_go_to_a_recipe_and_come_back(bench, tmp_path):
     bench.record(counts())
-    restore = bench.open("Restore", preset="fast", keep="6", exclude="1, 2", strength=1.3)
+    restore = bench.open("Restore", preset="fast", keep=6, exclude="1, 2", strength=1.3)
     restore.calibrations["dark"].value = bench.viewer.add_image(counts()[0] // 50)
     bench.press(restore)
     picture = bench.data("restored")
@@ -90,7 +90,7 @@ def midway(bench, monkeypatch):
             progress("Fusing", 1, 4)
             threading.Event().wait(0.01)
 
-    monkeypatch.setattr(pipeline, "fuse", endless)
+    monkeypatch.setitem(FUNCTIONS, "fuse", endless)
     bench.record()
     widget = bench.open("Restore", preset="fast")
     bench.click(widget.run_button)

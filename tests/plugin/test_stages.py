@@ -5,7 +5,7 @@ from qtpy.QtCore import QPointF, Qt
 from recordings import ORANGE, counts, restored, scene, turbulent
 
 import napari_turbulence as nt
-from napari_turbulence.plugin.outputs import MOST_ARROWS, motion_output
+from napari_turbulence.plugin.layers.outputs import MOST_ARROWS, motion_output
 from napari_turbulence.plugin.widgets.subsample import ENERGY, SHARPNESS
 from napari_turbulence.stacks.fields import Fields
 
@@ -45,12 +45,12 @@ def test_running_again_updates_its_own_layers_and_no_others(bench):
     bench.record()
     subsample = bench.run("Subsample")
     kept = bench.layers["kept: rec"]
+    subsample(keep=3)
+    assert (len(bench.layers), len(kept.data)) == (3, 3)
     kept.name = "renamed"
     namesake = bench.viewer.add_image(scene(), name="kept: rec")
-    subsample.source.value = bench.layers["rec"]
-    subsample.form.controls["keep"].value = "3"
-    bench.press(subsample)
-    assert (len(bench.layers), len(kept.data)) == (4, 3)
+    subsample(keep=4)
+    assert (len(bench.layers), len(kept.data), len(bench.layers[-1].data)) == (5, 3, 4)
     assert namesake.data is scene()
 
 

@@ -1,12 +1,12 @@
 """Flow from frames to one template, on small copies, and calmed where the template has nothing to show."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from ..base.options import Options
 from ..base.parallel import Progress, each
-from ..numerics.images import TINY, Array, Size, blur, gradients, shrunk_size, size_of, spread_out
+from ..numerics.images import TINY, Array, Size, blur, gradients, resize, shrunk_size, size_of, spread_out
 from ..numerics.motion.fitful import FitfulPlate
 from ..numerics.motion.flow import flow_to
 from ..numerics.motion.plate import Plate, mismatch, trust_in
@@ -17,7 +17,10 @@ from ..stacks.frames import Frames, Sample
 _FLOW_AREA = 130_000
 # Fields are kept on cells of this many pixels of the small copy, half the side of DIS's patches.
 _CELL = 4
-_SLIGHT = 0.25
+# Pixels of the copy: motion that is surely within the plate's own reach, and motion that may be.
+_SLIGHT, _WITHIN_REACH = 0.25, 1.0
+# The share by which its mismatch may then exceed the search's.
+_AS_WELL = 0.02
 
 
 class Template:
@@ -36,22 +39,37 @@ class Template:
         self.size = size_of(picture)
         self._frame_size = frames.frame_size
         self._find: Callable[[Array], Array]
+        self._hasty: Callable[[Array], Array] | None = None
         if frames.findings.is_fitful:
             self._find, self._trust = FitfulPlate(picture).fit, np.float32(1)
             return
-        self._flow = flow_to(picture, options.flow, quick)
-        probes = probes_of(frames, picture)
-        flows = list(each(self._flow, probes, progress, "Gauging the motion"))
-        variance = float(np.median([mismatch(picture, pull(*pair)) for pair in zip(probes, flows, strict=True)]))
-        # Motion of a small fraction of a pixel needs no search, and Register will see to its finer structure.
-        is_slight = quick and options.flow == "dis" and max(_rms(flow, picture) for flow in flows) < _SLIGHT
-        self._plate = Plate(picture, shrunk_size(field_grid(self.size), 2 if is_slight else 1), variance, averaged)
-        self._find = self._plate.fit if is_slight else lambda moving: self._plate.calm(self._flow(moving))
-        self._trust = trust_in(self._find, picture, probes, progress)
+        flow, probes = flow_to(picture, options.flow, quick), probes_of(frames, picture)
+        flows = list(each(flow, probes, progress, "Gauging the motion"))
 
-    def measure(self, small: Sample) -> Array:
-        """The field to the template, in its own pixels."""
-        return self._trust * self._find(small.filled_from(self.picture))
+        def left(fields: Iterable[Array]) -> float:
+            return float(np.median([mismatch(picture, pull(*pair)) for pair in zip(probes, fields, strict=True)]))
+
+        # Motion of a small fraction of a pixel needs no search, and Register will see to its finer structure.
+        is_slight = quick and options.flow == "dis" and max(_rms(found, picture) for found in flows) < _SLIGHT
+        plate = Plate(picture, shrunk_size(field_grid(self.size), 2 if is_slight else 1), left(flows), averaged)
+        fields = [plate.calm(found) for found in flows]
+        # Nor does any motion that the plate follows as well by itself, as it does where noise is what is left.
+        if (
+            options.flow == "dis"
+            and not is_slight
+            and max(_rms(resize(f, self.size), picture) for f in fields) < _WITHIN_REACH
+        ):
+            searched, fitted, unmoved = left(fields), left(map(plate.fit, probes)), left(0 * field for field in fields)
+            is_slight = fitted - searched <= min(_AS_WELL * searched, 0.1 * (unmoved - searched))
+        self._find = plate.fit if is_slight else lambda moving: plate.calm(flow(moving))
+        if not is_slight and not quick:
+            hasty = flow_to(picture, options.flow, quick=True)
+            self._hasty = lambda moving: plate.calm(hasty(moving))
+        self._trust = trust_in(self._find, picture, probes, progress, None if is_slight else fields)
+
+    def measure(self, small: Sample, hastily: bool = False) -> Array:
+        """The field to the template, in its own pixels. Haste will do for one that is only averaged with others."""
+        return self._trust * ((hastily and self._hasty) or self._find)(small.filled_from(self.picture))
 
     def enlarged(self, field: Array, correction: Array | None = None) -> Array:
         """A measured field, and then `correction`, in the frames' pixels."""
@@ -85,8 +103,8 @@ def flow_sizes(frames: Frames) -> list[Size]:
 def size_in_use(frames: Frames) -> Size:
     """The copy that the frames were stabilized on, or else the one to start on."""
     sizes = flow_sizes(frames)
-    grid = size_of(frames.motion.coarse(0)) if frames.motion else None
-    return next((size for size in sizes if field_grid(size) == grid), sizes[0])
+    grid = size_of(frames.motion.coarse(0)) if frames.motion else (0, 0)
+    return next((size for size in sizes if field_grid(size) >= grid), sizes[0])
 
 
 def field_grid(size: Size) -> Size:

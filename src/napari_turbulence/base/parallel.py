@@ -2,12 +2,12 @@
 
 import os
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
-from itertools import islice
 from typing import TypeVar
 
 import cv2
@@ -23,6 +23,10 @@ Result = TypeVar("Result")
 # Each thread holds a few frames, and beyond this count the GIL leaves little to gain.
 MOST_THREADS = 8
 _PATIENCE_SECONDS = 0.25
+# Quick items go to a thread several at a time, since each hand-over costs as much as a small frame.
+_BATCH_SECONDS, _MOST_IN_A_BATCH = 0.02, 8
+# Items that take less than this are timed with and without threads, this many each way, if there are enough.
+_QUICK_SECONDS, _TRIAL, _WORTH_A_TRIAL = 0.004, 48, 6
 
 _worker = threading.local()
 _lock = threading.Lock()
@@ -64,21 +68,61 @@ def counted(items: Iterable[Item], progress: Progress | None, step: str) -> Iter
 def each(
     work: Callable[[Item], Result], items: Iterable[Item], progress: Progress | None = None, step: str = ""
 ) -> Iterator[Result]:
-    """Yield ``work(item)`` in order, computed on threads that run only a few items ahead."""
-    items = list(items)
-    waiting = iter(items)
-    threads = thread_count()
-    running: deque[Future[Result]] = deque()
+    """Yield ``work(item)`` in order, computed on threads that run only a few items ahead.
+
+    On small frames, threads can lose more by handing the interpreter to each other than they gain. So a long run
+    of quick items is tried both ways, and goes on in the quicker.
+    """
+    items, done = list(items), 0
+
+    def report() -> None:
+        if progress:
+            progress(step, done, len(items))
+
+    with serial_opencv():
+        report()
+        paces: list[float] = []
+        trials = [(True, _TRIAL), (False, _TRIAL)] if len(items) >= _WORTH_A_TRIAL * _TRIAL else []
+        while done < len(items):
+            is_quick = not paces or paces[0] < _QUICK_SECONDS
+            threaded, count = (
+                trials.pop(0) if trials and is_quick else (not paces or min(paces) == paces[0], len(items))
+            )
+            some, start = items[done : done + count], time.perf_counter()
+            results = _on_threads(work, some, report) if threaded else (work(item) for item in some)
+            with closing(results):
+                for result in results:
+                    yield result
+                    done += 1
+                    report()
+            paces.append((time.perf_counter() - start) / len(some))
+
+
+def _on_threads(
+    work: Callable[[Item], Result], items: list[Item], while_waiting: Callable[[], None]
+) -> Generator[Result, None, None]:
+    threads, submitted, batch = thread_count(), 0, 1
+    running: deque[Future[tuple[list[Result], float]]] = deque()
     abandoned = threading.Event()
-    adopt = partial(setattr, _worker, "abandoned", abandoned)
-    with serial_opencv(), ThreadPoolExecutor(threads, initializer=adopt) as pool:
+
+    def timed(some: list[Item]) -> tuple[list[Result], float]:
+        start = time.perf_counter()
+        return [work(item) for item in some], (time.perf_counter() - start) / len(some)
+
+    with ThreadPoolExecutor(threads, initializer=partial(setattr, _worker, "abandoned", abandoned)) as pool:
         try:
-            for done in counted(range(len(items)), progress, step):
-                running.extend(pool.submit(work, item) for item in islice(waiting, threads + 2 - len(running)))
+            while running or submitted < len(items):
+                while submitted < len(items) and len(running) < threads + 2:
+                    running.append(pool.submit(timed, items[submitted : submitted + batch]))
+                    submitted += batch
                 # The callback is the only way to cancel, so it must not wait for a slow item.
-                while progress and not wait([running[0]], _PATIENCE_SECONDS).done:
-                    progress(step, done, len(items))
-                yield running.popleft().result()
+                while not wait([running[0]], _PATIENCE_SECONDS).done:
+                    while_waiting()
+                results, seconds = running.popleft().result()
+                batch = max(
+                    min(int(_BATCH_SECONDS / (seconds + 1e-6)), _MOST_IN_A_BATCH, len(items) // (8 * threads)), 1
+                )
+                yield from results
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)

@@ -1,5 +1,6 @@
 """Small filters and statistics on pictures shaped (Y, X) or (Y, X, C)."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ def blur(image: Array, sigma: float) -> Array:
     """Gaussian blur. Wide ones are taken on a smaller copy, which costs nothing that a window needs."""
     factor = int(sigma // 2)
     if factor < 2:
-        side = 2 * int(np.ceil(3 * sigma)) + 1
+        side = 2 * math.ceil(3 * sigma) + 1
         return cv2.GaussianBlur(image, (side, side), sigma, borderType=cv2.BORDER_REFLECT)
     return resize(blur(shrink(image, factor), sigma / factor), size_of(image))
 
@@ -36,14 +37,16 @@ def shrink(image: Array, factor: float) -> Array:
 
 def resize(image: Array, size: Size) -> Array:
     """Area means when shrinking, linear interpolation when enlarging; the outer pixel edges stay put."""
-    if size_of(image) == size:
+    if image.shape[:2] == size:
         return image
     if size[0] > image.shape[0] or size[1] > image.shape[1]:
         return cv2.resize(image, size[::-1], interpolation=cv2.INTER_LINEAR)
     # Exact halving has a much faster path in OpenCV than any other ratio.
-    while all(have % 2 == 0 and have >= 2 * want for have, want in zip(size_of(image), size, strict=True)):
-        image = cv2.resize(image, (image.shape[1] // 2, image.shape[0] // 2), interpolation=cv2.INTER_AREA)
-    return image if size_of(image) == size else cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA)
+    height, width = image.shape[:2]
+    while not (height % 2 or width % 2) and height >= 2 * size[0] and width >= 2 * size[1]:
+        height, width = height // 2, width // 2
+        image = cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
+    return image if (height, width) == size else cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA)
 
 
 def resize_mask(mask: Array, size: Size) -> Array:

@@ -1,5 +1,7 @@
 """Fourier bookkeeping for pictures that are not periodic."""
 
+from functools import lru_cache
+
 import cv2
 import numpy as np
 
@@ -26,6 +28,7 @@ def differences_adjoint(down: Array, across: Array) -> Array:
     return np.roll(down, 1, -2) - down + np.roll(across, 1, -1) - across
 
 
+@lru_cache(maxsize=4)
 def taper(size: Size, share: float = 0.3) -> Array:
     """A window that is flat in the middle and falls to zero over `share` of each side."""
     ends = (np.minimum(np.arange(n) + 0.5, n - 0.5 - np.arange(n)) / (share * n / 2) for n in size)

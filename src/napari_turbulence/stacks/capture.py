@@ -31,6 +31,8 @@ class Capture(LazyArray):
         order = [plane_axes.index(axis) for axis in "YXS" if axis in plane_axes]
 
         def load(number: int) -> Array:
+            if axes == "TYX":
+                return np.asarray(array[number] if isinstance(array, LazyArray) else array[number, :, :])
             at = dict(zip(leading, np.unravel_index(number, counts), strict=True))
             key = tuple(slice(None) if axis in "YXS" else int(at.get(axis, 0)) for axis in axes)
             plane = np.asarray(array[key]).transpose(order)

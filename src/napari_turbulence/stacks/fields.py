@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.parallel import MOST_THREADS
 from ..numerics.images import Array, Size, resize, shrunk_size, size_of
 from ..numerics.motion.warping import compose, pixels_per_cell, sample, swap_axes
 from .capture import MOST_FRAMES
@@ -48,7 +49,9 @@ class Fields(LazyArray):
 
     def then(self, later: "Fields") -> "Fields":
         size = self.frame_size
-        return Fields(len(self), size, lambda index: compose(self.coarse(index), later.coarse(index), size))
+        # A stage asks for one frame's field several times over.
+        composed = lru_cache(maxsize=2 * MOST_THREADS)(lambda at: compose(self.coarse(at), later.coarse(at), size))
+        return Fields(len(self), size, composed)
 
 
 def as_fields(fields: Any) -> Fields:

@@ -165,19 +165,26 @@ class Frames(LazyArray):
         plane, size, findings = self.source.motion_plane(raw), size or self.frame_size, self.findings
         if findings.interference is not None:
             plane = without_interference(plane, findings.interference)
+        cell = np.divide(self.frame_size, size)
+        if self.motion is None and missing is None and not (self.shifts[index] % cell).any():
+            return Sample(*warping.translate(findings.normalized(resize(plane, size)), self.shifts[index] // cell))
         if self.motion is None:
             plane, valid = self.moved(index, plane, missing)
             return Sample(findings.normalized(resize(plane, size)), resize_mask(valid, size))
         missing = None if missing is None else resize_mask(missing, size)
-        return self.moved(index, findings.normalized(resize(plane, size)), missing)
+        # Cubic interpolation costs three times as much, and gains nothing on a copy that is finer than its detail.
+        interpolation = (
+            cv2.INTER_LINEAR if size > findings.scale.size and findings.scale.binning > 2 else cv2.INTER_CUBIC
+        )
+        return self.moved(index, findings.normalized(resize(plane, size)), missing, interpolation)
 
     def field(self, index: int) -> Array:
         """Coarse: what leads from the source's frame to this one."""
         shift = self.shifts[index].astype(np.float32)
         return self.motion.coarse(index) + shift if self.motion else shift.reshape(1, 1, 2)
 
-    def moved(self, index: int, picture: Array, missing: Array | None) -> Sample:
-        (picture, valid), missing = self._moved(index, picture, missing)
+    def moved(self, index: int, picture: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC) -> Sample:
+        (picture, valid), missing = self._moved(index, picture, missing, interpolation)
         return Sample(picture, valid if missing is None else valid & ~missing)
 
     def _load(self, index: int) -> Array:
@@ -185,7 +192,9 @@ class Frames(LazyArray):
         (picture, _), missing = self._moved(index, self.source.developed(raw), missing)
         return self.source.layout.present(picture if missing is None else _with_gaps(picture, missing))
 
-    def _moved(self, index: int, picture: Array, missing: Array | None) -> tuple[Sample, Array | None]:
+    def _moved(
+        self, index: int, picture: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC
+    ) -> tuple[Sample, Array | None]:
         if self.motion is None:
             shift = self.shifts[index]
             missing = None if missing is None else warping.translate(missing, shift)[0]
@@ -193,7 +202,7 @@ class Frames(LazyArray):
         field = self.field(index)
         at = warping.positions(field, size_of(picture), self.frame_size)
         missing = None if missing is None else warping.sample(missing.view(np.uint8), at, cv2.INTER_NEAREST) > 0
-        return Sample(warping.sample(picture, at), warping.inside(at, field)), missing
+        return Sample(warping.sample(picture, at, interpolation), warping.inside(at, field)), missing
 
 
 def _with_gaps(picture: Array, missing: Array) -> Array:

@@ -63,6 +63,8 @@ class LazyArray:
         return self[...].astype(dtype)
 
     def __getitem__(self, key: Any) -> Array:
+        if type(key) is int and self._leading == 1 and 0 <= key < self.shape[0]:
+            return np.asarray(self._load(key), self.dtype)
         parts = list(key) if isinstance(key, tuple) else [key]
         for at, part in enumerate(parts):
             if part is Ellipsis:

@@ -79,7 +79,7 @@ def planes_of(capture: Capture) -> list[Source]:
 
     def source(depth: tuple[int, ...]) -> Source:
         def load(number: int) -> Array:
-            return layout.to_work(capture[(number, *depth)])
+            return layout.to_work(capture[(number, *depth) if depth else number])
 
         return Source(load, sizes["T"], (sizes["Y"], sizes["X"]), layout, capture.dtype, capture.info)
 

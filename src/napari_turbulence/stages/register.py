@@ -8,7 +8,7 @@ from ..alignment.aligned import FIELD_STEP, Aligned, aligned, measured_fields, r
 from ..alignment.template import Template, field_grid, probes_of, size_in_use
 from ..base.options import Options, resolve
 from ..base.parallel import Progress
-from ..numerics.images import Array, Size, fill_missing, known_pixels, resize, shrink, size_of
+from ..numerics.images import Array, Size, fill_missing, known_pixels, resize, shrink, shrunk_size, size_of
 from ..numerics.motion.flow import flow_to
 from ..numerics.motion.plate import Plate, mismatch, trust_in
 from ..numerics.motion.warping import pixels_per_cell
@@ -35,7 +35,9 @@ def register(
             stack, _by_flow(stack, _target(stack, reference, size, progress), chosen, progress), chosen, progress
         )
     small = size_in_use(stack)
-    target = _target(stack, reference, min(size, (2 * small[0], 2 * small[1])), progress)
+    # Twice as fine as the flow, unless that would show only noise.
+    finest = shrunk_size(size, max(stack.findings.scale.binning // 2, 1))
+    target = _target(stack, reference, max(min(finest, (2 * small[0], 2 * small[1])), small), progress)
     if reference is None and stack.motion:
         return aligned(stack, _refined(stack, target, field_grid(small), progress), chosen, progress)
     # The plate reaches about a pixel, so frames that were not stabilized to this reference go there first.
@@ -69,7 +71,10 @@ def _refined(frames: Frames, target: Array, grid: Size, progress: Progress | Non
     probes, size = probes_of(frames, target), size_of(target)
     variance = float(np.median([mismatch(target, probe) for probe in probes]))
     plate = Plate(target, grid, variance, min(len(frames), REFERENCE_FRAMES))
-    scale = trust_in(plate.fit, target, probes, progress) * pixels_per_cell(size, frames.frame_size)
+    trust = trust_in(plate.fit, target, probes, progress)
+    if not trust:
+        return unmoved(frames).fields
+    scale = trust * pixels_per_cell(size, frames.frame_size)
     return measured_fields(
         frames, lambda index: scale * plate.fit(frames.guide(index, size).filled_from(target)), progress, "Registering"
     )

@@ -89,6 +89,7 @@ class _Decoder:
             raise InputError("it holds no video")
         if (stream := container.streams.best("video") or container.streams.video[0]).codec_context is None:
             raise InputError("its codec cannot be decoded here; convert it, such as to FFV1 or uncompressed AVI")
+        stream.thread_type = "AUTO"
         return container, stream
 
     def _up_to(self, number: int) -> Iterator[tuple[int, Any]]:
@@ -111,16 +112,24 @@ class _Decoder:
     def _choose_format(self, as_colour: bool) -> None:
         # Key frames, where there are many, since they decode without their neighbours.
         keys = [self._keys[at] for at in spread_out(len(self._keys), _PROBES)] if len(self._keys) >= _PROBES else []
-        everything = (decoded for _, decoded in _decode(*self._reopen(), self._times, 0))
-        probes = (decoded for key in keys for at, decoded in self._up_to(key) if at == key) if keys else everything
-        if (first := next(probes, None)) is None:
+        keyed = (found for key in keys for found in self._up_to(key) if found[0] == key)
+        probes = keyed if keys else _decode(*self._reopen(), self._times, 0)
+        number, first = next(probes, (0, None))
+        if first is None:
             raise InputError("none of its frames can be decoded")
         pixels = first.format
         self._size, self._turn = (first.width, first.height), _turn_of(first)
         self._bits = max(component.bits for component in pixels.components)
         self.dtype = np.dtype(np.uint16 if self._bits > 8 else np.uint8)
         self._mono = len(pixels.components) == 1 and not pixels.has_palette
-        self._grey = not as_colour and (self._mono or all(self._as_grey(p) is not None for p in chain([first], probes)))
+        self._grey, fits = not as_colour, self.count * math.prod(self._size) * self.dtype.itemsize <= _CACHE_BYTES
+        for at, decoded in chain([(number, first)], probes) if self._grey and not self._mono else ():
+            if (picture := self._as_grey(decoded)) is None:
+                self._grey = False
+                self._cache.clear()
+                break
+            if fits and (decoded.width, decoded.height) == self._size:
+                self._cache[at] = np.ascontiguousarray(self._turn(picture))
         self._next = self.count
         self.shape = self._converted(first).shape
 

@@ -116,6 +116,13 @@ def fit_seeing(exposures: Exposures, cutoff: float | None = None) -> Seeing | No
     ).scaled(exposures.binning)
 
 
+def has_white_noise(power: Array, leeway: float = 3 * _WHITE) -> bool:
+    """From a spectrum's corners. The default leeway is for a single frame's."""
+    radius = np.hypot(np.fft.fftfreq(len(power))[:, None], np.linspace(0, _NYQUIST, power.shape[1]))
+    inner, outer = power[(radius > _NYQUIST) & (radius < 0.57)], power[radius > 0.6]
+    return bool(inner.size and outer.size and abs(inner.mean() - outer.mean()) < leeway * outer.mean())
+
+
 def _rings_of(exposures: Exposures) -> _Rings | None:
     size = size_of(exposures.plain[0])
     if exposures.frames < 8 or min(size) < 48:
@@ -126,8 +133,7 @@ def _rings_of(exposures: Exposures) -> _Rings | None:
     # The taper makes neighbouring coefficients alike.
     counts, corners = 0.7 * members[members > 0], frequency > 1.04 * _NYQUIST
     floor = np.average(power[corners], weights=counts[corners])
-    tilt = power[(frequency > _NYQUIST) & (frequency < 0.57)].mean() / (power[frequency > 0.6].mean() + TINY**2)
-    if floor <= 0 or abs(tilt - 1) > _WHITE or power[frequency < _NYQUIST].min() < (1 - _WHITE) * floor:
+    if not has_white_noise(exposures.power, _WHITE) or power[frequency < _NYQUIST].min() < (1 - _WHITE) * floor:
         return None
     (a, b), (c, d) = tapered_spectrum(exposures.plain), tapered_spectrum(exposures.weighted)
     products = (a * b.conj()).real, np.abs(a - b) ** 2 / 4, (c * b.conj() + d * a.conj()).real / 2

@@ -151,7 +151,8 @@ def _behind_a_pattern(bands: Array, plain: Drift) -> Drift | None:
     scene, pattern = parted(bands, canvas, np.ones_like(bands[0]))
     cleared = _Reading(bands - pattern)
     found = cleared.refined(found.shifts, (found.confidence > 0) * 1.0)
-    if changes.explained(found.shifts) < _CLEARLY_BETTER * changes.explained(plain.shifts):
+    plainer = max(changes.explained(plain.shifts), _explained_by_trembling(bands))
+    if changes.explained(found.shifts) < _CLEARLY_BETTER * plainer:
         return None
     canvas = Canvas(found.shifts, size_of(bands[0]))
     scene, pattern = parted(bands, canvas, np.ones_like(bands[0]))
@@ -163,6 +164,13 @@ def _behind_a_pattern(bands: Array, plain: Drift) -> Drift | None:
     if _wobble(pattern, bands - pattern - canvas.views(scene)) > _MOST_WOBBLE:
         return None
     return found._replace(is_outshone=True)
+
+
+def _explained_by_trembling(bands: Array) -> float:
+    """How much of a usual frame's change is the whole picture moving by a fraction of a pixel."""
+    mean = bands.mean(axis=0)
+    slopes, _ = np.linalg.qr(np.reshape(gradients(mean), (2, -1)).T)
+    return float(np.median(np.sum(((bands - mean).reshape(len(bands), -1) @ slopes) ** 2, axis=1)))
 
 
 def _area(layer: Array) -> float:

@@ -1,5 +1,6 @@
 """Where a thumbnail may lie on a template, by cross-correlation that does not wrap round the edges."""
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -15,6 +16,8 @@ _LOUDEST = 3.0
 _PIXELS_PER_VALUE = 8
 # Chance gives a highest peak little above the next, and so do a period and a cell that resembles others.
 _MOST_RIVAL = 0.65
+#: The next peak is this low only if several features match at once.
+UNRIVALLED = 0.4
 #: The share of white noise's power that `band` lets through.
 BAND_NOISE = 0.118
 #: Standard deviations of noise that a peak needs to count at all.
@@ -81,13 +84,43 @@ def spectrum_of(picture: Array) -> Array:
     return cv2.dft(padded, nonzeroRows=height)
 
 
+def _centred(surface: Array) -> Array:
+    """NumPy's ``fftshift``, in a fifth of its time."""
+    height, width = size_of(surface)
+    return cv2.copyMakeBorder(surface, height // 2, 0, width // 2, 0, cv2.BORDER_WRAP)[:height, :width]
+
+
+def _significance(height: float, padded_size: int) -> float:
+    best = min(height, 0.999)
+    return best * math.sqrt(padded_size / 1.5**2 / _PIXELS_PER_VALUE / (1 - best**2))
+
+
+def _lone_peak(surface: Array, summits: Array) -> Peaks | None:
+    """The usual case, in which the other peaks need not be listed."""
+    _, best, _, (x, y) = cv2.minMaxLoc(surface[1:-1, 1:-1])
+    summits[y, x] = 0
+    second, significance = cv2.minMaxLoc(surface[1:-1, 1:-1], summits)[1], _significance(best, surface.size)
+    summits[y, x] = 255
+    if second >= UNRIVALLED * best or significance <= 1.5 * LEAST_SIGNIFICANCE:
+        return None
+    (_, above, _), (left, _, right), (_, below, _) = surface[y : y + 3, x : x + 3].tolist()
+    shift = [
+        at + 1 - extent // 2 + (after - before) / (2 * max(2 * best - before - after, TINY))
+        for at, extent, before, after in ((y, len(surface), above, below), (x, surface.shape[1], left, right))
+    ]
+    return Peaks(np.array([shift, shift], np.float32), np.array([best, second], np.float32), significance)
+
+
 def peaks_between(spectrum: Array, template: Array) -> Peaks:
     """Both come from `spectrum_of`."""
     product = cv2.mulSpectrums(spectrum, template, 0, conjB=True)
     period = np.array(product.shape)
-    surface = np.fft.fftshift(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE))
+    surface = _centred(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE))
     inner = surface[1:-1, 1:-1]
-    rows, columns = np.divmod(np.flatnonzero(inner >= cv2.dilate(surface, _SQUARE)[1:-1, 1:-1]), period[1] - 2)
+    summits = cv2.compare(inner, cv2.dilate(surface, _SQUARE)[1:-1, 1:-1], cv2.CMP_GE)
+    if lone := _lone_peak(surface, summits):
+        return lone
+    rows, columns = np.divmod(np.flatnonzero(summits), period[1] - 2)
     if not len(rows):
         return Peaks(np.zeros((_PEAKS, 2), np.float32), np.zeros(_PEAKS, np.float32), 0.0)
     order = np.argsort(-inner[rows, columns], kind="stable")[:_PEAKS]
@@ -98,9 +131,12 @@ def peaks_between(spectrum: Array, template: Array) -> Peaks:
     around = surface[places[:, :1] + _CROSS[:, 0], places[:, 1:] + _CROSS[:, 1]]
     before, after = around[:, :2], around[:, 2:]
     fraction = np.clip((after - before) / (2 * np.maximum(2 * heights[:, None] - before - after, TINY)), -0.5, 0.5)
-    best = min(float(heights[0]), 0.999)
-    significance = best * np.sqrt(surface.size / 1.5**2 / _PIXELS_PER_VALUE / (1 - best**2))
     shifts = (places - period // 2 + fraction).astype(np.float32)
     overlap = np.maximum(1 - 1.5 * np.abs(shifts) / period, 0.5)
     misfits = 1 - np.minimum(heights / (overlap[:, 0] * overlap[:, 1]), 1)
-    return Peaks(shifts, heights, float(significance), bool(misfits[1:].min() > 1.5 * misfits[0] + 0.08))
+    return Peaks(
+        shifts,
+        heights,
+        _significance(float(heights[0]), surface.size),
+        bool(misfits[1:].min() > 1.5 * misfits[0] + 0.08),
+    )

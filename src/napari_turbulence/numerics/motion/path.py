@@ -5,14 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..images import TINY, Array
-from .matching import LEAST_SIGNIFICANCE, Peaks
+from .matching import LEAST_SIGNIFICANCE, UNRIVALLED, Peaks
 
 # A peak this high, against the best, may be the true one.
 _PLAUSIBLE = 0.5
 # A frame that correlates this well shows the whole scene, so it lies at one of its peaks however far they are.
 _WHOLE_SCENE = 0.6
-# The next peak is this low only if several features match at once.
-_UNRIVALLED = 0.4
 # Pixels of the thumbnail within which a peak agrees with the path.
 _LEAST_REACH = 3.0
 # Shake is averaged out of the path over about this many frames.
@@ -33,7 +31,7 @@ def settle(matches: Sequence[Peaks]) -> tuple[Array, Array]:
     decisive = np.array([match.is_decisive for match in matches])
     if decisive.mean() < 0.6:
         # Where most frames show too little to be placed, the few that seem to are as likely to show a look-alike.
-        decisive &= [match.fits_alone or match.rival < _UNRIVALLED for match in matches]
+        decisive &= [match.fits_alone or match.rival < UNRIVALLED for match in matches]
     confidence = decisive * np.array([_certainty(match.significance) for match in matches])
     if decisive.all():
         return shifts, confidence

@@ -5,16 +5,21 @@ nearest texture, so noise is not mistaken for motion and a limb leaves no ghost.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import cv2
 import numpy as np
 
 from ...base.parallel import Progress, each
-from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, size_of
+from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, shrunk_size, size_of
 from ..photometry import point_sources
 from .warping import pull
 
 _STIFFNESS = 50
+# Cells between which a banded factor is the better; beyond the second it needs too much memory.
+_MOST_SPARSE, _MOST_BANDED = 8_000, 20_000
+# Cells up to this many times the distance over which the plate is stiff lose nothing, and are far quicker to solve.
+_CELL_PER_REACH, _LEAST_CELLS = 1.0, 8
 # The stiffness of a point source, against the firmest hold of the picture.
 _RIGID = 100
 # Below this RMS displacement, in pixels, one linear step is as good as two.
@@ -32,12 +37,19 @@ def mismatch(reference: Array, warped: Array) -> float:
 
 
 def trust_in(
-    measure: Callable[[Array], Array], reference: Array, probes: Sequence[Array], progress: Progress | None
+    measure: Callable[[Array], Array],
+    reference: Array,
+    probes: Sequence[Array],
+    progress: Progress | None,
+    known: Sequence[Array] | None = None,
 ) -> np.float32:
-    """The share of the measured motion that is real, judged by what `measure` finds in noise alone."""
+    """The share of the measured motion that is real, judged by what `measure` finds in noise alone.
+
+    `known` are its fields for the probes, if they have been measured.
+    """
     noise = np.median([noise_level(probe) for probe in probes])
     still = reference + np.float32(noise) * np.random.default_rng(0).standard_normal((2, *reference.shape), np.float32)
-    fields = list(each(measure, [*still, *probes], progress, "Gauging the noise"))
+    fields = [*each(measure, [*still, *(() if known else probes)], progress, "Gauging the noise"), *(known or ())]
     weights = resize(np.hypot(*gradients(blur(reference, 2))), size_of(fields[0]))[..., None]
     motion = [np.sum(weights * field**2) for field in fields]
     imagined, seen = np.mean(motion[:2]), np.mean(motion[2:])
@@ -54,17 +66,22 @@ class Plate:
 
     def __init__(self, reference: Array, grid: Size, variance: float, averaged: int) -> None:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
-        self._grid = grid
         self._detail = detail_of(reference)
+        along_y, along_x = gradients(self._detail)
+        energy = blur(along_y**2 + along_x**2, 3)
+        is_signal = np.clip(1 - 2 * variance / averaged / np.maximum(energy, 1e-20), 0, 1)
+        # The floor keeps the system regular for noise-free frames.
+        doubt = _STIFFNESS * max(variance, 1e-4 * float(energy.mean()), 1e-12) * 16
+        # Pixels over which even the firmest parts of the picture cannot bend the plate.
+        reach = (doubt / (np.percentile((energy * is_signal)[::4, ::4], 98) / 2 + 1e-20)) ** 0.25
+        while min(grid) >= 2 * _LEAST_CELLS and 2 * np.sqrt(reference.size / np.prod(grid)) <= _CELL_PER_REACH * reach:
+            grid = shrunk_size(grid, 2)
+        self._grid = grid
         self._softening = blur(self._detail, 1) - self._detail
         power = self._pooled(self._softening**2)
         self._softening_power = power + 0.05 * power.mean() + 1e-20
-        along_y, along_x = gradients(self._detail)
         area = reference.size / np.prod(grid)
-        energy = blur(along_y**2 + along_x**2, 3)
-        is_signal = np.clip(1 - 2 * variance / averaged / np.maximum(energy, 1e-20), 0, 1)
         self._slopes = (along_y * is_signal * np.float32(area), along_x * is_signal * np.float32(area))
         yy, yx, xx = (
             sparse.diags(self._gather(slope * other).ravel().astype(float))
@@ -75,17 +92,14 @@ class Plate:
         rows, columns = (sparse.diags([-1.0, 1.0], [0, 1], shape=(n - 1, n)) for n in grid)
         stretch = sparse.kronsum(columns.T @ columns, rows.T @ rows)
         bend = stretch @ stretch + 0.05 * stretch + 1e-5 * sparse.identity(stretch.shape[0])
-        # The floor keeps the system regular for noise-free frames.
-        stiffness = _STIFFNESS * max(variance, 1e-4 * float(energy.mean()), 1e-12) * 16 / area
-        bend = stiffness * bend
+        bend = doubt / area * bend
         # Stretching a star to fit its speckles would change its light, and pull a close pair into one.
         if (points := resize(point_sources(reference).astype(np.float32), grid).ravel() > 0.5).any():
             steps = sparse.vstack(
                 [sparse.kron(rows, sparse.identity(grid[1])), sparse.kron(sparse.identity(grid[0]), columns)]
             )
             bend = bend + steps.T @ sparse.diags(_RIGID * self._hold.max() * (abs(steps) @ points == 2)) @ steps
-        system = (self._hold + sparse.block_diag([bend, bend])).tocsc()
-        self._solve = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+        self._solve = _solver(self._hold + sparse.block_diag([bend, bend]), grid)
 
     def calm(self, field: Array) -> Array:
         """`field` where the reference vouches for it, and smooth elsewhere."""
@@ -98,7 +112,7 @@ class Plate:
         held = self._hold @ _flat(field)
         if np.sum(_flat(field) * held) < _LINEAR_REACH**2 * self._hold_total:
             return field
-        return self._field(self._force(pull(detail, field)) + held)
+        return self._field(self._force(pull(detail, field, interpolation=cv2.INTER_LINEAR)) + held)
 
     def _force(self, detail: Array) -> Array:
         error = self._detail - detail
@@ -118,6 +132,26 @@ class Plate:
 
     def _field(self, force: Array) -> Array:
         return np.ascontiguousarray(self._solve(force).reshape(2, *self._grid).transpose(1, 2, 0), np.float32)
+
+
+def _solver(system: Any, grid: Size) -> Callable[[Array], Array]:
+    """A sparse factor is the quicker to solve with, but on a large grid it takes seconds to find."""
+    from scipy.linalg import cho_solve_banded, cholesky_banded
+    from scipy.sparse.linalg import splu
+
+    if not _MOST_SPARSE < np.prod(grid) < _MOST_BANDED:
+        return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    # The band is narrowest with both components side by side, and the short axis next.
+    order = (
+        np.arange(system.shape[0]).reshape(2, *grid).transpose((1, 2, 0) if grid[1] < grid[0] else (2, 1, 0)).ravel()
+    )
+    back, entries = np.argsort(order), system.tocoo()
+    rows, columns = back[entries.row], back[entries.col]
+    lower = rows >= columns
+    band = np.zeros(((rows - columns).max() + 1, len(order)), order="F")
+    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
+    return lambda force: cho_solve_banded((factor, True), force[order], check_finite=False)[back]
 
 
 def _flat(field: Array) -> Array:

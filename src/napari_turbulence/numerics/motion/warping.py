@@ -44,16 +44,17 @@ def inside(at: Array, field: Array) -> Array:
     """Where `at`, made from `field`, samples within the picture. Only the margins can fail."""
     height, width = size_of(at)
     valid = np.ones((height, width), bool)
-    reach = int(np.abs(field).max()) + 1
-    for margin in (np.s_[:reach], np.s_[-reach:], np.s_[:, :reach], np.s_[:, -reach:]):
-        x, y = at[margin][..., 0], at[margin][..., 1]
-        valid[margin] = (x >= -0.5) & (x <= width - 0.5) & (y >= -0.5) & (y <= height - 0.5)
+    reach = int(cv2.norm(field, cv2.NORM_INF)) + 1
+    valid[:reach] = at[:reach, :, 1] >= -0.5
+    valid[-reach:] &= at[-reach:, :, 1] <= height - 0.5
+    valid[:, :reach] &= at[:, :reach, 0] >= -0.5
+    valid[:, -reach:] &= at[:, -reach:, 0] <= width - 0.5
     return valid
 
 
-def pull(image: Array, field: Array, size: Size | None = None) -> Array:
+def pull(image: Array, field: Array, size: Size | None = None, interpolation: int = cv2.INTER_CUBIC) -> Array:
     """Warp `image`, which may be a smaller copy of a picture of `size`."""
-    return sample(image, positions(field, size_of(image), size))
+    return sample(image, positions(field, size_of(image), size), interpolation)
 
 
 def pull_labels(labels: Array, field: Array) -> Array:
@@ -79,6 +80,8 @@ def translate(image: Array, shift: Array) -> tuple[Array, Array]:
 
 def compose(first: Array, second: Array, size: Size) -> Array:
     """The one field that warps as `first` and then `second` do."""
+    if first.size == 2:
+        return second + first
     grid = max(size_of(first), size_of(second))
     second = resize(second, grid)
     return second + sample(resize(first, grid), positions(second, grid, size), cv2.INTER_LINEAR)

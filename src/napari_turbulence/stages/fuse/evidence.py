@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ...numerics.blur.blur_model import Blur, turbulence_blur
-from ...numerics.blur.seeing import Exposures
-from ...numerics.images import Array, busiest_window, resize, shrink, shrunk_size, size_of, spread_out
+from ...numerics.blur.seeing import Exposures, has_white_noise
+from ...numerics.images import Array, busiest_window, resize, shrink, shrunk_size, spread_out
 from ...numerics.motion import warping
 from ...numerics.rings import half_of
 from ...numerics.spectra import tapered_spectrum
@@ -56,6 +57,8 @@ class Witness:
         self._raw_window = busiest_window(frames.findings.normalized(resize(base, self._raw_size)), _SIDE)
         self._filling = frames.findings.normalized(resize(base, self._raw_size)[self._raw_window])
         most = min(_MOST_EXPOSURES, _MOST_PIXELS // self._filling.size) if frames.motion else 0
+        if most and not has_white_noise(self._speckles_of(len(frames) // 2, frames.read(len(frames) // 2)[0])[0]):
+            most = 0
         self._cropped, self._exposed = (set(spread_out(len(frames), n).tolist()) for n in (_MOST_CROPS, max(most, 0)))
         self._crops: list[tuple[Array, float]] = []
         self._power: Array = np.zeros(1)
@@ -69,16 +72,21 @@ class Witness:
             shown = np.where(registered.valid[window], registered.picture[window], self._base[window])
             crop = findings.normalized(shrink(shown, self._binning))
         if index in self._exposed:
-            source, window = self._frames.source, self._raw_window
-            plane = findings.normalized(resize(raw if source.mosaic else source.motion_plane(raw), self._raw_size))
-            motion = self._frames.field(index)
-            at = warping.positions(motion, self._raw_size, source.size)
-            shift = np.median(motion, axis=(0, 1)) / self._raw_binning
-            unwarped, inside = (part[window] for part in warping.translate(plane, np.rint(shift)))
-            moved = warping.sample(plane, np.ascontiguousarray(at[window]))
-            if inside.mean() > 0.9:
-                speckles = np.abs(tapered_spectrum(unwarped)) ** 2, moved, resize(weights, size_of(plane))[window]
+            power, inside, plane = self._speckles_of(index, raw)
+            at = warping.positions(self._frames.field(index), self._raw_size, self._frames.frame_size)[self._raw_window]
+            moved = warping.sample(plane, np.ascontiguousarray(at))
+            speckles = (power, moved, resize(weights, self._raw_size)[self._raw_window]) if inside > 0.9 else None
         return Testimony(crop, float(weights[self._window].mean()) if crop is not None else 0, speckles)
+
+    def _speckles_of(self, index: int, raw: Array) -> tuple[Array, float, Array]:
+        """The power of the unwarped square, the share of it that the frame shows, and the whole binned frame."""
+        source = self._frames.source
+        plane = self._frames.findings.normalized(
+            resize(raw if source.mosaic else source.motion_plane(raw), self._raw_size)
+        )
+        shift = np.array(cv2.mean(self._frames.field(index))[:2]) / self._raw_binning
+        unwarped, inside = (part[self._raw_window] for part in warping.translate(plane, np.rint(shift)))
+        return np.abs(tapered_spectrum(unwarped)) ** 2, np.count_nonzero(inside) / inside.size, plane
 
     def note(self, index: int, testimony: Testimony) -> None:
         if testimony.crop is not None:

@@ -9,17 +9,20 @@ import numpy as np
 from ...alignment.template import Template, flow_sizes
 from ...base.options import Options
 from ...base.parallel import Progress, each
-from ...numerics.images import TINY, Array, Size, band_pass, blur, gradients, resize, size_of
+from ...numerics.images import TINY, Array, Size, band_pass, blur, gradients, resize, size_of, spread_out
 from ...numerics.motion.geometry import frame_weights
 from ...numerics.motion.warping import compose, inside, invert, pixels_per_cell, positions, sample
 from ...stacks.frames import Frames, Sample
 from ...stacks.lazy import hold
 from ...stacks.means import mean_of
+from ...stacks.study import BAND_NOISE
 
 # The share of its fine detail by which a template may change and count as still.
 _SETTLED = 0.015
 # The flow's own errors give fields a `_roughness` of up to this many pixels of the copy.
 _SMOOTH = 0.12
+# The frames that make a clean template, and the noise ratio at which twice as many are needed.
+_TEMPLATE_FRAMES, _NOISY = 24, 0.3
 
 
 @dataclass(frozen=True)
@@ -31,28 +34,53 @@ class Consensus:
     correction: Array
 
 
-def find_consensus(survey: Frames, options: Options, progress: Progress | None) -> Consensus:
+def find_consensus(survey: Frames, kept: Array, options: Options, progress: Progress | None) -> Consensus:
     """Measure against the mean, move to the mean geometry, and repeat with the sharper mean that this gives.
 
-    Distortion with structure as fine as the fields' grid is measured an octave finer in the next pass.
+    The mean is sharpened on a part of the frames, and the geometry then taken from all. Distortion with
+    structure as fine as the fields' grid is measured an octave finer in the next pass. `kept` are the numbers of
+    the frames whose own fields will be used.
     """
     size, *finer = flow_sizes(survey)
-    small = _copies(survey, size, progress)
-    picture = mean_of(map(small, range(len(survey))))
+    # A template needs the more frames the noisier they are.
+    wanted = int(_TEMPLATE_FRAMES * (1 + survey.findings.scale.noise_ratio / _NOISY))
+    is_kept = np.isin(survey.numbers, kept)
+    best = np.flatnonzero(is_kept) if is_kept.sum() >= wanted else np.arange(len(survey))
+    some = best[spread_out(len(best), wanted)] if wanted < 0.7 * len(survey) else np.arange(len(survey))
+    part = survey.take(some)
+    small = _copies(part, size, progress)
+    picture = mean_of(each(lambda index: survey.guide(index, size), range(len(survey)), progress, "Reading frames"))
+    averaged = len(survey)
     for turn in range(1, options.passes + 1):
         step = f"Finding the geometry, pass {turn}"
         # Only strong distortion needs a third pass, and only there does the slower flow do better.
-        template = Template(picture, len(survey), survey, options, progress, quick=turn < 3)
-        consensus = _measure(template, small, len(survey), progress, step)
+        template = Template(picture, averaged, survey, options, progress, quick=turn < 3)
+        consensus = _agreed(template, _fields(template, small, len(part), progress, step))
         if turn == options.passes:
             break
-        picture = _moved_mean(consensus, small, progress, step)
-        if np.sum(band_pass(picture - template.picture) ** 2) <= _SETTLED * np.sum(band_pass(picture) ** 2):
+        before = template.picture if turn > 1 else mean_of(map(small, range(len(part))))
+        picture, averaged = _moved_mean(consensus, small, progress, step), len(part)
+        if _is_settled(before, picture, part):
             break
         if finer and _roughness(consensus) > _SMOOTH:
-            small = _copies(survey, finer.pop(0), progress)
+            small = _copies(part, finer.pop(0), progress)
             picture = _moved_mean(consensus, small, progress, step)
-    return consensus
+    if len(part) == len(survey):
+        return consensus
+    known = dict(zip(some.tolist(), consensus.fields, strict=True))
+
+    def field(index: int) -> Array:
+        return (
+            known[index] if index in known else template.measure(survey.guide(index, template.size), not is_kept[index])
+        )
+
+    return _agreed(template, list(each(field, range(len(survey)), progress, "Finding the geometry")))
+
+
+def _is_settled(before: Array, after: Array, frames: Frames) -> bool:
+    """Moving the frames also moves their noise, which is no reason to go on."""
+    noise = BAND_NOISE * frames.findings.scale.noise**2 * after.size / np.prod(frames.frame_size) / len(frames)
+    return bool(np.mean(band_pass(after - before) ** 2) <= _SETTLED * np.mean(band_pass(after) ** 2) + noise)
 
 
 def _copies(frames: Frames, size: Size, progress: Progress | None) -> Callable[[int], Sample]:
@@ -61,15 +89,15 @@ def _copies(frames: Frames, size: Size, progress: Progress | None) -> Callable[[
     return lambda index: Sample(parts(2 * index), parts(2 * index + 1))
 
 
-def _measure(
+def _fields(
     template: Template, small: Callable[[int], Sample], count: int, progress: Progress | None, step: str
-) -> Consensus:
-    def both_ways(index: int) -> tuple[Array, Array]:
-        field = template.measure(small(index))
-        return field, invert(field, template.size)
+) -> list[Array]:
+    return list(each(lambda index: template.measure(small(index)), range(count), progress, step))
 
+
+def _agreed(template: Template, fields: Sequence[Array]) -> Consensus:
     # It is the displacement seen at a fixed pixel of the camera that averages to zero: the inverse field.
-    fields, inverses = zip(*each(both_ways, range(count), progress, step), strict=True)
+    inverses = list(each(lambda field: invert(field, template.size), fields))
     texture = _texture(template, fields[0])
     weights = frame_weights(np.array([(inverse * texture).ravel() for inverse in inverses]))
     return Consensus(template, fields, np.tensordot(weights.astype(np.float32), inverses, 1))

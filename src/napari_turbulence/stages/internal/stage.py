@@ -37,7 +37,7 @@ def stabilize_internal(
 
     pool = stack if stack.motion or not stack.pool else replace(stack.pool, learnt=stack.learnt)
     survey = pool.take(_surveyed(pool, chosen.survey))
-    consensus = find_consensus(survey, chosen, progress)
+    consensus = find_consensus(survey, stack.numbers, chosen, progress)
     known = dict(zip(survey.numbers.tolist(), consensus.fields, strict=True))
     ratings = stack.findings.ratings
     has_evidence = ratings.confidence > 0 if ratings and stack.findings.is_fitful else np.ones(stack.source.count, bool)

@@ -158,10 +158,8 @@ class _Looker:
 
 def _overlap(size: Size, shift: Array) -> tuple[Window, Window]:
     """The parts of a frame and of the scene that show the same."""
-    (top, left), (height, width) = (
-        (min(max(round(float(s)), 1 - n), n - 1) for s, n in zip(shift, size, strict=True)),
-        size,
-    )
+    (height, width), (down, across) = size, shift.tolist()
+    top, left = min(max(round(down), 1 - height), height - 1), min(max(round(across), 1 - width), width - 1)
     return (
         np.s_[max(top, 0) : height + min(top, 0), max(left, 0) : width + min(left, 0)],
         np.s_[max(-top, 0) : height - max(top, 0), max(-left, 0) : width - max(left, 0)],

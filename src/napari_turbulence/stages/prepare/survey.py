@@ -104,7 +104,12 @@ def _thumbnails(copies: Array, lines: Array | None, size: Size) -> Array:
 
 def _drift_of(copies: Array, frame_size: Size, findings: Findings, moving: bool) -> tuple[Drift, Size]:
     """The drift, and the size of thumbnail to follow it on."""
-    factor = max(2 ** np.ceil(np.log2(max(frame_size) / _TRACKING_SIDE)), findings.scale.binning // 2, 1)
+    factor = max(
+        2 ** np.ceil(np.log2(max(frame_size) / _TRACKING_SIDE)),
+        min(findings.scale.binning, max(frame_size) // (3 * _LEAST_SIDE)),
+        findings.scale.binning // 2,
+        1,
+    )
     while factor > 1 and min(frame_size) < _LEAST_SIDE * factor and np.prod(frame_size) / factor**2 < _COPY_AREA / 4:
         factor /= 2
     tracked = min(shrunk_size(frame_size, factor), size_of(copies[0]))

@@ -1,0 +1,72 @@
+"""What is fixed to the sensor is told from the scene."""
+
+import cv2
+import numpy as np
+import pytest
+from mishaps import COLUMNS, ROWS, drifting, filmed, ground, misplaced, path, photons
+from recordings import mosaic, psnr, rms
+
+import napari_turbulence as nt
+
+each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
+
+
+def dust(seed):
+    specks = np.random.default_rng(seed).uniform(8, 88, (10, 2))
+    return np.prod([1 - 0.3 * np.exp(-((ROWS - y) ** 2 + (COLUMNS - x) ** 2) / 8) for y, x in specks], axis=0)
+
+
+def fringes(seed):
+    return 1 + 0.08 * np.cos(np.hypot(ROWS + 40, COLUMNS - 30 * seed) ** 2 / 420)
+
+
+@each_seed
+@pytest.mark.parametrize("pattern", [dust, fringes])
+def test_a_pattern_on_the_sensor_is_not_followed_and_is_shown(pattern, seed):
+    frames, moves, truth = drifting(seed)
+    prepared = nt.prepare(frames * pattern(seed))
+    assert misplaced(prepared.shifts, moves).max() < 1.5
+    assert np.corrcoef(prepared.sensor.ravel(), pattern(seed).ravel())[0, 1] > 0.6
+    assert psnr(nt.restore(frames * pattern(seed)).image, truth, 14) > 36
+
+
+@each_seed
+@pytest.mark.parametrize("obstacle", ["vane", "text"])
+def test_other_frames_fill_in_what_an_obstacle_hides(obstacle, seed):
+    frames, moves, truth = drifting(seed)
+    ink = np.zeros(truth.shape, np.uint8)
+    if obstacle == "vane":
+        ink[:, 56:62] = 1
+    else:
+        cv2.putText(ink, "CAM 2", (30, 50), cv2.FONT_HERSHEY_SIMPLEX, 0.45, 255)
+    hidden = ink > ink.max() / 2
+    covered = np.where(hidden, np.float32(obstacle == "text"), frames)
+    prepared, result = nt.prepare(covered), nt.restore(covered)
+    assert misplaced(prepared.shifts, moves).max() < 1.5
+    assert not prepared.sensor[hidden].any()
+    assert rms(nt.compare(result.image, truth, align=True).error[hidden][100:-100]) < 0.015
+
+
+@each_seed
+@pytest.mark.parametrize("shake", [0.5, 1.5, 5])
+def test_a_large_scene_that_only_trembles_is_not_taken_for_dust(shake, seed):
+    moves = path(32, seed, shake=shake)
+    prepared = nt.prepare(photons(6 * filmed(ground(seed, 0.2, (488, 488)), moves), seed))
+    assert prepared.sensor is None
+    assert misplaced(prepared.shifts, moves).max() < 2
+
+
+@each_seed
+@pytest.mark.parametrize("light", [0.1, 0.5, 4])
+@pytest.mark.filterwarnings("ignore:.*show too little", "ignore:.*share no scene")
+def test_photons_are_no_hot_pixels(light, seed):
+    notes = nt.prepare(photons(2 * light * filmed(ground(seed, 0.15), path(30, seed)), seed)).notes
+    assert not [note for note in notes if "hot" in note]
+
+
+@pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
+def test_a_mosaic_that_names_no_pattern_gets_a_hint_until_the_user_has_spoken(pattern):
+    frames = mosaic(drifting(0, 8, 0.1)[0], pattern)
+    with pytest.warns(nt.TurbulenceWarning, match="Bayer"):
+        nt.prepare(frames)
+    assert not nt.prepare(nt.read(frames, bayer="none")).warnings

@@ -1,0 +1,151 @@
+"""The physical blur, drizzle, dispersion and series, against simulations."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from mishaps import filmed, ground, inner, path, photons
+from recordings import disc, mosaic, noisy, psnr, rms, scene, texture, turbulent
+from scipy import fft, ndimage
+
+import napari_turbulence as nt
+from napari_turbulence.numerics.blur.aperture import D_OVER_R0, transfers
+from napari_turbulence.numerics.blur.edges import bell, overstated_share
+from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
+from napari_turbulence.stacks.info import Info
+
+SURFACE = inner(ground(3, 0.12, (216, 216)))
+
+
+def through_a_telescope(truth, d_over_r0, sampling, count, seed=0):
+    """With one blur for the whole frame, and seeing that changes from each to the next."""
+    rng, frames = np.random.default_rng(seed), []
+    for _ in range(count):
+        screen, _ = phase_screen(4 * PUPIL, d_over_r0 * np.exp(rng.normal(0, 0.2)), rng)
+        kernel = point_spread(screen[:PUPIL, :PUPIL], sampling)
+        padded = np.pad(truth, len(kernel), "symmetric")
+        spread = fft.irfft2(fft.rfft2(padded) * fft.rfft2(kernel, padded.shape), padded.shape)
+        moved = ndimage.shift(spread, rng.normal(0, 1, 2) - len(kernel) // 2, order=3)
+        frames.append(moved[len(kernel) : -len(kernel), len(kernel) : -len(kernel)])
+    return np.array(frames, np.float32)
+
+
+@cache
+def speckled(d_over_r0=4, sampling=2.5):
+    return photons(3000 * through_a_telescope(SURFACE, d_over_r0, sampling, 120), 0) / np.float32(3000)
+
+
+def test_the_simulated_transfer_follows_frieds_short_exposure_formula():
+    table, at = transfers(1), int(np.searchsorted(D_OVER_R0, 2))
+    u = table.frequency[2:7]
+    fried = np.exp(-3.44 * (u * D_OVER_R0[at]) ** (5 / 3) * (1 - u ** (1 / 3)))
+    np.testing.assert_allclose(table.mean[at, 2:7] / table.mean[0, 2:7], fried, rtol=0.15)
+    assert (table.single >= table.mean - 1e-3).all()
+
+
+@pytest.mark.parametrize(("d_over_r0", "sampling"), [(4, 2.5), (6, 2)])
+def test_the_seeing_is_measured_and_its_blur_removed(d_over_r0, sampling):
+    frames = speckled(d_over_r0, sampling)
+    result = nt.restore(frames)
+    assert result.blur["d_over_r0"] == pytest.approx(d_over_r0, rel=0.3)
+    assert result.record["blur"] == result.blur
+    assert psnr(result.image, SURFACE) > psnr(nt.restore(frames, strength=0).image, SURFACE) + 6
+
+
+def test_stated_optics_are_used_from_options_or_a_header_unless_the_frames_contradict_them():
+    optics = {"aperture": 200, "focal_length": 3636, "pixel_size": 4}
+    assert nt.restore(speckled(), **optics).blur["cutoff"] == pytest.approx(0.4, abs=0.005)
+    cards = tuple(
+        (key, value, "") for key, value in zip(("APTDIA", "FOCALLEN", "XPIXSZ"), optics.values(), strict=True)
+    )
+    assert nt.restore(nt.read(speckled()).with_info(Info(cards=cards))).blur["cutoff"] == pytest.approx(0.4, abs=0.005)
+    assert psnr(nt.restore(speckled(), **optics | {"focal_length": 14_000}).image, nt.restore(speckled()).image) > 45
+
+
+def test_the_model_is_not_trusted_without_speckles_or_without_white_noise():
+    assert "d_over_r0" not in nt.restore(turbulent()).blur
+    assert "d_over_r0" not in nt.restore(ndimage.gaussian_filter(speckled()[:60], (0, 0.6, 0.6))).blur
+
+
+def test_an_edge_contradicts_a_blur_that_is_wider_than_itself():
+    edge = ndimage.gaussian_filter(np.float32(np.hypot(*np.indices((128, 128)) - 64) < 40), 1.5)
+    assert overstated_share(edge, lambda frequency: bell(frequency, 1.5, 2)) < 0.03
+    assert overstated_share(edge, lambda frequency: bell(frequency, 2.1, 2)) == pytest.approx(0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_close_double_star_stays_two_in_a_few_dozen_frames(seed):
+    sky = np.zeros((72, 72), np.float32)
+    sky[34, 33], sky[34, 39] = 1, 0.6
+    picture = nt.restore(photons(30_000 * through_a_telescope(sky, 5, 3, 40, seed), seed) + 10).image - 10
+    y, x = np.unravel_index(picture.argmax(), picture.shape)
+    profile = picture[y - 1 : y + 2, x - 1 : x + 8].sum(axis=0)
+    assert profile[3:6].min() < 0.35 * profile[6:].max()
+    assert profile[6:].sum() / profile[:3].sum() == pytest.approx(0.6, abs=0.12)
+
+
+def test_the_sky_beside_a_limb_gains_no_ripples():
+    planet = disc(64, 64, 30, (128, 128))
+    picture = nt.restore(noisy([ndimage.gaussian_filter(planet, 2.5)] * 12, 0.003)).image
+    rings = ndimage.mean(picture, np.hypot(*np.indices((128, 128)) - 64).astype(int), range(33, 60))
+    assert (rings - np.minimum.accumulate(rings)).max() < 0.001
+
+
+@pytest.mark.parametrize("upscale", [1.5, 2])
+def test_drizzle_recovers_what_large_pixels_missed_and_overlays_its_input(upscale):
+    fine = filmed(ndimage.gaussian_filter(ground(1), 0.3), path(60, 1, shake=2))
+    frames = noisy(fine.reshape(60, 48, 2, 60, 2).mean(axis=(2, 4)), 0.003)
+    result = nt.restore(nt.read(frames).with_info(Info(pixel_size=(3, 3))), upscale=upscale)
+    truth = ndimage.zoom(inner(ndimage.gaussian_filter(ground(1), 0.3)), upscale / 2, grid_mode=True, mode="nearest")
+    enlarged = ndimage.zoom(nt.restore(frames).image, upscale, grid_mode=True, mode="nearest")
+    assert result._info.pixel_size == (3 / upscale,) * 2
+    assert psnr(result.image, truth) > psnr(enlarged, truth) + 0.5
+    assert rms((result.image - enlarged)[6:-6, 6:-6]) < 0.02
+
+
+@pytest.mark.parametrize(("shake", "least"), [(2, 36), (0, 28)])
+def test_a_mosaic_is_fused_from_raw_samples_where_motion_covers_the_grid_and_demosaiced_where_not(shake, least):
+    wide = ground(2) + 0.2 * (texture(184, 208, 9, 0.8) - 0.5)
+    frames = noisy(mosaic(filmed(wide, path(50, 2, shake=shake)), "BGGR"), 0.002)
+    assert psnr(nt.restore(nt.read(frames, bayer="BGGR")).image[..., 0], inner(wide)) > least
+
+
+def test_dispersed_colours_are_aligned_but_a_microscopes_channels_only_when_asked():
+    grey = ndimage.gaussian_filter(scene(), 0.7)
+    planes = noisy([[ndimage.shift(grey, (1.4 * k, -0.8 * k), mode="nearest") for k in (1, 0, -1)]] * 6, 0.003)
+
+    def fringe(picture):
+        return rms((picture[0] - picture[2])[8:-8, 8:-8])
+
+    assert fringe(np.moveaxis(nt.restore(np.moveaxis(planes, 1, -1)).image, -1, 0)) < 0.1 * fringe(planes[0])
+    assert fringe(nt.restore(planes, axes="TCYX").image) > 0.9 * fringe(planes[0])
+    assert fringe(nt.restore(planes, axes="TCYX", align_channels="always").image) < 0.1 * fringe(planes[0])
+
+
+def test_a_series_shows_each_stretch_in_one_geometry_and_is_a_stack_on_disk(tmp_path):
+    spot = np.pad(disc(48, 60, 5, (96, 120)), 44)
+    depths, moves = np.repeat([0, 0.2, 0.4], 8), path(24, 0, (10, 16))
+    frames = noisy(filmed([ground(0) - depth * spot for depth in depths], moves), 0.004)
+    series = nt.restore(nt.read(frames).with_info(Info(interval=0.5)), window=8)
+    assert (series.axes, [set(own) <= set(range(8 * n, 8 * n + 8)) for n, own in enumerate(series.indices)]) == (
+        "TYX",
+        [True] * 3,
+    )
+    assert rms((series.image[0] - series.image[2])[14:40, 14:-14]) < 0.012
+    assert np.diff(series.image[:, 46:51, 58:63].mean(axis=(1, 2))) == pytest.approx([-0.15] * 2, abs=0.03)
+    nt.write(tmp_path / "a.tif", series)
+    assert (nt.read(tmp_path / "a.tif").shape, nt.read(tmp_path / "a.tif").info.interval) == ((3, 96, 120), 4)
+    assert len(nt.restore(frames, window=8, window_step=4, preset="fast").image) == 5
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"window": 17}, "longer than"),
+        ({"window_step": 2}, "needs a window"),
+        ({"upscale": 2, "fusion": "rpca"}, "RPCA"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(options, words):
+    with pytest.raises(nt.InputError, match=words):
+        nt.restore(turbulent(), **options)
