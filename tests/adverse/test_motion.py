@@ -16,7 +16,7 @@ each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
 def test_a_jolt_of_forty_pixels_is_followed_at_either_end(seed):
     moves = path(24, seed)
     moves[[0, 1, -2, -1]] += (20, -35), (-28, 12), (9, 30), (-12, 38)
-    prepared = nt.prepare(noisy(filmed(ground(seed), moves), 0.02, seed))
+    prepared = nt.prepare(noisy(filmed(ground(seed), moves), 0.02, seed), drop_bad=False)
     assert misplaced(prepared.shifts, moves).max() < 1.2
     assert prepared.confidence.min() > 0.9
 

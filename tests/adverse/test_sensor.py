@@ -44,7 +44,7 @@ def test_other_frames_fill_in_what_an_obstacle_hides(obstacle, seed):
     prepared, result = nt.prepare(covered), nt.restore(covered)
     assert misplaced(prepared.shifts, moves).max() < 1.5
     assert not prepared.sensor[hidden].any()
-    assert rms(nt.compare(result.image, truth, align=True).error[hidden][100:-100]) < 0.015
+    assert rms(nt.compare(result.image, truth, align=True).error[16:-16][hidden[16:-16]]) < 0.015
 
 
 @each_seed

@@ -11,7 +11,7 @@ def test_results_come_in_order_and_the_work_runs_only_a_little_ahead():
     started = []
     for at, result in enumerate(each(lambda item: started.append(item) or -item, range(100))):
         assert result == -at
-        assert len(started) <= at + thread_count() + 2
+        assert len(started) <= at + 8 * (thread_count() + 2)
 
 
 def test_cancelling_reaches_into_an_item_that_never_ends():

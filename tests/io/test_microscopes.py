@@ -16,7 +16,7 @@ from napari_turbulence.cli import main
 VOLUMES = (counts()[:4, None, None, :20, :24] // 4 + np.arange(6, dtype="u2").reshape(3, 2, 1, 1) * 999).astype("i2")
 
 
-def assert_reads(source, wanted, axes, **overrides):
+def assert_reads(source, wanted, axes, /, **overrides):
     capture = nt.read(source, **overrides)
     assert capture.axes == axes
     np.testing.assert_array_equal(capture, wanted)

@@ -12,9 +12,10 @@ import napari_turbulence as nt
 from napari_turbulence.numerics.blur.aperture import D_OVER_R0, transfers
 from napari_turbulence.numerics.blur.edges import bell, overstated_share
 from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
+from napari_turbulence.simulation.scenes import photograph
 from napari_turbulence.stacks.info import Info
 
-SURFACE = inner(ground(3, 0.12, (216, 216)))
+SURFACE = photograph()[30:158, 70:198]
 
 
 def through_a_telescope(truth, d_over_r0, sampling, count, seed=0):

@@ -76,9 +76,9 @@ def test_a_cluster_gives_the_same_pictures_though_a_worker_dies_midway(night, tm
     class DieOnceWhileFusing(WorkerPlugin):
         def setup(self, worker):
 
-            from napari_turbulence.workflows import restore as pipeline
+            from napari_turbulence.workflows.chain import FUNCTIONS
 
-            fuse = pipeline.fuse
+            fuse = FUNCTIONS["fuse"]
 
             def fatal(*arguments, **options):
                 if marker.exists():
@@ -86,7 +86,7 @@ def test_a_cluster_gives_the_same_pictures_though_a_worker_dies_midway(night, tm
                 marker.touch()
                 os._exit(9)
 
-            pipeline.fuse = fatal
+            FUNCTIONS["fuse"] = fatal
 
     client.register_plugin(DieOnceWhileFusing())
     outcomes = nt.restore_batch(night, tmp_path / "out", recipe=FAST, client=client)

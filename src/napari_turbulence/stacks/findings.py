@@ -34,6 +34,9 @@ class Ratings(NamedTuple):
     noise: Array
     #: From 0 to 1: how far the evidence supports the frame's shift.
     confidence: Array
+    #: What rounding its shift to whole pixels left of its drift.
+    down: Array
+    across: Array
 
 
 @dataclass(frozen=True, eq=False)

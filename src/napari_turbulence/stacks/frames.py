@@ -173,9 +173,8 @@ class Frames(LazyArray):
             return Sample(findings.normalized(resize(plane, size)), resize_mask(valid, size))
         missing = None if missing is None else resize_mask(missing, size)
         # Cubic interpolation costs three times as much, and gains nothing on a copy that is finer than its detail.
-        interpolation = (
-            cv2.INTER_LINEAR if size > findings.scale.size and findings.scale.binning > 2 else cv2.INTER_CUBIC
-        )
+        is_finer = findings.scale.size < size < self.frame_size and findings.scale.binning > 2
+        interpolation = cv2.INTER_LINEAR if is_finer else cv2.INTER_CUBIC
         return self.moved(index, findings.normalized(resize(plane, size)), missing, interpolation)
 
     def field(self, index: int) -> Array:

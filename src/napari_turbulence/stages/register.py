@@ -8,7 +8,17 @@ from ..alignment.aligned import FIELD_STEP, Aligned, aligned, measured_fields, r
 from ..alignment.template import Template, field_grid, probes_of, size_in_use
 from ..base.options import Options, resolve
 from ..base.parallel import Progress
-from ..numerics.images import Array, Size, fill_missing, known_pixels, resize, shrink, shrunk_size, size_of
+from ..numerics.images import (
+    Array,
+    Size,
+    band_pass,
+    blur,
+    fill_missing,
+    known_pixels,
+    resize,
+    shrink,
+    size_of,
+)
 from ..numerics.motion.flow import flow_to
 from ..numerics.motion.plate import Plate, mismatch, trust_in
 from ..numerics.motion.warping import pixels_per_cell
@@ -16,6 +26,10 @@ from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
 from ..stacks.layout import as_picture
 from ..stacks.means import REFERENCE_FRAMES, mean_guide
+from ..stacks.study import BAND_NOISE
+
+# Detail with less than this share of a frame's noise power is not worth four times the pixels.
+_FAINT = 0.03
 
 
 def register(
@@ -35,9 +49,8 @@ def register(
             stack, _by_flow(stack, _target(stack, reference, size, progress), chosen, progress), chosen, progress
         )
     small = size_in_use(stack)
-    # Twice as fine as the flow, unless that would show only noise.
-    finest = shrunk_size(size, max(stack.findings.scale.binning // 2, 1))
-    target = _target(stack, reference, max(min(finest, (2 * small[0], 2 * small[1])), small), progress)
+    target = _target(stack, reference, min(size, (2 * small[0], 2 * small[1])), progress)
+    target = target if _has_fine_detail(target, stack) else resize(target, small)
     if reference is None and stack.motion:
         return aligned(stack, _refined(stack, target, field_grid(small), progress), chosen, progress)
     # The plate reaches about a pixel, so frames that were not stabilized to this reference go there first.
@@ -56,6 +69,13 @@ def _target(frames: Frames, reference: Any, size: Size, progress: Progress | Non
     return resize(
         frames.findings.normalized(frames.source.motion_plane(fill_missing(picture, known_pixels(picture)))), size
     )
+
+
+def _has_fine_detail(target: Array, frames: Frames) -> bool:
+    """Whether the target's finest octave can tell motion. A faint scene's may, unlike an oversampled one's."""
+    noise = BAND_NOISE * frames.findings.scale.noise**2 * target.size / np.prod(frames.frame_size)
+    power = np.percentile(blur(band_pass(target) ** 2, 6)[::4, ::4], 75) - noise / min(len(frames), REFERENCE_FRAMES)
+    return bool(frames.findings.scale.binning <= 2 or power > _FAINT * noise)
 
 
 def _by_flow(frames: Frames, target: Array, options: Options, progress: Progress | None) -> Fields:

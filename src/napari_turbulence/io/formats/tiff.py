@@ -98,6 +98,12 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
     if shape == key.shape and labels == "SYX":
         # Three or four grey frames, which writers label as planar RGB when not told otherwise.
         labels = "QYX"
+    told = tiff.imagej_metadata or {}
+    if is_cut := told.get("images", 0) * math.prod(key.shape) > math.prod(shape) and key.is_contiguous and not tiff.is_ome:
+        # ImageJ lists its pages after the pixels, so a file that was cut short seems to hold one.
+        counts = {axis: told[name] for axis, name in zip("TZC", ("frames", "slices", "channels"), strict=True) if told.get(name, 1) > 1}
+        counts = counts or {"T": told["images"]}
+        shape, labels = (*counts.values(), *key.shape), "".join(counts) + key.axes
     notes: tuple[str, ...] = ()
     has_positions = "R" in labels and len(choices.axes or "") < len(labels)
     if len(tiff.series) > 1 and choices.dataset and not has_positions:
@@ -114,7 +120,7 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
         numbers, labels = numbers.take(position, at), labels.replace("R", "")
         shape = shape[:at] + shape[at + 1 :]
         notes += (f"It holds {count} stage positions; using number {position}, counted from 0.",)
-    offset = None if has_positions or key.parent is not tiff else series.dataoffset
+    offset = key.dataoffsets[0] if is_cut else None if has_positions or key.parent is not tiff else series.dataoffset
     if not numbers.ndim:
         return _Pages(shape, labels, key, series if offset is None else offset, notes)
     if offset is None:

@@ -24,6 +24,8 @@ _STEPS = 8
 _BLOCKED = {False: 0.05, True: 1e-4}
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
+# The share of the picture's range by which a sky may vary.
+_LEVEL = 0.02
 
 
 def deconvolve(
@@ -117,9 +119,11 @@ def _without_sky_rings(sharp: Array, blurred: Array, response: Array, noise: flo
     """The sky may lose the glow around a planet, but gain no structure of which it showed no trace."""
     period = len(response) / max(int(np.argmax(response < 0.25)), 1)
     side = int(2 * period) | 1
-    if response.min() >= 0.25 or side > min(blurred.shape[1:]):
+    darkest, sky, dark = np.percentile([shrink(plane, 6) for plane in blurred], (2, 5, 15), axis=(1, 2)).astype("f4")
+    # In noise, the dim parts of any scene pass for sky pixel by pixel, but they are not level.
+    if response.min() >= 0.25 or side > min(blurred.shape[1:]) or (dark - darkest).max() > _LEVEL:
         return sharp
-    sky = np.array([np.percentile(shrink(plane, 6), 5) for plane in blurred], np.float32)[:, None, None]
+    sky = sky[:, None, None]
     before = blurred - sky
     after = np.maximum(sharp - sky, np.minimum(before, 0))
     light = blur(before.mean(axis=0), max(period / 8, 0.8))

@@ -26,7 +26,7 @@ _MODEL_ERROR = 0.05
 # Scenes have a power spectrum near a power law: its slope, how far slope and curvature stray, and its scatter.
 _SLOPE, _SLOPE_SPREAD, _CURVATURE_SPREAD, _SCATTER = -2.4, 0.6, 0.08, 0.25
 # The gain in chi-squared over plain jitter at which speckles begin to be believed, and at which they fully are.
-_BELIEF = (3.0, 10.0)
+_BELIEF = (5.0, 10.0)
 # Chi-squared per ring up to which the model fits, and from which it does not.
 _MISFIT = (1.5, 2.2)
 # Stated optics are set aside if the frames contradict them by this much chi-squared, as a forgotten Barlow lens does.

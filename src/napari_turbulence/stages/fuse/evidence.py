@@ -10,6 +10,7 @@ import numpy as np
 
 from ...numerics.blur.blur_model import Blur, turbulence_blur
 from ...numerics.blur.seeing import Exposures, has_white_noise
+from ...numerics.camera.blocks import has_blocks
 from ...numerics.images import Array, busiest_window, resize, shrink, shrunk_size, spread_out
 from ...numerics.motion import warping
 from ...numerics.rings import half_of
@@ -57,8 +58,7 @@ class Witness:
         self._raw_window = busiest_window(frames.findings.normalized(resize(base, self._raw_size)), _SIDE)
         self._filling = frames.findings.normalized(resize(base, self._raw_size)[self._raw_window])
         most = min(_MOST_EXPOSURES, _MOST_PIXELS // self._filling.size) if frames.motion else 0
-        if most and not has_white_noise(self._speckles_of(len(frames) // 2, frames.read(len(frames) // 2)[0])[0]):
-            most = 0
+        most = most if most and self._is_untouched(len(frames) // 2) else 0
         self._cropped, self._exposed = (set(spread_out(len(frames), n).tolist()) for n in (_MOST_CROPS, max(most, 0)))
         self._crops: list[tuple[Array, float]] = []
         self._power: Array = np.zeros(1)
@@ -77,6 +77,12 @@ class Witness:
             moved = warping.sample(plane, np.ascontiguousarray(at))
             speckles = (power, moved, resize(weights, self._raw_size)[self._raw_window]) if inside > 0.9 else None
         return Testimony(crop, float(weights[self._window].mean()) if crop is not None else 0, speckles)
+
+    def _is_untouched(self, index: int) -> bool:
+        """What a codec or a filter has done to the frames would pass for speckles."""
+        raw, _ = self._frames.read(index)
+        plane = raw if self._frames.source.mosaic else self._frames.source.motion_plane(raw)
+        return not has_blocks(plane[self._window]) and has_white_noise(self._speckles_of(index, raw)[0])
 
     def _speckles_of(self, index: int, raw: Array) -> tuple[Array, float, Array]:
         """The power of the unwarped square, the share of it that the frame shows, and the whole binned frame."""

@@ -32,6 +32,8 @@ class Consensus:
     fields: Sequence[Array]
     #: From the template's geometry to the true one.
     correction: Array
+    #: How much each frame counted in that.
+    weights: Array
 
 
 def find_consensus(survey: Frames, kept: Array, options: Options, progress: Progress | None) -> Consensus:
@@ -100,7 +102,7 @@ def _agreed(template: Template, fields: Sequence[Array]) -> Consensus:
     inverses = list(each(lambda field: invert(field, template.size), fields))
     texture = _texture(template, fields[0])
     weights = frame_weights(np.array([(inverse * texture).ravel() for inverse in inverses]))
-    return Consensus(template, fields, np.tensordot(weights.astype(np.float32), inverses, 1))
+    return Consensus(template, fields, np.tensordot(weights.astype(np.float32), inverses, 1), weights)
 
 
 def _texture(template: Template, like: Array) -> Array:

@@ -10,6 +10,7 @@ from ...alignment.aligned import Aligned, aligned, measured_fields, unmoved
 from ...base.options import resolve
 from ...base.parallel import Progress
 from ...numerics.images import Array, spread_out
+from ...numerics.motion.warping import pixels_per_cell
 from ...stacks.fields import Fields
 from ...stacks.frames import Frames, Geometry, as_frames
 from .consensus import find_consensus
@@ -38,9 +39,14 @@ def stabilize_internal(
     pool = stack if stack.motion or not stack.pool else replace(stack.pool, learnt=stack.learnt)
     survey = pool.take(_surveyed(pool, chosen.survey))
     consensus = find_consensus(survey, stack.numbers, chosen, progress)
+    rated = stack.findings.ratings
+    if rated and not pool.motion and len(pool) < np.isfinite(rated.confidence).sum():
+        # The stretches of one recording each have a mean place of their own, and must share the whole's.
+        place = consensus.weights @ np.transpose([survey.ratings.down, survey.ratings.across])
+        offset = (place / pixels_per_cell(consensus.template.size, stack.frame_size)).astype(np.float32)
+        consensus = replace(consensus, correction=consensus.correction + offset)
     known = dict(zip(survey.numbers.tolist(), consensus.fields, strict=True))
-    ratings = stack.findings.ratings
-    has_evidence = ratings.confidence > 0 if ratings and stack.findings.is_fitful else np.ones(stack.source.count, bool)
+    has_evidence = rated.confidence > 0 if rated and stack.findings.is_fitful else np.ones(stack.source.count, bool)
 
     def field_for(frames: Frames, index: int) -> Array:
         if not has_evidence[int(frames.numbers[index])]:

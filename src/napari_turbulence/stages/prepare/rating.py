@@ -70,7 +70,7 @@ def evened(source: Source, numbers: Array, how: Evening, findings: Findings) -> 
 
 
 def ratings_of(
-    looks: Look, how: Evening | None, confidence: Array, numbers: Array, count: int, findings: Findings
+    looks: Look, how: Evening | None, confidence: Array, left: Array, numbers: Array, count: int, findings: Findings
 ) -> Ratings:
     gains = np.square(how.factors) if how else np.ones(len(numbers))
     grain = _steadied(np.asarray(looks.grain), np.asarray(looks.brightness))
@@ -82,7 +82,8 @@ def ratings_of(
     errors = (4 * signal * noise + 2 * noise**2) * _PIXELS_PER_VALUE / looks.pixels / yardstick**2
     sharpness = np.sqrt(np.maximum(_believed((power - noise) / yardstick, errors), 0))
     table = np.full((len(Ratings._fields), count), np.nan)
-    table[:, numbers] = sharpness, np.sqrt(looks.difference), grain * gains / np.median(grain * gains), confidence
+    noisiness = grain * gains / np.median(grain * gains)
+    table[:, numbers] = sharpness, np.sqrt(looks.difference), noisiness, confidence, *left.T
     return Ratings(*table)
 
 

@@ -85,9 +85,11 @@ def prepare(
         raise InputError(f"fewer than 2 usable frames are left. {notes[-1]}")
     kept, table = looks.numbers[good], Look(*np.array(looks.table)[:, good])
 
-    shifts = _centred(looks.shifts[good], np.asarray(table.visible))
+    drift = _centred(looks.shifts[good], np.asarray(table.visible))
+    # Whole pixels, so that no frame is blurred.
+    shifts = np.rint(drift).astype(int)
     how = evening(table, float(survey.thumbnail.mean())) if chosen.equalize and looks.shares_scene else None
-    ratings = ratings_of(table, how, looks.confidence[good], kept, source.count, survey.findings)
+    ratings = ratings_of(table, how, looks.confidence[good], drift - shifts, kept, source.count, survey.findings)
     findings = replace(survey.findings, ratings=ratings, shares_scene=looks.shares_scene)
     stack = Frames(evened(source, kept, how, findings) if how else source, kept, shifts, learnt=findings)
     said, warned = _doubts(looks, good)
@@ -152,6 +154,6 @@ def _dropped_note(dropped: Mapping[int, str], total: int) -> str:
 
 
 def _centred(shifts: Array, visible: Array) -> Array:
-    """Whole-pixel shifts to the median place of the frames that show the most, so that no frame is blurred."""
+    """About the median place of the frames that show the most."""
     centre = np.median(shifts[visible >= min(np.median(visible), 0.9)], axis=0)
-    return np.rint(shifts - centre).astype(int)
+    return shifts - centre
