@@ -51,7 +51,10 @@ def test_the_result_keeps_the_observations_cards_and_row_order(tmp_path):
     nt.write(tmp_path / "out.fits", result)
     data, header = fits.getdata(tmp_path / "out.fits", header=True, memmap=False)
     np.testing.assert_array_equal(data[::-1], result.image)
-    assert {key: header[key] for key in cards} == cards | {"CRPIX1": pytest.approx(40, abs=0.5), "CRPIX2": pytest.approx(30, abs=0.5)}
+    assert {key: header[key] for key in cards} == cards | {
+        "CRPIX1": pytest.approx(40, abs=0.5),
+        "CRPIX2": pytest.approx(30, abs=0.5),
+    }
 
 
 def test_colour_is_written_first_and_opens_again(tmp_path):

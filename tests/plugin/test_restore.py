@@ -44,8 +44,8 @@ def test_named_axes_settle_a_z_stack(bench):
     restore = bench.open("Restore", preset="fast")
     restore.axes.value = "ZTYX"
     assert bench.press(restore) == "Restored 2 pictures."
-    np.testing.assert_array_equal(bench.data("restored")[0], restored("fast").image)
-    np.testing.assert_array_equal(bench.pasted(restore).image, bench.data("restored"))
+    np.testing.assert_array_equal(bench.data("restored")[0, 5], restored("fast").image)
+    np.testing.assert_array_equal(bench.pasted(restore).image, bench.data("restored")[:, 0])
 
 
 def test_the_result_follows_a_recording_that_turns_from_grey_to_colour(bench):

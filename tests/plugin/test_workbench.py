@@ -123,6 +123,7 @@ def test_results_sit_on_their_sources_sliders(bench, order):
     result = bench.open("Restore")(preset="fast")
     for z, c in np.ndindex(3, 2):
         point = (*({"t": 4, "z": z, "c": c}[letter] for letter in order), 9, 9)
+        bench.viewer.dims.point = point
         assert bench.layers[-1].get_value(point, world=True) == result.image[z, c, 9, 9]
 
 
@@ -154,6 +155,7 @@ def test_selected_channels_restore_together_and_blend(bench, tmp_path):
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), expected)
 
 
+@pytest.mark.filterwarnings("ignore:projection mode")
 def test_our_layers_convert_duplicate_and_project_and_none_of_those_is_taken_for_the_stack(bench):
     recording = bench.record(turbulent() * 9)
     internal = bench.run("Internal stabilization")

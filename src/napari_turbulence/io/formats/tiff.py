@@ -99,9 +99,14 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
         # Three or four grey frames, which writers label as planar RGB when not told otherwise.
         labels = "QYX"
     told = tiff.imagej_metadata or {}
-    if is_cut := told.get("images", 0) * math.prod(key.shape) > math.prod(shape) and key.is_contiguous and not tiff.is_ome:
+    promises_more = told.get("images", 0) * math.prod(key.shape) > math.prod(shape)
+    if is_cut := promises_more and key.is_contiguous and not tiff.is_ome:
         # ImageJ lists its pages after the pixels, so a file that was cut short seems to hold one.
-        counts = {axis: told[name] for axis, name in zip("TZC", ("frames", "slices", "channels"), strict=True) if told.get(name, 1) > 1}
+        counts = {
+            axis: told[name]
+            for axis, name in zip("TZC", ("frames", "slices", "channels"), strict=True)
+            if told.get(name, 1) > 1
+        }
         counts = counts or {"T": told["images"]}
         shape, labels = (*counts.values(), *key.shape), "".join(counts) + key.axes
     notes: tuple[str, ...] = ()

@@ -60,7 +60,9 @@ class _Decoder:
         # A GIF frame is painted over the last, and without times a seek cannot tell where it landed.
         timed = None not in times and len(set(times)) == len(times) and stream.codec_context.name != "gif"
         # AVI has no times of its own, and those made up for it are wrong where frames are stored out of order.
-        timed = timed and not (stream.codec_context.has_b_frames and times == sorted(times) and "avi" in container.format.name)
+        timed = timed and not (
+            stream.codec_context.has_b_frames and times == sorted(times) and "avi" in container.format.name
+        )
         self._times = sorted(times) if timed else []
         self._keys = sorted(bisect.bisect_left(self._times, time) for time, key in packets if key and timed)
         self._frames: Iterator[tuple[int, Any]] = iter(())

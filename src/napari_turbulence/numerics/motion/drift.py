@@ -11,7 +11,16 @@ import numpy as np
 
 from ..images import TINY, Array, blur, gradients, size_of, spread_out
 from .layers import Canvas, parted, spread_of
-from .matching import LEAST_SIGNIFICANCE, Peaks, band, contrast_cap, levelled, peaks_between, spectrum_of
+from .matching import (
+    LEAST_SIGNIFICANCE,
+    Peaks,
+    band,
+    contrast_cap,
+    count_features,
+    levelled,
+    peaks_between,
+    spectrum_of,
+)
 from .path import settle
 from .warping import pull, translate
 
@@ -23,6 +32,8 @@ _CLEARLY_BETTER = 1.4
 _STEADY = 1.4
 # Pixels by which a pattern may seem to wobble and still be on the sensor, where the air cannot move it.
 _MOST_WOBBLE = 0.2
+# One cell fits any other, and a pair may fit another pair.
+_CONSTELLATION = 3
 
 
 class Drift(NamedTuple):
@@ -37,7 +48,7 @@ class Drift(NamedTuple):
 class Tracker:
     """Locates thumbnails on the scene of a survey."""
 
-    def __init__(self, thumbnails: Array, drift: Drift, clear: Array) -> None:
+    def __init__(self, thumbnails: Array, drift: Drift, clear: Array, has_look_alikes: bool) -> None:
         """`clear` is 0 where the scene is hidden."""
         bands, shifts, weights = np.array([band(t) for t in thumbnails]), drift.shifts, _weights(drift.confidence)
         self.size, self._weights, self.clear = size_of(clear), clear, (clear > 0).view(np.uint8)
@@ -45,7 +56,7 @@ class Tracker:
         shown = (bands - self._fixed) * clear
         #: The scene as `shown` gives it.
         self.scene = _templates(shown, shifts, weights).mean(axis=0)
-        self._cap = contrast_cap(shown)
+        self._cap, self._has_look_alikes = contrast_cap(shown), has_look_alikes
         # To a fraction of a pixel, or the halves of a short survey would lie at different places.
         fractions = (shifts - np.rint(shifts)).astype(np.float32)[:, None, None]
         pairs = zip(shown, fractions, strict=True)
@@ -57,16 +68,25 @@ class Tracker:
 
     def locate(self, shown: Array, place_in_survey: int | None = None) -> Peaks:
         template = self._templates[2 if place_in_survey is None else 1 - place_in_survey % 2]
-        return peaks_between(spectrum_of(levelled(shown, self._cap)), template)
+        peaks = peaks_between(spectrum_of(levelled(shown, self._cap)), template)
+        return (
+            peaks._replace(is_glimpse=count_features(shown, self._cap) < _CONSTELLATION)
+            if self._has_look_alikes
+            else peaks
+        )
 
 
 class _Reading:
     """Shifts of `bands`, refined from a first guess."""
 
-    def __init__(self, bands: Array) -> None:
+    def __init__(self, bands: Array, has_look_alikes: bool = False) -> None:
         cap = contrast_cap(bands)
         self.bands, self.pictures = bands, np.array([levelled(picture, cap) for picture in bands])
         self._spectra = [spectrum_of(picture) for picture in self.pictures]
+        self._glimpses = [has_look_alikes and count_features(picture, cap) < _CONSTELLATION for picture in bands]
+
+    def _match(self, index: int, template: Array) -> Peaks:
+        return peaks_between(self._spectra[index], template)._replace(is_glimpse=self._glimpses[index])
 
     def from_rest(self) -> Drift:
         return self.refined(np.zeros((len(self.bands), 2)), np.ones(len(self.bands)))
@@ -76,13 +96,13 @@ class _Reading:
         judges = spread_out(len(self.bands), _JUDGES)
         support = np.zeros(len(self.bands))
         for a, b in combinations(judges, 2):
-            match = peaks_between(self._spectra[a], self._spectra[b])
+            match = self._match(a, self._spectra[b])
             support[[a, b]] += match.heights[0] * _is_likely(match)
         if np.count_nonzero(support) < len(judges) / 2:
             return None
         # Of those, the one that shows the most: a planet may be half out of view in the others.
         anchor = np.argmax((support >= 0.7 * support.max()) * support * self.bands.std(axis=(1, 2)))
-        matches = [peaks_between(spectrum, self._spectra[anchor]) for spectrum in self._spectra]
+        matches = [self._match(index, self._spectra[anchor]) for index in range(len(self.bands))]
         matched = np.array([_is_likely(match) for match in matches])
         if matched.sum() < 2:
             return None
@@ -99,7 +119,7 @@ class _Reading:
             for half in (0, 1):
                 template = _template_spectrum(_templates(self.pictures, shifts, weights)[1 - half])
                 own = range(half, count, 2)
-                matches |= {index: peaks_between(self._spectra[index], template) for index in own}
+                matches |= {index: self._match(index, template) for index in own}
                 shifts[own] = settle([matches[index] for index in own])[0]
             shifts, confidence = settle([matches[index] for index in range(count)])
             weights = _weights(confidence)
@@ -127,16 +147,16 @@ class _Reading:
         return np.transpose(found)
 
 
-def find_drift(thumbnails: Array) -> Drift:
+def find_drift(thumbnails: Array, has_look_alikes: bool = False) -> Drift:
     """Of thumbnails in time order."""
     bands = np.array([band(thumbnail) for thumbnail in thumbnails])
-    plain = _Reading(bands)
+    plain = _Reading(bands, has_look_alikes)
     drift = plain.from_rest()
     if drift.decided < 0.9 and (travels := plain.from_anchor()):
         better = plain.explained(travels.shifts) > _CLEARLY_BETTER * plain.explained(drift.shifts)
         drift = travels if better and plain.is_steady(travels.shifts) else drift
     at_rest = np.mean(np.hypot(*(drift.shifts - np.median(drift.shifts, axis=0)).T) < 1)
-    if len(bands) >= 8 and (at_rest > 0.3 or drift.decided < 0.7):
+    if len(bands) >= 8 and not has_look_alikes and (at_rest > 0.3 or drift.decided < 0.7):
         drift = _behind_a_pattern(bands, drift) or drift
     return drift
 
@@ -190,7 +210,8 @@ def _wobble(pattern: Array, residuals: Array) -> float:
 
 def _is_likely(match: Peaks) -> bool:
     """Enough for a first guess between two single frames."""
-    return match.fits_alone or (match.rival < 0.8 and match.significance > LEAST_SIGNIFICANCE)
+    stands_out = match.rival < 0.8 and match.significance > LEAST_SIGNIFICANCE
+    return (match.fits_alone or stands_out) and not match.is_glimpse
 
 
 def _weights(confidence: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..images import TINY, Array, blur, gradients, noise_level, resize, shrunk_size, size_of
-from .matching import BAND_NOISE, band
+from .matching import BAND_NOISE, band, contrast_cap, count_features
 from .path import LOOK_ALIKE
 from .warping import pull
 
@@ -25,6 +25,12 @@ def is_fitful(frames: Array) -> bool:
     mean, usual = excess.mean(axis=0), np.sort(excess, axis=0)[len(frames) // 2]
     shown = mean > noise + 0.01 * mean.max()
     return bool(shown.any() and np.mean(usual[shown] < 0.25 * mean[shown]) > 0.6)
+
+
+def has_look_alikes(frames: Array) -> bool:
+    """Whether several features come and go, so that one may be taken for another. A planet behind cloud cannot."""
+    scene = band(frames.mean(axis=0))
+    return is_fitful(frames) and count_features(scene, contrast_cap(scene[None])) > 1
 
 
 def _detail(picture: Array) -> Array:

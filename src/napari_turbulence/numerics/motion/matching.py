@@ -22,6 +22,8 @@ UNRIVALLED = 0.4
 BAND_NOISE = 0.118
 #: Standard deviations of noise that a peak needs to count at all.
 LEAST_SIGNIFICANCE = 4.0
+# A frame that correlates this well shows the whole scene.
+_WHOLE_SCENE = 0.6
 _SQUARE = np.ones((3, 3), np.uint8)
 _CROSS = np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
 
@@ -35,6 +37,8 @@ class Peaks(NamedTuple):
     significance: float
     #: Whether the best peak leaves far less unexplained than any other, as among bricks that are nearly alike.
     fits_alone: bool = False
+    #: Whether the frame shows so little of a changing scene that any peak may be a look-alike.
+    is_glimpse: bool = False
 
     @property
     def rival(self) -> float:
@@ -44,7 +48,13 @@ class Peaks(NamedTuple):
     @property
     def is_decisive(self) -> bool:
         """Whether the best peak needs no support from other frames."""
-        return self.fits_alone or (self.rival < _MOST_RIVAL and self.significance > 1.5 * LEAST_SIGNIFICANCE)
+        stands_out = self.rival < _MOST_RIVAL and self.significance > 1.5 * LEAST_SIGNIFICANCE
+        return (self.fits_alone or stands_out) and not self.is_glimpse
+
+    @property
+    def is_partial(self) -> bool:
+        """Otherwise the frame lies at one of its peaks, however far they are."""
+        return self.is_glimpse or bool(self.heights[0] < _WHOLE_SCENE)
 
 
 def band(thumbnail: Array) -> Array:
@@ -70,6 +80,11 @@ def contrast_cap(bands: Array) -> float:
 
 def levelled(picture: Array, cap: float) -> Array:
     return picture / np.sqrt(1 + _local_power(picture) * np.float32(1 / cap))
+
+
+def count_features(picture: Array, cap: float) -> int:
+    """The separate parts of a picture from `band` that stand out from the rest."""
+    return cv2.connectedComponents((_local_power(picture) > cap / 2).view(np.uint8))[0] - 1
 
 
 def _local_power(picture: Array) -> Array:

@@ -9,8 +9,6 @@ from .matching import LEAST_SIGNIFICANCE, UNRIVALLED, Peaks
 
 # A peak this high, against the best, may be the true one.
 _PLAUSIBLE = 0.5
-# A frame that correlates this well shows the whole scene, so it lies at one of its peaks however far they are.
-_WHOLE_SCENE = 0.6
 # Pixels of the thumbnail within which a peak agrees with the path.
 _LEAST_REACH = 3.0
 # Shake is averaged out of the path over about this many frames.
@@ -47,7 +45,7 @@ def settle(matches: Sequence[Peaks]) -> tuple[Array, Array]:
     # One lit cell matches its neighbour too, so a lone match that is unusually far from the path is not believed.
     distances = np.hypot(*(shifts - _path(shifts, confidence > 0)).T)
     usual = np.median(distances[confidence > 0]) if confidence.any() else 0
-    is_partial = ~decisive & [match.heights[0] < _WHOLE_SCENE for match in matches]
+    is_partial = ~decisive & [match.is_partial for match in matches]
     confidence[is_partial & (distances > max(_UNUSUAL * usual, 1))] = 0
     belief = np.where(is_partial, usual**2 / (usual**2 + LOOK_ALIKE**2), 1) * (confidence > 0)
     path, centre = _path(shifts, confidence > 0), np.median(shifts, axis=0)
@@ -67,7 +65,7 @@ def _nearest(match: Peaks, place: Array, reach: float) -> tuple[Array, float]:
     distances = np.where(plausible, np.hypot(*(match.shifts - place).T), np.inf)
     # A peak that is a little further but clearly higher is the better guess.
     at = int(np.argmin(distances / np.maximum(share, TINY) ** 2))
-    if not plausible[at] or (distances[at] > reach and match.heights[0] < _WHOLE_SCENE):
+    if not plausible[at] or (distances[at] > reach and match.is_partial):
         return place, 0.0
     return match.shifts[at], 0.5 * float(share[at]) * _certainty(share[at] * match.significance)
 

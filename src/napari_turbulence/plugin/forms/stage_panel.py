@@ -190,14 +190,12 @@ class StagePanel(Panel):
         stacks = [layer for layer in layers if is_recording(layer) and not is_picture(layer)]
         # A stack that is named as darks or flats is no recording.
         lights = [k for k in stacks if not any(word in k.name.lower() for word in ("dark", "flat", "bias"))] or stacks
-        pictures = [k for k in layers if first == CHAIN[-1] and is_recording(k) and is_picture(k) and k.visible]
         staged = [layer for layer in layers if roles and (made := made_of(layer)) and made.recording]
-        for top in reversed(
-            [k for k in layers if k in (staged or pictures if first == CHAIN[-1] else [*staged, *lights])]
-        ):
+        for top in reversed([k for k in layers if k in staged or (k in lights and first != CHAIN[-1])]):
             if found := sibling(layers, top, *roles) or (top if is_recording(top) else None):
                 return found
-        return lights[-1] if lights and first != CHAIN[-1] else None
+        pictures = [k for k in layers if is_recording(k) and is_picture(k) and (k.visible or k is self.source.value)]
+        return next(reversed(pictures if first == CHAIN[-1] else lights), None)
 
     def _on_selection(self, _: object = None) -> None:
         selected = [k for k in self.viewer.layers if k in self.viewer.layers.selection]

@@ -47,7 +47,7 @@ class Pipeline(RawFramesPanel):
         super().__init__(napari_viewer, about, *STAGES, given=CALIBRATIONS)
         self.selected: str | None = None
         self.rows = {stage: _Row(self, stage) for stage in CHAIN}
-        self.remarks = sentence()
+        self.remarks = explained(sentence(), "What the selected stage noticed.")
         self.before = explained(
             PushButton(text="Before"), "Flip between what the selected stage took and what it made."
         )

@@ -9,7 +9,7 @@ from ...base.parallel import Progress, each
 from ...numerics.camera.interference import find_interference, without_interference
 from ...numerics.images import Array, Size, resize, resize_mask, shrunk_size, size_of
 from ...numerics.motion.drift import Drift, Tracker, find_drift
-from ...numerics.motion.fitful import is_fitful
+from ...numerics.motion.fitful import has_look_alikes, is_fitful
 from ...numerics.motion.warping import pixels_per_cell, translate
 from ...stacks.findings import Findings
 from ...stacks.frames import Frames, Sample
@@ -63,8 +63,9 @@ def surveyed(source: Source, numbers: Array, findings: Findings, moving: bool, p
         raise InputError("the frames are blank or unreadable")
     copies, fine = np.array([copy for _, copy, _ in found]), [picture for _, _, picture in found]
     drift, tracked = _drift_of(copies, source.size, findings, moving)
-    steady = [_aligned(copy, shift, source.size).picture for copy, shift in zip(copies, drift.shifts, strict=True)]
-    lines = find_interference(np.array(steady))
+    steady = _steadied(copies, drift.shifts, source.size)
+    lines = find_interference(steady)
+    findings = replace(findings, interference=lines, is_fitful=lines is None and is_fitful(steady))
     thumbnails = _thumbnails(copies, lines, tracked)
     clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
     in_cells = drift._replace(shifts=drift.shifts / pixels_per_cell(tracked, source.size))
@@ -84,8 +85,8 @@ def surveyed(source: Source, numbers: Array, findings: Findings, moving: bool, p
         np.array([number for number, _, _ in found]),
         copies,
         drift,
-        replace(findings, interference=lines, is_fitful=lines is None and is_fitful(np.array(steady))),
-        Tracker(thumbnails, in_cells, clear.astype(np.float32)),
+        findings,
+        Tracker(thumbnails, in_cells, clear.astype(np.float32), has_look_alikes(_thumbnails(steady, lines, tracked))),
         resize(thumbnail, findings.scale.size) if typical is None else typical,
         thumbnail,
     )
@@ -96,6 +97,10 @@ def _aligned(picture: Array, shift: Array, frame_size: Size, hidden: Array | Non
     step = np.rint(shift / pixels_per_cell(size, frame_size))
     moved, valid = translate(picture, step)
     return Sample(moved, valid if hidden is None else valid & ~translate(resize_mask(hidden, size), step)[0])
+
+
+def _steadied(pictures: Array, shifts: Array, frame_size: Size) -> Array:
+    return np.array([_aligned(one, shift, frame_size).picture for one, shift in zip(pictures, shifts, strict=True)])
 
 
 def _thumbnails(copies: Array, lines: Array | None, size: Size) -> Array:
@@ -129,9 +134,12 @@ def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Siz
     sizes = [halved, tracked, quartered] if max(tracked) > _SEARCH_SIDE else [tracked, halved]
     tried: dict[Size, Drift] = {}
     for size in (size for size in sizes if size == tracked or min(size) >= _LEAST_SIDE):
-        drift = find_drift(_thumbnails(copies, lines, size))
+        drift = find_drift(thumbnails := _thumbnails(copies, lines, size))
+        # Cells that light up in turn are not faint but alike, and on smaller thumbnails more so.
+        is_alike = size == tracked and has_look_alikes(_steadied(thumbnails, drift.shifts, size))
+        drift = find_drift(thumbnails, has_look_alikes=True) if is_alike else drift
         tried[size] = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
-        if drift.decided >= _DECIDED:
+        if is_alike or drift.decided >= _DECIDED:
             return tried[size], tracked if size == sizes[0] else size
     best = max(tried, key=lambda size: tried[size].decided + 0.25 * (size == tracked))
     return tried[best], best
