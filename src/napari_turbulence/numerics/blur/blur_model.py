@@ -24,6 +24,8 @@ _TILE = 64
 _STEPS = 4096
 # The share of the physical blur that edges may contradict before it is doubted, and at which it is given up.
 _OVERSTATED = (0.03, 0.15)
+# Samples cover the finer grid unevenly, so what a pixel and its drop let through less of than this is not restored.
+_LEAST_SAMPLED = 0.4
 # The mean attenuation over its spread between frames: an empirical ratio, from simulations.
 _DEPTH_PER_SPREAD = 2.15
 # `edge_blur` finds up to this much in photographs that are sharp.
@@ -68,7 +70,7 @@ class Blur:
         if self.drop:
             # The finer grid's own pixels are part of the picture that is wanted.
             box = np.abs(np.sinc(frequency * self.pixel) / np.sinc(np.minimum(frequency, 0.8)))
-            response = response * bell(frequency, self.drop, 2) * box
+            response = response * np.maximum(bell(frequency, self.drop, 2) * box, _LEAST_SAMPLED)
         return response
 
     def transfer_on(self, size: Size, binning: int = 1) -> Array:

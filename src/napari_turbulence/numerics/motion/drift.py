@@ -69,11 +69,8 @@ class Tracker:
     def locate(self, shown: Array, place_in_survey: int | None = None) -> Peaks:
         template = self._templates[2 if place_in_survey is None else 1 - place_in_survey % 2]
         peaks = peaks_between(spectrum_of(levelled(shown, self._cap)), template)
-        return (
-            peaks._replace(is_glimpse=count_features(shown, self._cap) < _CONSTELLATION)
-            if self._has_look_alikes
-            else peaks
-        )
+        is_glimpse = self._has_look_alikes and count_features(shown, self._cap) < _CONSTELLATION
+        return peaks._replace(is_glimpse=True) if is_glimpse else peaks
 
 
 class _Reading:

@@ -26,8 +26,8 @@ def misfits(looks: Look) -> Array:
     """Why each frame is bad, or an empty string."""
     likeness, flat = np.asarray(looks.likeness), np.transpose([looks.flat_rows, looks.flat_columns])
     # The upper quartile is the yardstick, since the target may be gone from half of the frames.
-    usual = np.percentile(likeness, 75)
-    scatter = np.percentile(likeness, 90) - np.percentile(likeness, 60)
+    fair, usual, best = np.percentile(likeness, (60, 75, 90))
+    scatter = min(best - fair, 4 * (best - usual))
     unlike = likeness < usual - max((0.2 + 1 / len(likeness)) * usual, min(10 * scatter, 0.6 * usual + 3 * scatter))
     cut_off = (flat > np.median(flat, axis=0) + 0.05).any(axis=1) & (likeness < usual - scatter)
     return np.select(
