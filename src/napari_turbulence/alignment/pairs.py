@@ -1,7 +1,5 @@
 """The paper's stabilization: move a frame to where the other frames, robustly averaged, see its pixels."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +14,9 @@ from ..numerics.motion.warping import invert
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from .aligned import FIELD_STEP
+
+# The inverses are averaged, so each needs only a few steps.
+_STEPS_BACK = 4
 
 
 def stabilizing_field(flows: Array, outlier_shift: float, exact: bool = False) -> tuple[Array, bool]:
@@ -32,14 +33,30 @@ def stabilizing_field(flows: Array, outlier_shift: float, exact: bool = False) -
 def fields_towards(frames: Frames, others: Frames, options: Options, progress: Progress | None) -> Fields:
     """For each frame, the field that pulls it to the geometry of `others`."""
     size = frames.frame_size
-    needed = (8 + 20 * thread_count()) * len(others) * size[0] * size[1]
+    is_mutual = frames is others
+    needed = (8 + 20 * thread_count() + is_mutual * len(others) // 2) * len(others) * size[0] * size[1]
     require_memory(needed, "flow between all pairs", "geometry='consensus'")
     targets = [sample.picture for sample in each(others.guide, range(len(others)), progress, "Reading frames")]
     fields: list[Array] = []
+    waiting: dict[tuple[int, int], Array] = {}
 
     def report(_step: str, done: int, total: int) -> None:
         if progress:
             progress("Flow between pairs", len(fields), len(frames))
+
+    def flows_of(index: int) -> Array:
+        flow = flow_to(frames.guide(index).picture, options.flow)
+
+        def towards(other: int) -> Array:
+            # Among the same frames each pair is measured once, and inverted for the way back.
+            if (there := waiting.pop((other, index), None)) is not None:
+                return invert(there, size, _STEPS_BACK)
+            found = shrink(flow(targets[other]), FIELD_STEP)
+            if is_mutual and other > index:
+                waiting[index, other] = found
+            return found
+
+        return np.array(list(each(towards, range(len(targets)), report)))
 
     def field(flows: Array) -> Array:
         pushing, _ = stabilizing_field(flows, options.outlier_shift, options.rpca == "exact")
@@ -50,11 +67,5 @@ def fields_towards(frames: Frames, others: Frames, options: Options, progress: P
         # One frame's flows are too long a step to cancel, so the threads share them and then take an RPCA each.
         for first in range(0, len(frames), thread_count()):
             group = range(len(frames))[first : first + thread_count()]
-            flows = [_flows(frames.guide(index).picture, targets, options.flow, report) for index in group]
-            fields.extend(each(field, flows, report))
+            fields.extend(each(field, [flows_of(index) for index in group], report))
     return Fields.collect(len(frames), size, fields)
-
-
-def _flows(frame: Array, targets: Sequence[Array], method: str, progress: Progress) -> Array:
-    flow = flow_to(frame, method)
-    return np.array(list(each(lambda target: shrink(flow(target), FIELD_STEP), targets, progress)))

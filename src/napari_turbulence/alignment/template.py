@@ -8,7 +8,7 @@ from ..base.options import Options
 from ..base.parallel import Progress, each
 from ..numerics.images import TINY, Array, Size, blur, gradients, resize, shrunk_size, size_of, spread_out
 from ..numerics.motion.fitful import FitfulPlate
-from ..numerics.motion.flow import flow_to
+from ..numerics.motion.flow import QUICK, THOROUGH, flow_to
 from ..numerics.motion.plate import Plate, mismatch, trust_in
 from ..numerics.motion.warping import compose, pixels_per_cell, pull
 from ..stacks.frames import Frames, Sample
@@ -38,12 +38,13 @@ class Template:
         self.picture = picture
         self.size = size_of(picture)
         self._frame_size = frames.frame_size
+        self._probed: dict[int, Array] = {}
         self._find: Callable[[Array], Array]
         self._hasty: Callable[[Array], Array] | None = None
         if frames.findings.is_fitful:
             self._find, self._trust = FitfulPlate(picture).fit, np.float32(1)
             return
-        flow, probes = flow_to(picture, options.flow, quick), probes_of(frames, picture)
+        flow, probes = flow_to(picture, options.flow, QUICK if quick else THOROUGH), probes_of(frames, picture)
         flows = list(each(flow, probes, progress, "Gauging the motion"))
 
         def left(fields: Iterable[Array]) -> float:
@@ -62,14 +63,20 @@ class Template:
             searched, fitted, unmoved = left(fields), left(map(plate.fit, probes)), left(0 * field for field in fields)
             is_slight = fitted - searched <= min(_AS_WELL * searched, 0.1 * (unmoved - searched))
         self._find = plate.fit if is_slight else lambda moving: plate.calm(flow(moving))
+        if not is_slight:
+            self._probed = dict(zip(frames.numbers[_probed(frames)].tolist(), fields, strict=True))
         if not is_slight and not quick:
-            hasty = flow_to(picture, options.flow, quick=True)
+            hasty = flow_to(picture, options.flow, QUICK)
             self._hasty = lambda moving: plate.calm(hasty(moving))
         self._trust = trust_in(self._find, picture, probes, progress, None if is_slight else fields)
 
     def measure(self, small: Sample, hastily: bool = False) -> Array:
         """The field to the template, in its own pixels. Haste will do for one that is only averaged with others."""
         return self._trust * ((hastily and self._hasty) or self._find)(small.filled_from(self.picture))
+
+    def probed(self, number: int) -> Array | None:
+        """The field of one of the frames that it was made for, if that was measured on the way."""
+        return self._trust * self._probed[number] if number in self._probed else None
 
     def enlarged(self, field: Array, correction: Array | None = None) -> Array:
         """A measured field, and then `correction`, in the frames' pixels."""
@@ -88,7 +95,11 @@ def _rms(flow: Array, picture: Array) -> float:
 
 def probes_of(frames: Frames, reference: Array) -> list[Array]:
     """A few frames at the size of `reference`, to learn what is typical."""
-    return list(each(lambda i: frames.guide(i, size_of(reference)).filled_from(reference), spread_out(len(frames), 4)))
+    return list(each(lambda i: frames.guide(i, size_of(reference)).filled_from(reference), _probed(frames)))
+
+
+def _probed(frames: Frames) -> Array:
+    return spread_out(len(frames), 4)
 
 
 def flow_sizes(frames: Frames) -> list[Size]:

@@ -14,7 +14,11 @@ def has_blocks(picture: Array) -> bool:
 
     def has_seams(steps: Array) -> bool:
         whole = len(steps) // _SIDE * _SIDE
-        folded = np.median(steps[:whole].reshape(-1, _SIDE), axis=0) if whole >= 6 * _SIDE else np.ones(1)
-        return bool(folded.max() > _SEAM * np.median(folded) + TINY)
+        if whole < 6 * _SIDE:
+            return False
+        # Each block against its own mean, since a planet is far noisier than its sky.
+        blocks = steps[:whole].reshape(-1, _SIDE) + TINY
+        folded = np.median(blocks / blocks.mean(axis=1, keepdims=True), axis=0)
+        return bool(folded.max() > _SEAM * np.median(folded))
 
     return all(has_seams(np.abs(np.diff(picture, 2, axis)).mean(axis=1 - axis)) for axis in (0, 1))

@@ -4,6 +4,7 @@ Each grid cell is two triangles. The map p -> p + field[p] folds on a triangle e
 Fields here are in units of their own grid's cells.
 """
 
+import cv2
 import numpy as np
 
 from ...base.parallel import stop_if_abandoned
@@ -11,6 +12,8 @@ from ..images import Array, Size, blur, size_of
 from .warping import pixels_per_cell
 
 _CLAMP_MARGIN = 0.1
+# A repair fades within a few cells of its fold, so each try solves only this far around them.
+_REACHES = (6, 9, 12)
 
 
 def coefficients(field: Array) -> Array:
@@ -26,13 +29,17 @@ def count_folds(field: Array) -> int:
     return int((np.abs(coefficients(field)) >= 1).sum())
 
 
+def _folded(field: Array) -> Array:
+    return np.pad((np.abs(coefficients(field)) >= 1).any(axis=0), ((0, 1), (0, 1)), mode="edge")
+
+
 def clamp(mu: Array) -> Array:
     size = np.abs(mu)
     return np.where(size >= 1, mu / (size + _CLAMP_MARGIN * np.maximum(size, 1)), mu)
 
 
-def solve(mu: Array, boundary: Array) -> Array:
-    """The field whose map has coefficients `mu` and agrees with `boundary` on the grid's border."""
+def solve(mu: Array, boundary: Array, where: Array | None = None) -> Array:
+    """The field whose map has coefficients `mu`, and agrees with `boundary` on the border and outside `where`."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -51,7 +58,7 @@ def solve(mu: Array, boundary: Array) -> Array:
 
     grid = np.indices((height, width)).reshape(2, -1).T
     mapped = grid + boundary.reshape(-1, 2).astype(np.float64)
-    free = node[1:-1, 1:-1].ravel()
+    free = node[1:-1, 1:-1].ravel() if where is None else node[1:-1, 1:-1][where[1:-1, 1:-1]]
     mapped[free] = 0
     mapped[free] = splu(system[free][:, free].tocsc(), "MMD_AT_PLUS_A").solve(-(system[free] @ mapped))
     return (mapped - grid).reshape(height, width, 2).astype(np.float32)
@@ -65,16 +72,16 @@ def unfold(field: Array, size: Size | None = None) -> Array:
     repaired = field / cell
     if not count_folds(repaired):
         return field
-    for _ in range(3):
+    for reach in _REACHES:
         stop_if_abandoned()
-        repaired = solve(clamp(coefficients(repaired)), repaired)
+        near = cv2.dilate(_folded(repaired).view(np.uint8), np.ones((2 * reach + 1,) * 2, np.uint8)) > 0
+        repaired = solve(clamp(coefficients(repaired)), repaired, near)
         if not count_folds(repaired):
             return repaired * cell
     # The solver holds the border fixed, so a border that doubles back can only be smoothed out.
     sigma = 1.0
     while count_folds(repaired):
-        folded = np.pad((np.abs(coefficients(repaired)) >= 1).any(axis=0), ((0, 1), (0, 1)), mode="edge")
-        near = np.minimum(blur(folded.astype(np.float32), sigma) * 8 * sigma**2, 1)[..., None]
+        near = np.minimum(blur(_folded(repaired).astype(np.float32), sigma) * 8 * sigma**2, 1)[..., None]
         repaired = repaired + near * (blur(repaired, sigma) - repaired)
         sigma *= 1.3
     return repaired * cell

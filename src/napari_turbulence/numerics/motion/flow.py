@@ -3,7 +3,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -18,8 +18,19 @@ Flow = Callable[[Array], Array]
 _DIS_LEAST_SIDE = 48
 
 
-def flow_to(reference: Array, method: str = "dis", quick: bool = False) -> Flow:
-    """`quick` trades some accuracy for speed, for fields that are small or will be refined."""
+class Effort(NamedTuple):
+    """DIS's settings."""
+
+    patch_stride: int
+    descents: int
+    smoothings: int
+
+
+#: For fields that a plate will smooth: small or provisional ones, and the rest. The last is for use as it is.
+QUICK, THOROUGH, SMOOTH = Effort(4, 8, 0), Effort(3, 16, 0), Effort(4, 12, 3)
+
+
+def flow_to(reference: Array, method: str = "dis", effort: Effort = SMOOTH) -> Flow:
     if method == "ldof":
         return lambda moving: large_displacement_flow(reference, moving)
     low, high = np.percentile(reference, (0.1, 99.9))
@@ -38,18 +49,17 @@ def flow_to(reference: Array, method: str = "dis", quick: bool = False) -> Flow:
 
     def dense_inverse_search(moving: Array) -> Array:
         if not hasattr(own, "search"):
-            own.search = _new_search(quick)
+            own.search = _new_search(effort)
         return swap_axes(own.search.calc(fixed, as_bytes(moving), None)[:height, :width])
 
     return dense_inverse_search
 
 
-def _new_search(quick: bool) -> Any:
+def _new_search(effort: Effort) -> Any:
     search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     search.setFinestScale(0)
     search.setPatchSize(8)
-    search.setPatchStride(4 if quick else 3)
-    if quick:
-        search.setGradientDescentIterations(8)
-        search.setVariationalRefinementIterations(0)
+    search.setPatchStride(effort.patch_stride)
+    search.setGradientDescentIterations(effort.descents)
+    search.setVariationalRefinementIterations(effort.smoothings)
     return search

@@ -56,8 +56,8 @@ def find_consensus(survey: Frames, kept: Array, options: Options, progress: Prog
     for turn in range(1, options.passes + 1):
         step = f"Finding the geometry, pass {turn}"
         # Only strong distortion needs a third pass, and only there does the slower flow do better.
-        template = Template(picture, averaged, survey, options, progress, quick=turn < 3)
-        consensus = _agreed(template, _fields(template, small, len(part), progress, step))
+        template = Template(picture, averaged, part, options, progress, quick=turn < 3)
+        consensus = _agreed(template, _fields(template, small, part.numbers, progress, step))
         if turn == options.passes:
             break
         before = template.picture if turn > 1 else mean_of(map(small, range(len(part))))
@@ -92,9 +92,13 @@ def _copies(frames: Frames, size: Size, progress: Progress | None) -> Callable[[
 
 
 def _fields(
-    template: Template, small: Callable[[int], Sample], count: int, progress: Progress | None, step: str
+    template: Template, small: Callable[[int], Sample], numbers: Array, progress: Progress | None, step: str
 ) -> list[Array]:
-    return list(each(lambda index: template.measure(small(index)), range(count), progress, step))
+    def field(index: int) -> Array:
+        known = template.probed(int(numbers[index]))
+        return template.measure(small(index)) if known is None else known
+
+    return list(each(field, range(len(numbers)), progress, step))
 
 
 def _agreed(template: Template, fields: Sequence[Array]) -> Consensus:
