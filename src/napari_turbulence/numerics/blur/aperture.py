@@ -43,6 +43,12 @@ def transfers(kept_share: float) -> Transfers:
     return Transfers(frequency, np.maximum(real[:, :kept].mean(axis=1), 1e-4), np.sqrt(power[:, :kept].mean(axis=1)))
 
 
+def fickleness() -> Array:
+    """As in `Transfers`: the logarithm of the power of the sharper half of the exposures over the other half's."""
+    sharper, softer = np.split(_exposures()[2], 2, axis=1)
+    return np.log(sharper.mean(axis=1) / softer.mean(axis=1))
+
+
 @cache
 def _exposures() -> tuple[Array, Array, Array]:
     """The rings, and by (strength, exposure, ring), sharpest first, the aligned transfer function and its power."""

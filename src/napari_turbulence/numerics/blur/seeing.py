@@ -1,7 +1,9 @@
 """The blur of air and aperture, by von der Luehe's spectral ratio.
 
 The power that aligned frames have in common, over the power that each has, does not depend on the scene. Simulated
-exposures say which seeing and cut-off give that ratio, and what they leave of each frequency in the stack.
+exposures say which seeing and cut-off give that ratio, and what they leave of each frequency in the stack. Leftover
+motion lowers that ratio too, but not the power of single frames, so the sharper frames' lead over the softer ones is
+a second witness: under seeing it levels off at the frequency of r0.
 """
 
 from typing import NamedTuple
@@ -10,8 +12,9 @@ import numpy as np
 
 from ..images import TINY, Array, size_of
 from ..spectra import cubic_transfer, radial_frequency, ring_means, tapered_spectrum
-from .aperture import D_OVER_R0, diffraction, transfers
+from .aperture import D_OVER_R0, diffraction, fickleness, transfers
 
+RANKED = 16
 _RINGS_PER_CYCLE = 64
 # Cycles per pixel beyond which only the corners of a spectrum lie, and a well sampled picture has only noise.
 _NYQUIST = 0.5
@@ -25,6 +28,8 @@ _USUAL_JITTER = 0.04
 _MODEL_ERROR = 0.05
 # Scenes have a power spectrum near a power law: its slope, how far slope and curvature stray, and its scatter.
 _SLOPE, _SLOPE_SPREAD, _CURVATURE_SPREAD, _SCATTER = -2.4, 0.6, 0.08, 0.25
+# The lead of the sharper frames: how far its size strays from the simulation's, in the logarithm, and its error.
+_LEAD_SPREAD, _LEAD_ERROR = 0.4, 0.1
 # The gain in chi-squared over plain jitter at which speckles begin to be believed, and at which they fully are.
 _BELIEF = (5.0, 10.0)
 # Chi-squared per ring up to which the model fits, and from which it does not.
@@ -45,6 +50,8 @@ class Exposures(NamedTuple):
     #: The share of the recording that they are the sharpest of.
     kept_share: float
     binning: int
+    #: `power` for `RANKED` frames from the sharper half of the whole recording, and for as many from the other half.
+    ranked: Array | None = None
 
 
 class Seeing(NamedTuple):
@@ -91,7 +98,9 @@ def fit_seeing(exposures: Exposures, cutoff: float | None = None) -> Seeing | No
     ratios, responses = _models(rings.frequency, strengths, cutoffs, exposures.kept_share)
     misfits = _ratio_misfits(rings, ratios)
     costs = misfits + _scene_misfits(rings, responses * cubic_transfer(rings.frequency))
-    speckled = costs[0].min() - costs.min()
+    leads, plain_lead = _lead_misfits(exposures, rings.frequency, strengths, cutoffs)
+    plain, costs = costs[0].min() + plain_lead, costs + leads[..., None]
+    speckled = plain - costs.min()
     trust = np.interp(speckled, _BELIEF, (0, 1)) * np.interp(misfits.min() / len(rings.frequency), _MISFIT, (1, 0))
     if not trust:
         return None
@@ -150,15 +159,34 @@ def _rings_of(exposures: Exposures) -> _Rings | None:
 def _models(frequency: Array, strengths: Array, cutoffs: Array, kept_share: float) -> tuple[Array, Array]:
     """(strength, cut-off, jitter, ring): the spectral ratio and the transfer function."""
     table, shares = transfers(kept_share), frequency / cutoffs[:, None]
-
-    def looked_up(values: Array) -> Array:
-        finer = [np.interp(np.log(strengths), np.log(D_OVER_R0), np.log(ring)) for ring in values.T[:-1]]
-        return np.array([np.interp(shares, table.frequency[:-1], row) for row in np.exp(finer).T])
-
-    mean, single = looked_up(table.mean), looked_up(table.single)
+    mean, single = (_looked_up(values, strengths, shares) for values in (table.mean, table.single))
     jitter = np.exp(-2 * (np.pi * _JITTERS[:, None] * frequency) ** 2)
     ratios = ((mean / single * (shares < 1))[:, :, None] * jitter * cubic_transfer(frequency)) ** 2
     return ratios, (mean * diffraction(shares))[:, :, None] * jitter + 3e-4
+
+
+def _looked_up(table: Array, strengths: Array, shares_of_cutoff: Array) -> Array:
+    finer = [np.interp(np.log(strengths), np.log(D_OVER_R0), np.log(ring)) for ring in table.T[:-1]]
+    return np.array([np.interp(shares_of_cutoff, transfers(1).frequency[:-1], row) for row in np.exp(finer).T])
+
+
+def _lead_misfits(exposures: Exposures, frequency: Array, strengths: Array, cutoffs: Array) -> tuple[Array, float]:
+    """By strength and cut-off; and for a blur without speckles, under which the lead grows like a power."""
+    if exposures.ranked is None:
+        return np.zeros((len(strengths), len(cutoffs))), 0.0
+    radius = radial_frequency(size_of(exposures.plain[0]))
+    floors = exposures.ranked[:, radius > 1.04 * _NYQUIST].mean(axis=1, keepdims=True)
+    own = np.array([np.interp(frequency, *ring_means(p, radius, _RINGS_PER_CYCLE)) for p in exposures.ranked]) - floors
+    # Frames were ranked on their noise as well, so only rings that rise well above it count.
+    used = own.min(axis=0) > floors.max()
+    lead, noise = np.log(own[0, used] / own[1, used]), floors.mean() / own[1, used]
+    variances = _LEAD_ERROR**2 * (1 + noise) ** 2
+    sizes = np.linspace(-3, 3, 25)
+    speckles = np.log(_looked_up(np.exp(fickleness()), strengths, frequency[used] / cutoffs[:, None]))[:, :, None]
+    misfits = _robust((np.exp(_LEAD_SPREAD * sizes)[:, None] * speckles - lead) ** 2 / variances) + sizes**2
+    laws = frequency[used] ** np.array([[1], [1.5], [2]])
+    laws *= ((laws / variances) @ lead / (np.sum(laws**2 / variances, axis=1) + TINY))[:, None]
+    return misfits.min(axis=-1), float(_robust((laws - lead) ** 2 / variances).min())
 
 
 def _robust(squares: Array) -> Array:

@@ -1,15 +1,16 @@
 """What the frames tell of the fused picture's blur and noise, gathered while they are fused."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from ...base.parallel import each
 from ...numerics.blur.blur_model import Blur, turbulence_blur
-from ...numerics.blur.seeing import Exposures, has_white_noise
+from ...numerics.blur.seeing import RANKED, Exposures, has_white_noise
 from ...numerics.camera.blocks import has_blocks
 from ...numerics.images import Array, busiest_window, resize, shrink, shrunk_size, spread_out
 from ...numerics.motion import warping
@@ -58,7 +59,7 @@ class Witness:
         self._raw_window = busiest_window(frames.findings.normalized(resize(base, self._raw_size)), _SIDE)
         self._filling = frames.findings.normalized(resize(base, self._raw_size)[self._raw_window])
         most = min(_MOST_EXPOSURES, _MOST_PIXELS // self._filling.size) if frames.motion else 0
-        most = most if most and self._is_untouched(len(frames) // 2) else 0
+        most = most if most and self._are_untouched() else 0
         self._cropped, self._exposed = (set(spread_out(len(frames), n).tolist()) for n in (_MOST_CROPS, max(most, 0)))
         self._crops: list[tuple[Array, float]] = []
         self._power: Array = np.zeros(1)
@@ -72,25 +73,38 @@ class Witness:
             shown = np.where(registered.valid[window], registered.picture[window], self._base[window])
             crop = findings.normalized(shrink(shown, self._binning))
         if index in self._exposed:
-            power, inside, plane = self._speckles_of(index, raw)
+            power, inside, plane = self._speckles_of(self._frames, index, raw)
             at = warping.positions(self._frames.field(index), self._raw_size, self._frames.frame_size)[self._raw_window]
             moved = warping.sample(plane, np.ascontiguousarray(at))
             speckles = (power, moved, resize(weights, self._raw_size)[self._raw_window]) if inside > 0.9 else None
         return Testimony(crop, float(weights[self._window].mean()) if crop is not None else 0, speckles)
 
-    def _is_untouched(self, index: int) -> bool:
+    def _are_untouched(self) -> bool:
         """What a codec or a filter has done to the frames would pass for speckles."""
-        raw, _ = self._frames.read(index)
-        plane = raw if self._frames.source.mosaic else self._frames.source.motion_plane(raw)
-        return not has_blocks(plane[self._window]) and has_white_noise(self._speckles_of(index, raw)[0])
+        frames, raw = self._frames, self._frames.read(len(self._frames) // 2)[0]
+        plane = raw if frames.source.mosaic else frames.source.motion_plane(raw)
+        return not has_blocks(plane[self._window]) and has_white_noise(
+            self._power_of(frames, spread_out(len(frames), 4))
+        )
 
-    def _speckles_of(self, index: int, raw: Array) -> tuple[Array, float, Array]:
+    def _ranked(self) -> Array | None:
+        pool = replace(self._frames.pool or self._frames, motion=None)
+        if not pool.prepared or len(pool) < RANKED:
+            return None
+        halves = np.array_split(np.argsort(-pool.ratings.sharpness, kind="stable"), 2)
+        return np.array([self._power_of(pool, half[spread_out(len(half), RANKED)]) for half in halves])
+
+    def _power_of(self, frames: Frames, indices: Array) -> Array:
+        powers = each(lambda index: self._speckles_of(frames, index, frames.read(index)[0])[0], indices)
+        return np.mean(list(powers), axis=0)
+
+    def _speckles_of(self, frames: Frames, index: int, raw: Array) -> tuple[Array, float, Array]:
         """The power of the unwarped square, the share of it that the frame shows, and the whole binned frame."""
         source = self._frames.source
         plane = self._frames.findings.normalized(
             resize(raw if source.mosaic else source.motion_plane(raw), self._raw_size)
         )
-        shift = np.array(cv2.mean(self._frames.field(index))[:2]) / self._raw_binning
+        shift = np.array(cv2.mean(frames.field(index))[:2]) / self._raw_binning
         unwarped, inside = (part[self._raw_window] for part in warping.translate(plane, np.rint(shift)))
         return np.abs(tapered_spectrum(unwarped)) ** 2, np.count_nonzero(inside) / inside.size, plane
 
@@ -115,4 +129,4 @@ class Witness:
             return None
         count = int(counts[:, 0, 0].sum())
         means = plain / counts, weighted / np.maximum(weights, np.float32(1e-30))
-        return Exposures(self._power / count, *means, count, self._frames.kept_share, self._raw_binning)
+        return Exposures(self._power / count, *means, count, self._frames.kept_share, self._raw_binning, self._ranked())
