@@ -5,12 +5,18 @@ They are written from their descriptions and are not their authors' code, whose 
 
 import cv2
 import numpy as np
+from bspline import Registration
 from scipy import fft, ndimage
 
+import napari_turbulence as nt
 from napari_turbulence.base.parallel import each
-from napari_turbulence.numerics.images import spread_out
+from napari_turbulence.numerics.fusion.rpca import rpca
+from napari_turbulence.numerics.images import blur, noise_level, spread_out
 from napari_turbulence.numerics.motion.flow import flow_to
 from napari_turbulence.numerics.motion.warping import invert, pull
+
+# The RMS difference, beyond noise, at which a patch's weight falls to 1 / e.
+_LIKENESS = 0.05
 
 
 def temporal_mean(frames: np.ndarray) -> np.ndarray:
@@ -59,3 +65,43 @@ def sobolev_gradient_laplacian(frames: np.ndarray) -> np.ndarray:
         video += 0.15 * lacking * laplacian / (1 + laplacian) * video
         video = ndimage.convolve1d(video, [0.1, 0.8, 0.1], axis=0)
     return fft.idctn(video.mean(axis=0), norm="ortho")
+
+
+def two_stage(frames: np.ndarray, rounds: int = 5) -> np.ndarray:
+    """After Oreifej et al.: register to the mean again and again, then take the low-rank part of the frames.
+
+    The mean is blurred by the motion, so each frame is blurred alike, by the motion's spread, before it is matched.
+    """
+    spread = 0.0
+    for _ in range(rounds):
+        copies = [blur(frame, spread) for frame in frames] if spread > 0.3 else frames
+        fields = np.array(list(each(Registration(frames.mean(axis=0)).field, copies)))
+        frames, spread = np.array(list(map(pull, frames, fields))), float(fields.std(axis=0).mean())
+    return rpca(frames.reshape(len(frames), -1))[0].mean(axis=0).reshape(frames.shape[1:])
+
+
+def near_diffraction_limited(frames: np.ndarray) -> np.ndarray:
+    """After Zhu and Milanfar: symmetric B-spline registration, `sharpest_patches`, and Shan's blind deconvolution."""
+    registration = Registration(frames.mean(axis=0))
+    registered = np.array(list(each(lambda frame: pull(frame, registration.field(frame, symmetric=True)), frames)))
+    return nt.deblur(sharpest_patches(registered), deconvolution="shan").image
+
+
+def sharpest_patches(frames: np.ndarray, side: int = 9) -> np.ndarray:
+    """At each pixel, the frames' mean weighted by their patches' likeness to the patch with the most variance."""
+
+    def in_patches(picture: np.ndarray) -> np.ndarray:
+        return cv2.blur(picture, (side, side))
+
+    mean = frames.mean(axis=0)
+    variances = np.array([in_patches(frame**2) - in_patches(frame) ** 2 for frame in frames])
+    # A misplaced edge raises the variance too, so patches whose outline strays more than usual are no candidates.
+    outlines = np.array([in_patches(blur(frame - mean, 2) ** 2) for frame in frames])
+    best = np.argmax(np.where(outlines <= np.median(outlines, axis=0) + (2 / 255) ** 2, variances, -1), axis=0)
+    noise = max(np.median([noise_level(frame) for frame in frames]), 1 / 255)
+    distances = np.empty_like(frames)
+    for number in np.unique(best):
+        where = best == number
+        distances[:, where] = [in_patches((frame - frames[number]) ** 2)[where] for frame in frames]
+    weights = np.exp(-np.maximum(distances - 2 * noise**2, 0) / _LIKENESS**2)
+    return (weights * frames).sum(axis=0) / weights.sum(axis=0)

@@ -23,6 +23,8 @@ class Case(NamedTuple):
     truth: np.ndarray
     #: Where the truth holds. Only recordings have one, and their brightness is fitted to the truth's.
     mask: np.ndarray | None = None
+    #: Whether the truth is a digital chart, whose scale and shear are fitted too.
+    is_chart: bool = False
 
 
 def simulated() -> Iterator[Case]:
@@ -31,21 +33,34 @@ def simulated() -> Iterator[Case]:
         "mild": (scenes.coins(), {"mild_share": 0.7}),
         "severe": (scenes.photograph(), {"mild_share": 0.2}),
         "tissue": (scenes.tissue().mean(axis=-1), {"mild_share": 0}),
-        "planet": (scenes.planet(), kolmogorov | {"d_over_r0": 3, "photons": 2000}),
-        "poor seeing": (scenes.planet(seed=1), kolmogorov | {"d_over_r0": 7, "photons": 2000}),
         "faint cells": (scenes.cells(), kolmogorov | {"d_over_r0": 2, "photons": 20}),
     }
+    return _simulated(settings)
+
+
+def telescope() -> Iterator[Case]:
+    kolmogorov = {"model": "kolmogorov", "count": 120, "photons": 2000}
+    settings: dict[str, tuple[np.ndarray, dict[str, Any]]] = {
+        "planet": (scenes.planet(), kolmogorov | {"d_over_r0": 3}),
+        "poor seeing": (scenes.planet(seed=1), kolmogorov | {"d_over_r0": 7}),
+        "oversampled": (scenes.planet(seed=2), kolmogorov | {"d_over_r0": 4, "sampling": 3.5, "photons": 100}),
+        "landscape": (scenes.photograph(), kolmogorov | {"d_over_r0": 4}),
+    }
+    return _simulated(settings)
+
+
+def _simulated(settings: dict[str, tuple[np.ndarray, dict[str, Any]]]) -> Iterator[Case]:
     for name, (truth, how) in settings.items():
         yield Case(name, nt.simulate(truth, seed=100, **how).frames, truth)
 
 
 def recorded(folder: Path) -> Iterator[Case]:
-    """Each subfolder with truth.png, either frames/ or one .avi, and perhaps truth_mask.png."""
+    """Each subfolder with truth.png, either frames/ or one .avi, and, for a digital chart, truth_mask.png."""
     for truth_file in sorted(folder.glob("*/truth.png")):
         place = truth_file.parent
         truth, mask_file = grey(truth_file)[0], place / "truth_mask.png"
         mask = grey(mask_file)[0] > 0 if mask_file.exists() else np.ones(truth.shape, bool)
-        yield Case(place.name, grey(next(place.glob("*.avi"), place / "frames")), truth, mask)
+        yield Case(place.name, grey(next(place.glob("*.avi"), place / "frames")), truth, mask, mask_file.exists())
 
 
 def grey(path: Path) -> np.ndarray:
@@ -61,8 +76,12 @@ def score(picture: np.ndarray, case: Case) -> tuple[float, float]:
     wanted &= True if case.mask is None else case.mask
     spline = ndimage.spline_filter(picture, mode="nearest")
 
-    def placed(shift: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        at = np.indices(truth.shape) + shift[:, None, None]
+    def placed(move: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A shift, and perhaps four strains, each in pixels at the picture's edge."""
+        at = np.indices(truth.shape) + move[:2, None, None]
+        if len(move) > 2:
+            from_centre = np.indices(truth.shape) * 2 / np.reshape(truth.shape, (2, 1, 1)) - 1
+            at += np.tensordot(move[2:].reshape(2, 2), from_centre, 1)
         moved = ndimage.map_coordinates(spline, at, mode="nearest", prefilter=False)
         counted = wanted & ((at >= 0) & (at <= np.reshape(picture.shape, (2, 1, 1)) - 1)).all(axis=0)
         if case.mask is not None:
@@ -81,6 +100,10 @@ def score(picture: np.ndarray, case: Case) -> tuple[float, float]:
     start = min(matched, np.subtract(picture.shape, truth.shape) / 2, key=error)
     simplex = start + np.array([[0, 0], [0.5, 0], [0, 0.5]])
     best = minimize(error, start, method="Nelder-Mead", options={"initial_simplex": simplex, "xatol": 0.03})
+    if case.is_chart:
+        start = np.r_[best.x, np.zeros(4)]
+        how = {"initial_simplex": start + np.eye(7, 6, -1), "xatol": 0.05, "fatol": 1e-5}
+        best = minimize(error, start, method="Nelder-Mead", options=how)
     moved, counted = placed(best.x)
     similarity = structural_similarity(truth.astype(float), moved, data_range=1, full=True)[1]
     return -10 * float(np.log10(best.fun)), float(similarity[counted].mean())

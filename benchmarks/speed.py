@@ -1,15 +1,10 @@
 """Time and peak memory: by stage and preset, by frames and by pixels, and beside PlanetarySystemStacker."""
 
 import argparse
-import contextlib
 import multiprocessing
 import shutil
-import subprocess
-import sys
 import tempfile
-import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,57 +12,21 @@ import cv2
 import numpy as np
 import pss
 import psutil
+from cases import Case, grey, score
+from costs import Cost, beside_the_first, our_command, run, shown, watching
+from quality import sharpened
 from tables import print_table
 
 import napari_turbulence as nt
 from napari_turbulence.simulation.scenes import planet
 from napari_turbulence.stacks.lazy import LazyArray
-from napari_turbulence.workflows import restore
+from napari_turbulence.workflows.chain import FUNCTIONS
 
-STAGES = ("prepare", "subsample", "stabilize_internal", "stabilize_absorbing", "register", "fuse", "deblur")
-Cost = tuple[float, float]
-
-
-@contextlib.contextmanager
-def watching(process: psutil.Process, costs: list[Cost]) -> Iterator[None]:
-    """Appends the block's seconds and the process's peak resident MiB, sampled every 5 ms."""
-    sizes, over = [0], threading.Event()
-
-    def sample() -> None:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            while sizes.append(process.memory_info().rss) or not over.wait(0.005):
-                pass
-
-    (watcher := threading.Thread(target=sample)).start()
-    start = time.perf_counter()
-    try:
-        yield
-    finally:
-        seconds = time.perf_counter() - start
-        over.set()
-        watcher.join()
-        costs.append((seconds, max(sizes) / 2**20))
-
-
-def run(command: list[str], costs: list[Cost]) -> None:
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:  # noqa: SIM117
-        with watching(process, costs):
-            if process.wait():
-                raise RuntimeError(f"{command} failed")
+_AGAINST_PSS = ("Whole process", "Time against PSS", "Memory against PSS")
 
 
 def restore_command(capture: Path, preset: str) -> list[str]:
-    program = Path(sys.executable).with_name("napari-turbulence")
-    return [
-        *map(str, (program, "restore", capture, "-o", capture.with_suffix(".tif"))),
-        "--overwrite",
-        "--preset",
-        preset,
-    ]
-
-
-def shown(costs: list[Cost]) -> str:
-    return "{:.1f} s, {:.0f} MiB".format(*np.median(costs, axis=0))
+    return our_command("restore", capture, "-o", capture.with_name(f"{preset}.tif"), "--preset", preset)
 
 
 def write_capture(path: Path, count: int, side: int) -> Path:
@@ -89,8 +48,7 @@ def stage_costs(capture: Path, preset: str) -> list[Cost]:
     def watched(stage: Callable[..., Any]) -> Callable[..., Any]:
         return watching(psutil.Process(), costs)(stage)
 
-    for name in STAGES:
-        setattr(restore, name, watched(getattr(restore, name)))
+    FUNCTIONS.update({name: watched(stage) for name, stage in FUNCTIONS.items()})
     nt.restore(nt.read(capture), preset=preset)
     return costs
 
@@ -99,7 +57,7 @@ def by_stage(folder: Path) -> None:
     capture, presets = write_capture(folder / "capture.ser", 100, 256), ("fast", "auto", "paper")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         columns = [pool.apply(stage_costs, (capture, preset)) for preset in presets]
-    rows = ([f"`{name}`", *(shown([column[at]]) for column in columns)] for at, name in enumerate(STAGES))
+    rows = ([name.title(), *(shown([column[at]]) for column in columns)] for at, name in enumerate(FUNCTIONS))
     print_table(["100 frames of 256 x 256", *(f"`{preset}`" for preset in presets)], rows)
 
 
@@ -115,21 +73,24 @@ def growth(folder: Path) -> None:
     print_table(["Frames", "File", "`fast`", "`auto`"], (row(*size) for size in sizes))
 
 
-def beside_pss(folder: Path, home: Path, video: Path) -> None:
-    copy = Path(shutil.copy(video, folder))
-    commands = {"PlanetarySystemStacker": pss.command(home, copy)}
-    commands |= {f"`{preset}`": restore_command(copy, preset) for preset in ("auto", "fast")}
-    costs: dict[str, list[Cost]] = {name: [] for name in commands}
-    # In turns, so that a change in the machine's load falls on all alike. The first round warms the caches.
-    for _ in range(6):
-        for name, command in commands.items():
-            run(command, costs[name])
-    theirs = np.array(costs["PlanetarySystemStacker"][1:])
-    rows = (
-        [name, shown(found[1:]), *(f"{ratio:.2f}" for ratio in np.median(found[1:] / theirs, axis=0))]
-        for name, found in costs.items()
-    )
-    print_table([video.name, "Whole process", "Time against PSS", "Memory against PSS"], rows)
+def beside_pss(home: Path, capture: Path) -> list[list[str]]:
+    commands = {"PSS": pss.command(home, capture)} | {f"`{p}`": restore_command(capture, p) for p in ("auto", "fast")}
+    return beside_the_first(commands, 3)
+
+
+def long_planet(folder: Path, home: Path) -> None:
+    """As planetary cameras take them: 250 distortions in turn, drifting, each frame with noise of its own."""
+    truth = np.pad(planet(), 32, "edge")
+    seen = nt.simulate(truth, model="kolmogorov", count=250, d_over_r0=4, sampling=3, photons=0).frames
+    rng = np.random.default_rng(0)
+    frames = [rng.poisson(120 * np.roll(seen[n % 250], n // 300 - 5, 1).clip(0)).astype(np.uint8) for n in range(3000)]
+    nt.write(capture := folder / "planet.ser", nt.read(np.array(frames)))
+    rows, case = beside_pss(home, capture), Case("planet", seen, truth, np.ones(truth.shape, bool))
+    theirs = grey(next(folder.glob("planet_pss.*")))[0]
+    pictures = [theirs, *(np.asarray(nt.read(folder / f"{preset}.tif"))[0] / 120 for preset in ("auto", "fast"))]
+    rows = [[*row, f"{score(picture, case)[0]:.1f}"] for row, picture in zip(rows, pictures, strict=True)]
+    rows.insert(1, ["PSS, sharpened", "", "", "", f"{score(sharpened(theirs, case), case)[0]:.1f}"])
+    print_table(["3,000 frames of 320 x 320", *_AGAINST_PSS, "PSNR"], rows)
 
 
 def main() -> None:
@@ -138,7 +99,9 @@ def main() -> None:
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if given.pss:
-            beside_pss(Path(folder), *given.pss)
+            home, video = given.pss
+            print_table([video.name, *_AGAINST_PSS], beside_pss(home, Path(shutil.copy(video, folder))))
+            long_planet(Path(folder), home)
         by_stage(Path(folder))
         growth(Path(folder))
 

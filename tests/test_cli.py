@@ -1,5 +1,7 @@
+import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ import tifffile
 from recordings import counts
 
 import napari_turbulence as nt
+from napari_turbulence import cli
 from napari_turbulence.cli import main
 from napari_turbulence.workflows import recipe
 
@@ -90,3 +93,32 @@ def test_a_batch_says_which_failed(command):
 def test_stabilize_writes_every_frame(command, name):
     assert command(f"stabilize mars.ser -o {name}")[0] == 0
     np.testing.assert_allclose(nt.read(name), nt.stabilize_video(counts()[2:10]).frames, atol=0.5)
+
+
+def test_stabilize_saves_the_motion_as_a_table_or_as_fields(command):
+    steady = nt.stabilize_video(counts()[2:10])
+    assert {command(f"stabilize mars.ser -o a.tif --overwrite --motion m.{kind}")[0] for kind in ("csv", "npz")} == {0}
+    table = np.genfromtxt("m.csv", delimiter=",", names=True)
+    assert table.dtype.names == ("frame", "dy", "dx", "confidence")
+    np.testing.assert_allclose(np.transpose([table["dy"], table["dx"]]), steady.shifts, atol=0.001)
+    np.testing.assert_array_equal(nt.read_fields("m.npz"), steady.fields)
+
+
+def test_joined_files_are_one_recording_even_in_a_folder_with_brackets(command):
+    Path("run[1]").mkdir()
+    for number, part in {2: counts()[:4], 10: counts()[4:8]}.items():
+        np.save(f"run[1]/part{number}.npy", part)
+    assert command("restore run[1]/part*.npy --join -o a.tif")[0] == 0
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), nt.restore(counts()[:8]).image)
+
+
+def test_a_job_that_is_terminated_while_writing_leaves_no_draft(command, monkeypatch):
+    def terminate(step, done, total):
+        if step == "Writing" and done == 3:
+            assert len(list(Path().iterdir())) == 3
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(cli, "_progress_bar", lambda: nullcontext(terminate))
+    with pytest.raises(SystemExit, match="143"):
+        command("stabilize mars.ser -o a.tif")
+    assert sorted(path.name for path in Path().iterdir()) == ["mars.ser", "moon.ser"]

@@ -37,3 +37,23 @@ def test_the_manifests_names_remain():
     tools = {"Open capture", "Restore", "Inspect", "Apply deformation", "Stabilize video", "Batch", "Simulate"}
     assert stages | tools <= {widget.display_name for widget in offers.widgets}
     assert {"planet", "cells", "mild", "severe"} <= {sample.key for sample in offers.sample_data}
+
+
+def test_the_pipeline_and_the_telescope_sample_remain():
+    offers = PluginManifest.from_distribution("napari-turbulence").contributions
+    assert "Pipeline" in {widget.display_name for widget in offers.widgets}
+    assert "telescope" in {sample.key for sample in offers.sample_data}
+
+
+def test_a_hyperstack_opens_with_its_record_axes_and_scale():
+    options, series = nt.Recipe.load(STORED / "series_1.tif").options, nt.read(STORED / "series_1.tif")
+    assert (options["window"], options["upscale"], options["aperture"]) == (4, 1.5, 200)
+    assert (series.axes, series.shape, series.info.interval) == ("TYX", (2, 24, 30), 2)
+    assert series.info.pixel_size == pytest.approx((2, 2))
+
+
+def test_format_2_fields_open_whole():
+    shifts = np.arange(12).reshape(2, 3, 1, 1, 2)
+    np.testing.assert_array_almost_equal(
+        nt.read_fields(STORED / "fields_2.npz"), np.broadcast_to(shifts, (2, 3, 12, 16, 2))
+    )

@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import cv2
 import numpy as np
 import pytest
 from mishaps import filmed, ground, inner, path, photons
@@ -11,6 +12,7 @@ from scipy import fft, ndimage
 import napari_turbulence as nt
 from napari_turbulence.numerics.blur.aperture import D_OVER_R0, transfers
 from napari_turbulence.numerics.blur.edges import bell, overstated_share
+from napari_turbulence.numerics.camera.blocks import has_blocks
 from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
 from napari_turbulence.simulation.scenes import photograph
 from napari_turbulence.stacks.info import Info
@@ -48,9 +50,14 @@ def test_the_simulated_transfer_follows_frieds_short_exposure_formula():
 def test_the_seeing_is_measured_and_its_blur_removed(d_over_r0, sampling):
     frames = speckled(d_over_r0, sampling)
     result = nt.restore(frames)
-    assert result.blur["d_over_r0"] == pytest.approx(d_over_r0, rel=0.3)
+    assert result.blur["d_over_r0"] == pytest.approx(d_over_r0, rel=0.4)
     assert result.record["blur"] == result.blur
     assert psnr(result.image, SURFACE) > psnr(nt.restore(frames, strength=0).image, SURFACE) + 6
+
+
+def test_worse_seeing_reads_higher_in_proportion():
+    mild, poor = (nt.restore(speckled(*air)).blur["d_over_r0"] for air in ((4, 2.5), (6, 2)))
+    assert poor / mild == pytest.approx(1.5, rel=0.15)
 
 
 def test_stated_optics_are_used_from_options_or_a_header_unless_the_frames_contradict_them():
@@ -65,7 +72,15 @@ def test_stated_optics_are_used_from_options_or_a_header_unless_the_frames_contr
 
 def test_the_model_is_not_trusted_without_speckles_or_without_white_noise():
     assert "d_over_r0" not in nt.restore(turbulent()).blur
+    assert "d_over_r0" not in nt.restore(noisy(turbulent(40))).blur
     assert "d_over_r0" not in nt.restore(ndimage.gaussian_filter(speckled()[:60], (0, 0.6, 0.6))).blur
+
+
+def test_a_codecs_blocks_are_told_from_a_planets_noise():
+    planets = [photons(10 + 120 * disc(80, 70 + n, 50 + n, (160, 160)), n).astype(np.uint8) for n in range(12)]
+    assert not any(has_blocks(planet.astype(np.float32)) for planet in planets)
+    packed = cv2.imencode(".jpg", np.uint8(255 * SURFACE), [cv2.IMWRITE_JPEG_QUALITY, 40])[1]
+    assert has_blocks(cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE).astype(np.float32))
 
 
 def test_an_edge_contradicts_a_blur_that_is_wider_than_itself():

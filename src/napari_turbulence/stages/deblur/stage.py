@@ -153,7 +153,7 @@ def _sharpening(
     planes = (planes - low) / span
     grey = planes.mean(axis=0)
     window = busiest_window(grey, _CROP * (evidence._turbulence.binning if evidence else 1))
-    seeing, is_known = None, kernel is not None
+    seeing, is_given = None, kernel is not None
     if options.deconvolution == "shan":
         if kernel is None:
             kernel = shan.estimate_kernel(grey[window], options.kernel_size | 1, lambda: report(0, 0))
@@ -164,9 +164,9 @@ def _sharpening(
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
         sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
         if isinstance(blur, Blur):
-            kernel, seeing, is_known = blur.kernel(), blur.seeing, blur.is_known
+            kernel, seeing = blur.kernel(), blur.seeing
     assert kernel is not None
-    change = _with_light_kept(sharp, planes, is_known) - planes
+    change = _with_light_kept(sharp, planes, is_given) - planes
     return np.moveaxis(change * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel, seeing
 
 
@@ -180,11 +180,11 @@ def _measured(crop: Array, noise: Array, evidence: Evidence | None, options: Opt
     return measure_blur(crop, noise, blur, cutoff and cutoff / blur.pixel)
 
 
-def _with_light_kept(sharp: Array, blurred: Array, is_known: bool) -> Array:
-    """Of each star, and of the whole. Only a blur that is known can say how much light lay beyond an aperture."""
+def _with_light_kept(sharp: Array, blurred: Array, is_given: bool) -> Array:
+    """Of each star, and of the whole. Only a PSF that was given can say how much light lay beyond an aperture."""
     if apertures := Apertures(blurred.mean(axis=0)):
         pairs = zip(sharp, blurred, strict=True)
-        sharp = np.array([apertures.matched(after, apertures.fluxes(before), is_known) for after, before in pairs])
+        sharp = np.array([apertures.matched(after, apertures.fluxes(before), is_given) for after, before in pairs])
     lost = blurred.mean(axis=(1, 2), dtype=float) - sharp.mean(axis=(1, 2), dtype=float)
     return sharp + lost.astype(np.float32)[:, None, None]
 
