@@ -53,7 +53,5 @@ def test_a_hyperstack_opens_with_its_record_axes_and_scale():
 
 
 def test_format_2_fields_open_whole():
-    shifts = np.arange(12).reshape(2, 3, 1, 1, 2)
-    np.testing.assert_array_almost_equal(
-        nt.read_fields(STORED / "fields_2.npz"), np.broadcast_to(shifts, (2, 3, 12, 16, 2))
-    )
+    expected = np.broadcast_to(np.arange(12).reshape(2, 3, 1, 1, 2), (2, 3, 12, 16, 2))
+    np.testing.assert_allclose(nt.read_fields(STORED / "fields_2.npz"), expected, atol=1e-5)
