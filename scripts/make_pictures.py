@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 from demo import side_by_side
 from qtpy.QtWidgets import QApplication
 
@@ -49,8 +50,12 @@ def main() -> None:
     viewer = new_viewer("planet")
     run(viewer, opened(viewer, "Restore"), "restore")
     frames, restored = (viewer.layers[name].data for name in ("planet", "restored: planet"))
-    pictures = {"one frame": frames[0], "mean of all": frames.mean(axis=0), "restored": restored}
+    pictures = {"one frame": frames[0], "mean of all": np.mean(frames, axis=0), "restored": restored}
     side_by_side(pictures, FOLDER / "before_after.png")
+    viewer.close()
+
+    viewer = new_viewer("telescope")
+    run(viewer, opened(viewer, "Pipeline"), "pipeline")
     viewer.close()
 
     viewer = new_viewer("severe")

@@ -1,7 +1,9 @@
 """The ``napari-turbulence`` command."""
 
 import argparse
+import atexit
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -36,6 +38,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _reuse_freed_memory()
+    # The last collection of SciPy's and OpenCV's objects would take a twentieth of a quick run.
+    atexit.register(gc.freeze)
     try:
         given = vars(_parser().parse_args(arguments))
         with warnings.catch_warnings(), _unwinding_when_terminated():

@@ -82,7 +82,7 @@ def raw_planes(
     def load(number: int) -> Array:
         values = np.empty(count * stored.itemsize, np.uint8)
         try:
-            with lock if unpacked else path.open("rb") as file:
+            with lock if unpacked else path.open("rb", buffering=0) as file:
                 got = filled(values, unpacked or file, number)
         except OSError as error:
             raise UnreadableFrameError(f"{path.name}: frame {number} cannot be read ({error.strerror})") from error

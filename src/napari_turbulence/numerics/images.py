@@ -95,7 +95,7 @@ def noise_from(sizes: Array) -> float:
 
 def noise_level(image: Array) -> float:
     """The standard deviation of white noise."""
-    return noise_from(finest_differences(image, 2 * max(1, int(np.sqrt(image.size / 100_000)))))
+    return noise_from(finest_differences(image, 2 * max(1, int(np.sqrt(image.size / 50_000)))))
 
 
 def local_contrast(image: Array, sigma: float) -> Array:

@@ -50,9 +50,13 @@ def register(
         )
     small = size_in_use(stack)
     target = _target(stack, reference, min(size, (2 * small[0], 2 * small[1])), progress)
-    target = target if _has_fine_detail(target, stack) else resize(target, small)
-    if reference is None and stack.motion:
+    is_stable, is_fine = reference is None and stack.motion, _has_fine_detail(target, stack)
+    if is_stable and not is_fine:
+        # The frames were stabilized on all the detail that they have, and a second fit would only follow noise.
+        return unmoved(stack)
+    if is_stable:
         return aligned(stack, _refined(stack, target, field_grid(small), progress), chosen, progress)
+    target = target if is_fine else resize(target, small)
     # The plate reaches about a pixel, so frames that were not stabilized to this reference go there first.
     template = Template(resize(target, small), REFERENCE_FRAMES, stack, chosen, progress, quick=False)
     rough = measured_fields(stack, lambda index: template.field(stack, index), progress, "Aligning")

@@ -1,6 +1,7 @@
 """One look at each frame, for all that Prepare and Subsample need of it."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
@@ -35,8 +36,7 @@ _FINEST_DIAGONAL = np.array([[0.5, -0.5], [-0.5, 0.5]], np.float32)
 _LEAST_SHARED = 0.03
 # Standard deviations by which two halves of the frames must agree.
 _SURE = 5.0
-# Likeness is judged through this much blur, so that noise and turbulence count little against it.
-_OUTLINE = 2.5
+_PLACES = 32
 
 Window = tuple[slice, slice]
 
@@ -82,13 +82,24 @@ class _Seen(NamedTuple):
     structure: Array
 
 
+class _Coarse(NamedTuple):
+    """The part of the scene that a frame shows, and where the frame shows it."""
+
+    window: Window
+    outline: Array
+    energy: float
+    clear: Array
+    mean: float
+    spread: float
+
+
 class _Looker:
     def __init__(self, source: Source, survey: Survey) -> None:
         self._source, self._survey, self._frames = source, survey, Frames.of(source, survey.findings)
         self._places = {number: place for place, number in enumerate(survey.numbers.tolist())}
-        self._smooth = blur(survey.thumbnail, 2)
-        self._outline = blur(survey.tracker.scene, _OUTLINE)
-        self._energy = cv2.norm(self._outline, cv2.NORM_L2SQR) + TINY
+        # Most frames lie at one of a few places.
+        self._coarse_scene, self._fine_scene = (lru_cache(_PLACES)(part) for part in (self._coarse_at, self._fine_at))
+        self._energy = self._coarse_at(0, 0).energy + TINY
         self._power = blur(band_pass(survey.typical) ** 2, 8)
         # Empty sky would only add its noise to the score.
         self._structured = (self._power >= 0.3 * self._power.mean()).view(np.uint8)
@@ -125,26 +136,37 @@ class _Looker:
         )
         return _Seen(peaks, shift, look, structure)
 
+    def _coarse_at(self, down: int, across: int) -> _Coarse:
+        tracker = self._survey.tracker
+        own, scene = _overlap(tracker.size, down, across)
+        outline, clear = _outline(tracker.scene[scene]), np.ascontiguousarray(tracker.clear[own][::4, ::4])
+        mean, spread = cv2.meanStdDev(_outline(self._survey.thumbnail[scene]), mask=clear)
+        return _Coarse(own, outline, cv2.norm(outline, cv2.NORM_L2SQR), clear, mean.item(), spread.item())
+
     def _likeness(self, thumbnail: Array, structure: Array, shift: Array) -> tuple[float, float, float, float]:
-        own, scene = _overlap(size_of(thumbnail), shift)
-        ours, theirs = self._outline[scene], blur(structure, _OUTLINE)[own]
-        seen, shown = cv2.norm(ours, cv2.NORM_L2SQR), cv2.norm(theirs, cv2.NORM_L2SQR)
-        shared = (seen + shown - cv2.norm(ours, theirs, cv2.NORM_L2SQR)) / 2
-        clear = self._survey.tracker.clear[own]
-        mean, spread = cv2.meanStdDev(blur(thumbnail, 2)[own], mask=clear)
-        wanted, wanted_spread = cv2.meanStdDev(self._smooth[scene], mask=clear)
-        contrast = (spread.item() + TINY) / (wanted_spread.item() + TINY)
-        return shared / (seen * shown + TINY**2) ** 0.5, seen / self._energy, (mean - wanted).item(), contrast
+        scene = self._coarse_scene(*map(round, shift.tolist()))
+        outline = _outline(structure[scene.window])
+        likeness = float(np.vdot(outline, scene.outline)) / (scene.energy**0.5 * cv2.norm(outline) + TINY)
+        mean, spread = cv2.meanStdDev(_outline(thumbnail[scene.window]), mask=scene.clear)
+        contrast = (spread.item() + TINY) / (scene.spread + TINY)
+        return likeness, scene.energy / self._energy, mean.item() - scene.mean, contrast
+
+    def _fine_at(self, down: int, across: int, known: Array | None = None) -> tuple[Window, Array, Array, int, float]:
+        own, scene = _overlap(size_of(self._power), down, across)
+        where = self._structured[scene] if known is None else self._structured[scene] & known[own]
+        pixels = max(cv2.countNonZero(where), 1)
+        return own, self._survey.typical[scene], where, pixels, cv2.mean(self._power[scene], where)[0]
 
     def _detail(self, fine: Array, missing: Array | None, shift: Array) -> tuple[float, float, float, float]:
         """Relative to the same part of the scene, since drift changes which part a frame shows."""
-        own, scene = _overlap(size_of(fine), shift)
-        known = None if missing is None else (~resize_mask(missing, size_of(fine)))[own].view(np.uint8)
-        where = self._structured[scene] if known is None else self._structured[scene] & known
-        pixels = max(cv2.countNonZero(where), 1)
+        down, across = map(round, shift.tolist())
+        known = None if missing is None else (~resize_mask(missing, size_of(fine))).view(np.uint8)
+        own, scene, where, pixels, scene_power = (
+            self._fine_scene(down, across) if known is None else self._fine_at(down, across, known)
+        )
         power = cv2.norm(band_pass(fine)[own], cv2.NORM_L2SQR, where) / pixels
-        difference = cv2.norm(fine[own], self._survey.typical[scene], cv2.NORM_L2SQR, known) / where.size
-        return power, cv2.mean(self._power[scene], where)[0], pixels, difference
+        difference = cv2.norm(fine[own], scene, cv2.NORM_L2SQR, None if known is None else known[own]) / where.size
+        return power, scene_power, pixels, difference
 
     def _grain(self, picture: Array, shift: Array) -> float:
         top, left = (
@@ -156,10 +178,15 @@ class _Looker:
         return (cv2.norm(cv2.filter2D(square, -1, _FINEST_DIAGONAL), cv2.NORM_L1) / square.size) ** 2
 
 
-def _overlap(size: Size, shift: Array) -> tuple[Window, Window]:
+def _outline(picture: Array) -> Array:
+    """A quarter of the size, so that noise and turbulence count little against likeness."""
+    return cv2.pyrDown(cv2.pyrDown(picture))
+
+
+def _overlap(size: Size, down: int, across: int) -> tuple[Window, Window]:
     """The parts of a frame and of the scene that show the same."""
-    (height, width), (down, across) = size, shift.tolist()
-    top, left = min(max(round(down), 1 - height), height - 1), min(max(round(across), 1 - width), width - 1)
+    height, width = size
+    top, left = min(max(down, 1 - height), height - 1), min(max(across, 1 - width), width - 1)
     return (
         np.s_[max(top, 0) : height + min(top, 0), max(left, 0) : width + min(left, 0)],
         np.s_[max(-top, 0) : height - max(top, 0), max(-left, 0) : width - max(left, 0)],
