@@ -25,6 +25,8 @@ def viewer(qapp):
         patch.setattr(settings, "_SETTINGS", settings.NapariSettings(config_path=None))
         shared = napari.Viewer()
         shared.window.resize(1366, 768)
+        # Without a graphics card, drawing the layers would take a third of the tests' time.
+        shared.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
         yield shared
         shared.close()
 

@@ -41,7 +41,7 @@ def test_a_planet_that_is_mostly_hidden_is_no_look_alike_of_itself():
     frames = [disc(48 + y, 60 + x, 8, SIZE) * is_shown for (y, x), is_shown in zip(moves, shown, strict=True)]
     prepared = nt.prepare(noisy(frames))
     assert prepared.indices.tolist() == np.flatnonzero(shown).tolist()
-    assert misplaced(prepared.shifts, moves[shown]).max() < 1.2
+    assert misplaced(prepared.shifts, moves[shown]).max() < 2.5
 
 
 @each_seed

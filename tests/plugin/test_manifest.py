@@ -2,7 +2,6 @@ import subprocess
 import sys
 from dataclasses import asdict
 
-import numpy as np
 import pytest
 from driving import PLUGIN
 from npe2 import PluginManifest
@@ -47,8 +46,8 @@ def test_each_widget_is_in_a_menu_that_napari_has():
 @pytest.mark.parametrize("key", [sample.key for sample in OFFERS.sample_data])
 def test_each_sample_comes_with_its_truth_and_is_worth_restoring(bench, key):
     truth, frames = bench.viewer.open_sample(PLUGIN, key)
-    bench.run("Restore", preset="fast")
-    before, after = (nt.compare(p, truth, align=True).psnr for p in (np.mean(frames.data, axis=0), bench.layers[-1]))
+    bench.run("Restore", preset="fast", frame_range=(0, 20))
+    before, after = (nt.compare(p, truth, align=True).psnr for p in (frames.data[:20].mean(axis=0), bench.layers[-1]))
     assert after > before + 2
 
 

@@ -98,7 +98,7 @@ class _Looker:
         self._source, self._survey, self._frames = source, survey, Frames.of(source, survey.findings)
         self._places = {number: place for place, number in enumerate(survey.numbers.tolist())}
         # Most frames lie at one of a few places.
-        self._coarse_scene, self._fine_scene = (lru_cache(_PLACES)(part) for part in (self._coarse_at, self._fine_at))
+        self._coarse_scene, self._fine_scene = lru_cache(_PLACES)(self._coarse_at), lru_cache(_PLACES)(self._fine_at)
         self._energy = self._coarse_at(0, 0).energy + TINY
         self._power = blur(band_pass(survey.typical) ** 2, 8)
         # Empty sky would only add its noise to the score.

@@ -155,5 +155,6 @@ def _dropped_note(dropped: Mapping[int, str], total: int) -> str:
 
 def _centred(shifts: Array, visible: Array) -> Array:
     """About the median place of the frames that show the most."""
-    centre = np.median(shifts[visible >= min(np.median(visible), 0.9)], axis=0)
+    # One of the shifts, not halfway between two, where whole pixels would round both ways.
+    centre = np.percentile(shifts[visible >= min(np.median(visible), 0.9)], 50, axis=0, method="nearest")
     return shifts - centre
