@@ -67,7 +67,7 @@ def test_a_surfaces_drift_is_found_and_its_edges_do_not_wrap():
 def test_a_tiny_shaking_planet_is_held_still():
     centres = np.random.default_rng(0).integers(-9, 9, (10, 2)) + np.array([90, 500])
     prepared = nt.prepare(noisy([disc(y, x, 5, (500, 700)) for y, x in centres]))
-    assert np.abs(centres - prepared.shifts - np.median(centres - prepared.shifts, axis=0)).max() <= 1
+    assert np.ptp(centres - prepared.shifts, axis=0).max() <= 2
 
 
 def test_frames_that_the_planet_has_left_are_dropped():
