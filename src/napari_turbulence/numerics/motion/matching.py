@@ -120,7 +120,7 @@ def _lone_peak(surface: Array, summits: Array) -> Peaks | None:
         return None
     (_, above, _), (left, _, right), (_, below, _) = surface[y : y + 3, x : x + 3].tolist()
     shift = [
-        at + 1 - extent // 2 + (after - before) / (2 * max(2 * best - before - after, TINY))
+        at + 1 - extent // 2 + min(max((after - before) / (2 * max(2 * best - before - after, TINY)), -0.5), 0.5)
         for at, extent, before, after in ((y, len(surface), above, below), (x, surface.shape[1], left, right))
     ]
     return Peaks(np.array([shift, shift], np.float32), np.array([best, second], np.float32), significance)
