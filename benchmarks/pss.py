@@ -11,6 +11,8 @@ import numpy as np
 from cases import grey
 
 _PINS = ("numpy<1.24", "scipy<1.12", "astropy<6", "scikit-image<0.22", "matplotlib<3.8", "opencv-python-headless<4.9")
+# Tried in turn, until one gives a picture.
+_STABILIZATIONS = (("--stab_sw", "15"), ("--stab_sw", "26"), ("--stab_mode", "Planet"))
 
 
 def command(home: Path, video: Path, *flags: str) -> list[str]:
@@ -34,5 +36,8 @@ def stack(home: Path, frames: np.ndarray) -> np.ndarray | None:
             for frame in (frames.clip(0, 1) * 255).round().astype(np.uint8):
                 container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "gray")))
             container.mux(stream.encode())
-        subprocess.run(command(home, video, "--align_box_width", "24", "--stab_sw", "15"), capture_output=True)
-        return next((grey(picture)[0] for picture in Path(folder).glob("*_pss.png")), None)
+        for flags in _STABILIZATIONS:
+            subprocess.run(command(home, video, "--align_box_width", "24", *flags), capture_output=True)
+            if picture := next(Path(folder).glob("*_pss.png"), None):
+                return grey(picture)[0]
+        return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+import cv2
 import numpy as np
 
 from ..base.options import Options
@@ -21,6 +22,8 @@ _CELL = 4
 _SLIGHT, _WITHIN_REACH = 0.25, 1.0
 # The share by which its mismatch may then exceed the search's.
 _AS_WELL = 0.02
+# A frame that differs from the template this many times more than a usual probe may be beyond the plate's reach.
+_LIKE_THE_PROBES = 2.2
 
 
 class Template:
@@ -62,7 +65,13 @@ class Template:
         ):
             searched, fitted, unmoved = left(fields), left(map(plate.fit, probes)), left(0 * field for field in fields)
             is_slight = fitted - searched <= min(_AS_WELL * searched, 0.1 * (unmoved - searched))
-        self._find = plate.fit if is_slight else lambda moving: plate.calm(flow(moving))
+        most = _LIKE_THE_PROBES * np.median([_difference(picture, probe) for probe in probes])
+
+        def find(moving: Array) -> Array:
+            """The probes vouch only for frames like themselves."""
+            return plate.fit(moving) if is_slight and _difference(picture, moving) <= most else plate.calm(flow(moving))
+
+        self._find = find
         if not is_slight:
             self._probed = dict(zip(frames.numbers[_probed(frames)].tolist(), fields, strict=True))
         if not is_slight and not quick:
@@ -85,6 +94,10 @@ class Template:
 
     def field(self, frames: Frames, index: int, correction: Array | None = None) -> Array:
         return self.enlarged(self.measure(frames.guide(index, self.size)), correction)
+
+
+def _difference(picture: Array, moving: Array) -> float:
+    return cv2.norm(cv2.pyrDown(moving - picture))
 
 
 def _rms(flow: Array, picture: Array) -> float:
