@@ -64,10 +64,12 @@ def test_a_surfaces_drift_is_found_and_its_edges_do_not_wrap():
     np.testing.assert_array_equal(prepared.frames[at][:, -1], prepared.frames[at][:, -2])
 
 
-def test_a_tiny_shaking_planet_is_held_still():
-    centres = np.random.default_rng(0).integers(-9, 9, (10, 2)) + np.array([90, 500])
-    prepared = nt.prepare(noisy([disc(y, x, 5, (500, 700)) for y, x in centres]))
-    assert np.ptp(centres - prepared.shifts, axis=0).max() <= 2
+@pytest.mark.parametrize(("radius", "seed", "spread"), [(5, 0, 2), (12, 3, 1)])
+def test_a_tiny_shaking_planet_is_held_still(radius, seed, spread):
+    """The smaller one is less than three pixels across on the thumbnail."""
+    centres = np.random.default_rng(seed).integers(-9, 9, (10, 2)) + np.array([90, 500])
+    prepared = nt.prepare(noisy([disc(y, x, radius, (500, 700)) for y, x in centres]))
+    assert np.ptp(centres - prepared.shifts, axis=0).max() <= spread
 
 
 def test_frames_that_the_planet_has_left_are_dropped():

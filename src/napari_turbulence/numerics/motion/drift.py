@@ -34,6 +34,8 @@ _STEADY = 1.4
 _MOST_WOBBLE = 0.2
 # One cell fits any other, and a pair may fit another pair.
 _CONSTELLATION = 3
+# Pixels that rounding can leave between the halves, when they were placed on thumbnails of half the size.
+_MOST_GAP = 2
 
 
 class Drift(NamedTuple):
@@ -57,10 +59,11 @@ class Tracker:
         #: The scene as `shown` gives it.
         self.scene = _templates(shown, shifts, weights).mean(axis=0)
         self._cap, self._has_look_alikes = contrast_cap(shown), has_look_alikes
-        # To a fraction of a pixel, or the halves of a short survey would lie at different places.
+        # To a fraction of a pixel, or a short survey's templates would be blurred.
         fractions = (shifts - np.rint(shifts)).astype(np.float32)[:, None, None]
         pairs = zip(shown, fractions, strict=True)
         halves = _templates(np.array([pull(levelled(one, self._cap), part) for one, part in pairs]), shifts, weights)
+        halves = _brought_together(halves)
         self._templates = [*map(_template_spectrum, halves), _template_spectrum(halves[0] + halves[1])]
 
     def shown(self, thumbnail: Array) -> Array:
@@ -226,6 +229,15 @@ def _templates(pictures: Array, shifts: Array, weights: Array) -> Array:
         counts[index % 2] += counted
     # Where few frames reach, the mean is mostly their noise.
     return totals / np.maximum(counts, 0.3 * counts.max(axis=(1, 2), keepdims=True) + TINY)
+
+
+def _brought_together(halves: Array) -> Array:
+    """Each half was placed on the other to a whole pixel. What is left would make the frames zigzag."""
+    match = peaks_between(*map(spectrum_of, halves))
+    gap = match.shifts[0].reshape(1, 1, 2)
+    if not match.is_decisive or np.abs(gap).max() > _MOST_GAP:
+        return halves
+    return np.array([pull(halves[0], gap / 2), pull(halves[1], -gap / 2)])
 
 
 def _template_spectrum(template: Array) -> Array:
