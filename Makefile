@@ -9,7 +9,7 @@ demo: .venv/installed
 
 test: .venv/installed
 	@sh scripts/system_packages.sh qt xvfb
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .

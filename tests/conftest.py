@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from driving import Bench
 from qtpy.QtCore import QEvent
@@ -27,6 +29,8 @@ def viewer(qapp):
         shared.window.resize(1366, 768)
         # Without a graphics card, drawing the layers would take a third of the tests' time.
         shared.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
+        # napari collects garbage whenever a layer is removed, which would walk through all that is imported.
+        gc.freeze()
         yield shared
         shared.close()
 

@@ -34,3 +34,18 @@ def test_translation_does_not_wrap(shift):
     rows, columns = np.indices(SIZE) + np.reshape(shift, (2, 1, 1))
     np.testing.assert_array_equal(moved, picture[rows.clip(0, 63), columns.clip(0, 79)])
     np.testing.assert_array_equal(valid, (rows >= 0) & (rows < 64) & (columns >= 0) & (columns < 80))
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (3, -5), (-8, 4), (-1, 1), (90, -90)])
+@pytest.mark.parametrize("binning", [1, 2, 4])
+def test_a_binned_translation_shows_the_cells_that_are_wholly_in_view(shift, binning):
+    ramp = np.arange(24 * 32, dtype=np.float32).reshape(24, 32)
+    moved, valid = translate(ramp, np.array(shift), binning)
+    assert moved.shape == valid.shape == (24 // binning, 32 // binning)
+    if max(shift) > 32:
+        assert valid.sum() == 1
+        return
+    padded = np.pad(ramp, 8, constant_values=np.nan)[8 + shift[0] :, 8 + shift[1] :][:24, :32]
+    expected = padded.reshape(24 // binning, binning, -1, binning).mean(axis=(1, 3))
+    np.testing.assert_array_equal(valid, np.isfinite(expected))
+    np.testing.assert_allclose(moved[valid], expected[valid])

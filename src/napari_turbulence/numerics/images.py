@@ -1,6 +1,5 @@
 """Small filters and statistics on pictures shaped (Y, X) or (Y, X, C)."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,7 +17,8 @@ def blur(image: Array, sigma: float) -> Array:
     """Gaussian blur. Wide ones are taken on a smaller copy, which costs nothing that a window needs."""
     factor = int(sigma // 2)
     if factor < 2:
-        side = 2 * math.ceil(3 * sigma) + 1
+        # Taps of less than a thousandth of the middle one are left out.
+        side = 2 * max(int(3 * sigma + 0.75), 1) + 1
         return cv2.GaussianBlur(image, (side, side), sigma, borderType=cv2.BORDER_REFLECT)
     return resize(blur(shrink(image, factor), sigma / factor), size_of(image))
 

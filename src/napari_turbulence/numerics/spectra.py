@@ -25,7 +25,12 @@ def differences(image: Array) -> tuple[Array, Array]:
 
 
 def differences_adjoint(down: Array, across: Array) -> Array:
-    return np.roll(down, 1, -2) - down + np.roll(across, 1, -1) - across
+    total = np.roll(across, 1, -1)
+    total -= across
+    total -= down
+    total[..., 1:, :] += down[..., :-1, :]
+    total[..., 0, :] += down[..., -1, :]
+    return total
 
 
 @lru_cache(maxsize=4)

@@ -165,9 +165,10 @@ class Frames(LazyArray):
         plane, size, findings = self.source.motion_plane(raw), size or self.frame_size, self.findings
         if findings.interference is not None:
             plane = without_interference(plane, findings.interference)
-        cell = np.divide(self.frame_size, size)
-        if self.motion is None and missing is None and not (self.shifts[index] % cell).any():
-            return Sample(*warping.translate(findings.normalized(resize(plane, size)), self.shifts[index] // cell))
+        binning = len(plane) // size[0]
+        if self.motion is None and missing is None and (binning * size[0], binning * size[1]) == self.frame_size:
+            plane, valid = warping.translate(plane, self.shifts[index], binning)
+            return Sample(findings.normalized(plane), valid)
         if self.motion is None:
             plane, valid = self.moved(index, plane, missing)
             return Sample(findings.normalized(resize(plane, size)), resize_mask(valid, size))

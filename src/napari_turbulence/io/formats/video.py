@@ -220,6 +220,5 @@ def _plane(frame: Any, index: int, dtype: str = "u1") -> Array:
 
 def _has_no_chroma(frame: Any) -> bool:
     """Encoders write a grey camera's chroma as a constant 128, or one off."""
-    return all(
-        plane.min() == plane.max() and abs(int(plane[0, 0]) - 128) <= 1 for plane in (_plane(frame, i) for i in (1, 2))
-    )
+    ranges = (cv2.minMaxLoc(_plane(frame, index))[:2] for index in (1, 2))
+    return all(least == most and abs(least - 128) <= 1 for least, most in ranges)

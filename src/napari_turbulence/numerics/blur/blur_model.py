@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...base.parallel import each
 from ..images import TINY, Array, Size, shrink
 from ..spectra import cubic_transfer, radial_frequency, ring_means, tapered_spectrum
 from .aperture import diffraction
@@ -118,12 +119,14 @@ def _contrast_spread(crops: Array) -> Array:
     # Two interleaved sets of coefficients have independent noise, so that only true variation correlates.
     parity = (np.indices(ring.shape) // 2).sum(axis=0) % 2
     members = ((ring * 2 + parity).reshape(-1, 1) == np.arange(2, 2 * len(_RING_EDGES))).astype(np.float32)
-    shared = []
-    for top, left in np.ndindex(crops.shape[1] // side, crops.shape[2] // side):
+
+    def shared(tile: tuple[int, ...]) -> Array:
+        top, left = tile
         spectra = tapered_spectrum(crops[:, top * side : (top + 1) * side, left * side : (left + 1) * side])
         with_others = (spectra * (spectra.sum(axis=0) - spectra).conj()).real
-        shared.append((with_others.reshape(len(crops), -1) @ members).reshape(len(crops), -1, 2))
-    contrast = np.array(shared, np.float64)
+        return (with_others.reshape(len(crops), -1) @ members).reshape(len(crops), -1, 2)
+
+    contrast = np.array(list(each(shared, np.ndindex(crops.shape[1] // side, crops.shape[2] // side))), np.float64)
     usual = np.maximum(contrast.mean(axis=1, keepdims=True), 0)
     change = (contrast - usual) / (usual + 0.02 * usual.mean(axis=0) + TINY**2)
     change = np.clip(change, -1.5, 1.5)

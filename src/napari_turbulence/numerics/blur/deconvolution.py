@@ -166,11 +166,15 @@ def _total_variation(
         down, across = differences(sharp)
         down += down_debt
         across += across_debt
-        length = np.sqrt((down**2 + across**2).mean(axis=0))
-        lost = threshold / np.maximum(length, threshold + typical_slope, out=length)
+        length = cv2.magnitude(down[0], across[0]) if len(down) == 1 else np.sqrt((down**2 + across**2).mean(axis=0))
+        lost = np.divide(threshold, np.maximum(length, threshold + typical_slope, out=length), out=length)
         down_debt, across_debt = down * lost, across * lost
-        lost = 1 - 2 * lost
-        wanted = differences_adjoint(down * lost, across * lost)
+        # In place, since fresh memory costs more than the arithmetic on a large picture.
+        lost *= -2
+        lost += 1
+        down *= lost
+        across *= lost
+        wanted = differences_adjoint(down, across)
         if floor is not None:
             free = sharp + floor_debt
             floor_debt = np.minimum(free - floor, 0)

@@ -10,6 +10,10 @@ import numpy as np
 
 from ..images import Array, Size, resize, size_of
 
+# Pixels by which a field and its inverse may fail to cancel; no flow is as exact.
+_UNDONE = 0.02
+_SWAP = np.array([[0, 1], [1, 0]], np.float32)
+
 
 @lru_cache(maxsize=6)
 def _grid(size: Size) -> Array:
@@ -18,7 +22,7 @@ def _grid(size: Size) -> Array:
 
 def swap_axes(field: Array) -> Array:
     """Between (dy, dx) and OpenCV's (dx, dy)."""
-    return cv2.merge(cv2.split(field)[::-1])
+    return cv2.transform(field, _SWAP)
 
 
 def pixels_per_cell(grid: Size, size: Size) -> Array:
@@ -63,24 +67,37 @@ def pull_labels(labels: Array, field: Array) -> Array:
     return labels[at[..., 1].clip(0, labels.shape[0] - 1), at[..., 0].clip(0, labels.shape[1] - 1)]
 
 
-def translate(image: Array, shift: Array) -> tuple[Array, Array]:
-    """``image[p + shift]`` for a whole-pixel shift, with edges repeated, and where it lies inside."""
-    height, width = size_of(image)
-    dy, dx = (int(np.clip(step, 1 - extent, extent - 1)) for step, extent in zip(shift, (height, width), strict=True))
+def translate(image: Array, shift: Array, binning: int = 1) -> tuple[Array, Array]:
+    """``image[p + shift]`` for a whole-pixel shift, with edges repeated, and where it lies inside.
+
+    The result is smaller by `binning`, which must divide both sides.
+    """
+    height, width = len(image) // binning, image.shape[1] // binning
+    (top, bottom, rows), (left, right, columns) = (
+        _in_view(height, shift[0], binning),
+        _in_view(width, shift[1], binning),
+    )
     valid = np.zeros((height, width), bool)
-    valid[max(-dy, 0) : height - max(dy, 0), max(-dx, 0) : width - max(dx, 0)] = True
-    if dy == dx == 0:
-        return image, valid
-    kept = image[max(dy, 0) : height + min(dy, 0), max(dx, 0) : width + min(dx, 0)]
-    margins = [(max(-dy, 0), max(dy, 0)), (max(-dx, 0), max(dx, 0)), (0, 0)]
+    valid[top : height - bottom, left : width - right] = True
+    kept = resize(image[rows, columns], (height - top - bottom, width - left - right))
+    if size_of(kept) == (height, width):
+        return kept, valid
     if image.dtype == np.float32 and image.ndim == 2:
-        return cv2.copyMakeBorder(kept, *margins[0], *margins[1], cv2.BORDER_REPLICATE), valid
-    return np.pad(kept, margins[: image.ndim], mode="edge"), valid
+        return cv2.copyMakeBorder(kept, top, bottom, left, right, cv2.BORDER_REPLICATE), valid
+    return np.pad(kept, [(top, bottom), (left, right), (0, 0)][: image.ndim], mode="edge"), valid
+
+
+def _in_view(cells: int, step: float, binning: int) -> tuple[int, int, slice]:
+    """Along one axis: the cells that lack pixels at its start and at its end, and the pixels of the others."""
+    reach = (cells - 1) * binning
+    step = min(max(int(step), -reach), reach)
+    before, after = max(-(step // binning), 0), max(-(-step // binning), 0)
+    return before, after, slice(step + before * binning, step + (cells - after) * binning)
 
 
 def compose(first: Array, second: Array, size: Size) -> Array:
     """The one field that warps as `first` and then `second` do."""
-    if first.size == 2:
+    if first.size == 2 or (second.size == 2 and not second.any()):
         return second + first
     grid = max(size_of(first), size_of(second))
     second = resize(second, grid)
@@ -91,5 +108,8 @@ def invert(field: Array, size: Size, steps: int = 8) -> Array:
     """The field that undoes `field`, by fixed-point steps, damped so that strong stretching converges too."""
     inverse = -field
     for _ in range(steps):
-        inverse = inverse - 0.7 * compose(field, inverse, size)
+        left = compose(field, inverse, size)
+        inverse = inverse - 0.7 * left
+        if cv2.norm(left, cv2.NORM_INF) < _UNDONE:
+            break
     return inverse
