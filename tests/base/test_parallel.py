@@ -4,14 +4,14 @@ import cv2
 import pytest
 
 import napari_turbulence as nt
-from napari_turbulence.base.parallel import each, stop_if_abandoned, thread_count
+from napari_turbulence.base.parallel import MOST_IN_A_BATCH, each, each_batch, stop_if_abandoned, thread_count
 
 
 def test_results_come_in_order_and_the_work_runs_only_a_little_ahead():
     started = []
     for at, result in enumerate(each(lambda item: started.append(item) or -item, range(100))):
         assert result == -at
-        assert len(started) <= at + 8 * (thread_count() + 2)
+        assert len(started) <= at + MOST_IN_A_BATCH * (thread_count() + 2)
 
 
 def test_cancelling_reaches_into_an_item_that_never_ends():
@@ -28,3 +28,10 @@ def test_cancelling_reaches_into_an_item_that_never_ends():
     with pytest.raises(nt.Cancelled):
         list(each(endless, range(3), cancel_once_working))
     assert cv2.getNumThreads() == threads
+
+
+def test_batches_come_back_item_by_item_and_progress_counts_items():
+    said = []
+    found = each_batch(lambda some: [(n, len(some)) for n in some], [*range(7)], 3, lambda *now: said.append(now), "x")
+    assert list(found) == [(n, 3) for n in range(6)] + [(6, 1)]
+    assert sorted(set(said)) == [("x", done, 7) for done in range(8)]

@@ -44,6 +44,7 @@ def test_motion_jpeg_keeps_its_colours(tmp_path):
 
 def test_frames_of_a_compressed_video_come_in_any_order(tmp_path, monkeypatch):
     monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
     frames = np.concatenate([GREY, GREY[:, ::-1], GREY[:, :, ::-1]])
     capture = nt.read(encode(tmp_path / "a.mp4", frames, "mpeg4", "yuv420p", g="12", bf="2", qmax="2"))
     assert capture.shape == frames.shape
@@ -84,6 +85,7 @@ def played(path, layout="rgb24"):
 )
 def test_a_frame_is_the_same_in_order_and_at_random(tmp_path, monkeypatch, name, codec, pixels, options):
     monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
     path = encode(
         tmp_path / name, np.concatenate([COLOUR, COLOUR[:, ::-1], COLOUR[:, :, ::-1]]), codec, pixels, **options
     )
@@ -95,6 +97,7 @@ def test_a_frame_is_the_same_in_order_and_at_random(tmp_path, monkeypatch, name,
 
 def test_a_palette_reaches_every_frame(tmp_path, monkeypatch):
     monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
     palette = np.uint8([[255, *[255 - level] * 3] for level in range(256)])
     with av.open(str(tmp_path / "a.avi"), "w") as container:
         stream = container.add_stream("rawvideo", 25)

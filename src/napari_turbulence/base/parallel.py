@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 MOST_THREADS = 8
 _PATIENCE_SECONDS = 0.25
 # Quick items go to a thread several at a time, since each hand-over costs as much as a small frame.
-_BATCH_SECONDS, _MOST_IN_A_BATCH = 0.02, 8
+_BATCH_SECONDS, MOST_IN_A_BATCH = 0.02, 16
 # Items that take less than this are timed with and without threads, this many each way, if there are enough.
 _QUICK_SECONDS, _TRIAL, _WORTH_A_TRIAL = 0.004, 48, 6
 
@@ -79,6 +79,9 @@ def each(
         if progress:
             progress(step, done, len(items))
 
+    def in_turn(some: list[Item]) -> list[Result]:
+        return [work(item) for item in some]
+
     with serial_opencv():
         report()
         paces: list[float] = []
@@ -89,7 +92,7 @@ def each(
                 trials.pop(0) if trials and is_quick else (not paces or min(paces) == paces[0], len(items))
             )
             some, start = items[done : done + count], time.perf_counter()
-            results = _on_threads(work, some, report) if threaded else (work(item) for item in some)
+            results = _on_threads(in_turn, some, report) if threaded else (work(item) for item in some)
             with closing(results):
                 for result in results:
                     yield result
@@ -98,16 +101,35 @@ def each(
             paces.append((time.perf_counter() - start) / len(some))
 
 
+def each_batch(
+    work: Callable[[list[Item]], list[Result]], items: list[Item], size: int, progress: Progress | None, step: str
+) -> Iterator[Result]:
+    """`each`, for work that is quicker on several items at once, and has room for `size`."""
+    done, size = 0, min(max(size, 1), MOST_IN_A_BATCH)
+
+    def report() -> None:
+        if progress:
+            progress(step, done, len(items))
+
+    with serial_opencv(), closing(_on_threads(work, items, report, size)) as results:
+        report()
+        for result in results:
+            yield result
+            done += 1
+            report()
+
+
 def _on_threads(
-    work: Callable[[Item], Result], items: list[Item], while_waiting: Callable[[], None]
+    work: Callable[[list[Item]], list[Result]], items: list[Item], while_waiting: Callable[[], None], size: int = 0
 ) -> Generator[Result, None, None]:
-    threads, submitted, batch = thread_count(), 0, 1
+    """In batches of `size`, or else of as many as are soon done."""
+    threads, submitted, batch = thread_count(), 0, size or 1
     running: deque[Future[tuple[list[Result], float]]] = deque()
     abandoned = threading.Event()
 
     def timed(some: list[Item]) -> tuple[list[Result], float]:
         start = time.perf_counter()
-        return [work(item) for item in some], (time.perf_counter() - start) / len(some)
+        return work(some), (time.perf_counter() - start) / len(some)
 
     with ThreadPoolExecutor(threads, initializer=partial(setattr, _worker, "abandoned", abandoned)) as pool:
         try:
@@ -119,8 +141,8 @@ def _on_threads(
                 while not wait([running[0]], _PATIENCE_SECONDS).done:
                     while_waiting()
                 results, seconds = running.popleft().result()
-                batch = max(
-                    min(int(_BATCH_SECONDS / (seconds + 1e-6)), _MOST_IN_A_BATCH, len(items) // (8 * threads)), 1
+                batch = size or max(
+                    min(int(_BATCH_SECONDS / (seconds + 1e-6)), MOST_IN_A_BATCH, len(items) // (8 * threads)), 1
                 )
                 yield from results
         finally:

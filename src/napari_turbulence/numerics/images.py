@@ -1,6 +1,6 @@
 """Small filters and statistics on pictures shaped (Y, X) or (Y, X, C)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cv2
@@ -77,6 +77,14 @@ def luminance(image: Array) -> Array:
 def per_channel(plane: Array, like: Array) -> Array:
     """`plane`, shaped to multiply every channel of `like`."""
     return plane if like.ndim == 2 else plane[..., None]
+
+
+def all_at_once(change: Callable[[Array], Array], pictures: Sequence[Array] | Array) -> Array:
+    """(N, Y, X): a filter of each of a few grey pictures, run once with them as its channels."""
+    if len(pictures) == 1:
+        return change(pictures[0])[None]
+    channels = np.ascontiguousarray(np.moveaxis(np.asarray(pictures), 0, -1))
+    return np.ascontiguousarray(np.moveaxis(change(channels), -1, 0))
 
 
 def finest_differences(image: Array, step: int = 2) -> Array:

@@ -15,6 +15,7 @@ import cv2
 import numpy as np
 
 from ...base.errors import InputError, UnreadableFrameError
+from ...base.parallel import MOST_IN_A_BATCH, MOST_THREADS
 from ...numerics.images import Array, spread_out
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
@@ -24,8 +25,8 @@ from ..raw import Opened, upright
 
 # Decoded frames are kept up to this size, which spares a short video its later passes.
 _CACHE_BYTES = 160 * 2**20
-# Threads ask for frames slightly out of order, so this many before a wanted one are kept too.
-_LOOK_BEHIND = 10
+# Threads ask for frames out of order, so the latest that were passed over are kept too, up to this many pixels.
+_PASSED_PIXELS = 2**24
 # Grey is told from colour on this many key frames across the video, or on all frames if it has few key frames.
 _PROBES = 24
 _FULL_RANGE = 2
@@ -47,6 +48,7 @@ class _Decoder:
         self._path = path
         self._lock = threading.Lock()
         self._cache: OrderedDict[int, Array] = OrderedDict()
+        self._passed: OrderedDict[int, Any] = OrderedDict()
         self._open: list[Any] = []
         weakref.finalize(self, _close, self._open)
         container, stream = self._reopen()
@@ -72,10 +74,11 @@ class _Decoder:
 
     def frame(self, number: int) -> Array:
         with self._lock:
-            if number not in self._cache:
+            if number not in self._cache and number not in self._passed:
                 for at, decoded in self._up_to(number):
-                    if (self._fits or at > number - _LOOK_BEHIND) and at not in self._cache:
-                        self._cache[at] = self._converted(decoded)
+                    self._keep(at, decoded)
+            if number in self._passed:
+                self._cache[number] = self._converted(self._passed.pop(number))
             if number not in self._cache:
                 raise UnreadableFrameError(f"{self._path.name}: frame {number} cannot be decoded")
             self._cache.move_to_end(number)
@@ -83,6 +86,17 @@ class _Decoder:
             while len(self._cache) > max(_CACHE_BYTES // picture.nbytes, 2):
                 self._cache.popitem(last=False)
             return picture.copy()
+
+    def _keep(self, number: int, decoded: Any) -> None:
+        if number in self._cache:
+            return
+        if self._fits:
+            self._cache[number] = self._converted(decoded)
+            return
+        self._passed[number] = decoded
+        self._passed.move_to_end(number)
+        if len(self._passed) > max(_PASSED_PIXELS // math.prod(self._size), MOST_THREADS):
+            self._passed.popitem(last=False)
 
     def _reopen(self) -> tuple[Any, Any]:
         _close(self._open)
@@ -101,7 +115,8 @@ class _Decoder:
         # Some key frames only begin a gradual refresh, and the decoder shows nothing until that is complete.
         starts = [*self._keys[max(latest - 3, 0) : latest][::-1], 0]
         for attempt, start in enumerate(dict.fromkeys(starts)):
-            if attempt or not start - _LOOK_BEHIND <= self._next <= number:
+            # A frame just ahead is decoded up to, since another thread will want those between.
+            if attempt or not start - MOST_IN_A_BATCH <= self._next <= number:
                 self._frames = _decode(*self._reopen(), self._times, start)
             self._next = self.count
             for at, decoded in self._frames:

@@ -4,21 +4,25 @@ Three readings compete: the scene stays about where it is; it travels; or it tra
 that outshines it. Every thumbnail is judged against a template of the other half, never against itself.
 """
 
+from collections.abc import Sequence
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ..images import TINY, Array, blur, gradients, size_of, spread_out
+from ..images import TINY, Array, all_at_once, blur, gradients, size_of, spread_out
 from .layers import Canvas, parted, spread_of
 from .matching import (
     LEAST_SIGNIFICANCE,
     Peaks,
     band,
     contrast_cap,
+    correlations,
     count_features,
     levelled,
     peaks_between,
+    peaks_of,
     spectrum_of,
 )
 from .path import settle
@@ -64,14 +68,18 @@ class Tracker:
         pairs = zip(shown, fractions, strict=True)
         halves = _templates(np.array([pull(levelled(one, self._cap), part) for one, part in pairs]), shifts, weights)
         halves = _brought_together(halves)
-        self._templates = [*map(_template_spectrum, halves), _template_spectrum(halves[0] + halves[1])]
+        self._templates = np.array([_template_spectrum(one) for one in (*halves, halves[0] + halves[1])])
 
-    def shown(self, thumbnail: Array) -> Array:
-        return (band(thumbnail) - self._fixed) * self._weights
+    def shown(self, thumbnails: Sequence[Array]) -> Array:
+        return (all_at_once(band, thumbnails) - self._fixed) * self._weights
 
-    def locate(self, shown: Array, place_in_survey: int | None = None) -> Peaks:
-        template = self._templates[2 if place_in_survey is None else 1 - place_in_survey % 2]
-        peaks = peaks_between(spectrum_of(levelled(shown, self._cap)), template)
+    def surfaces(self, shown: Array, places_in_survey: Sequence[int | None]) -> Array:
+        """A surveyed thumbnail is correlated with the half that it is not in."""
+        templates = self._templates[[2 if place is None else 1 - place % 2 for place in places_in_survey]]
+        return correlations(spectrum_of(all_at_once(partial(levelled, cap=self._cap), shown)), templates)
+
+    def locate(self, shown: Array, surface: Array) -> Peaks:
+        peaks = peaks_of(surface)
         is_glimpse = self._has_look_alikes and count_features(shown, self._cap) < _CONSTELLATION
         return peaks._replace(is_glimpse=True) if is_glimpse else peaks
 
@@ -82,7 +90,7 @@ class _Reading:
     def __init__(self, bands: Array, has_look_alikes: bool = False) -> None:
         cap = contrast_cap(bands)
         self.bands, self.pictures = bands, np.array([levelled(picture, cap) for picture in bands])
-        self._spectra = [spectrum_of(picture) for picture in self.pictures]
+        self._spectra = spectrum_of(self.pictures)
         self._glimpses = [has_look_alikes and count_features(picture, cap) < _CONSTELLATION for picture in bands]
 
     def _match(self, index: int, template: Array) -> Peaks:

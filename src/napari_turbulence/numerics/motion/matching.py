@@ -1,12 +1,13 @@
 """Where a thumbnail may lie on a template, by cross-correlation that does not wrap round the edges."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..images import TINY, Array, size_of
+from ..images import TINY, Array, Size
 
 # Enough to reach two periods each way in a regular pattern.
 _PEAKS = 20
@@ -91,18 +92,29 @@ def _local_power(picture: Array) -> Array:
     return cv2.sqrBoxFilter(picture, cv2.CV_32F, (9, 9))
 
 
-def spectrum_of(picture: Array) -> Array:
-    """Padded, and scaled so that products give correlation coefficients."""
-    height, width = size_of(picture)
-    padded = np.zeros([cv2.getOptimalDFTSize(int(1.5 * extent)) for extent in (height, width)], np.float32)
-    np.multiply(picture, np.float32(1 / (cv2.norm(picture) + TINY)), out=padded[:height, :width])
-    return cv2.dft(padded, nonzeroRows=height)
+def spectrum_of(pictures: Array) -> Array:
+    """Over the last two axes: padded to even sides, and scaled so that products give correlation coefficients."""
+    from scipy import fft
+
+    height, width = (2 * cv2.getOptimalDFTSize(int(0.75 * extent) or 1) for extent in pictures.shape[-2:])
+    norms = np.sqrt(np.einsum("...ij,...ij", pictures, pictures))[..., None, None]
+    # One axis at a time, which spares the rows of padding.
+    return fft.fft(fft.rfft(pictures / (norms + np.float32(TINY)), width), height, axis=-2, overwrite_x=True)
 
 
-def _centred(surface: Array) -> Array:
-    """NumPy's ``fftshift``, in a fifth of its time."""
-    height, width = size_of(surface)
-    return cv2.copyMakeBorder(surface, height // 2, 0, width // 2, 0, cv2.BORDER_WRAP)[:height, :width]
+def correlations(spectra: Array, templates: Array) -> Array:
+    """At every shift, with none in the middle. Both come from `spectrum_of`."""
+    from scipy import fft
+
+    product = spectra * templates.conj()
+    product *= _centring(product.shape[-2:])
+    return fft.irfft2(product, overwrite_x=True)
+
+
+@lru_cache(maxsize=4)
+def _centring(size: Size) -> Array:
+    """The spectrum of a shift by half of both sides."""
+    return (1 - 2 * (np.indices(size).sum(axis=0) % 2)).astype(np.complex64)
 
 
 def _significance(height: float, padded_size: int) -> float:
@@ -127,11 +139,12 @@ def _lone_peak(surface: Array, summits: Array) -> Peaks | None:
 
 
 def peaks_between(spectrum: Array, template: Array) -> Peaks:
-    """Both come from `spectrum_of`."""
-    product = cv2.mulSpectrums(spectrum, template, 0, conjB=True)
-    period = np.array(product.shape)
-    surface = _centred(cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE))
-    inner = surface[1:-1, 1:-1]
+    return peaks_of(correlations(spectrum, template))
+
+
+def peaks_of(surface: Array) -> Peaks:
+    """Of one of the `correlations`."""
+    period, inner = np.array(surface.shape), surface[1:-1, 1:-1]
     summits = cv2.compare(inner, cv2.dilate(surface, _SQUARE)[1:-1, 1:-1], cv2.CMP_GE)
     if lone := _lone_peak(surface, summits):
         return lone

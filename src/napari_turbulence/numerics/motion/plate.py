@@ -22,8 +22,9 @@ _MOST_SPARSE, _MOST_BANDED = 8_000, 20_000
 _CELL_PER_REACH, _LEAST_CELLS = 1.0, 8
 # The stiffness of a point source, against the firmest hold of the picture.
 _RIGID = 100
-# Below this RMS displacement, in pixels, one linear step is as good as two.
-_LINEAR_REACH = 0.15
+# Below this RMS displacement, in pixels, one linear step is as good as two: the finest detail that the plate sees
+# turns by about a radian per pixel, and a sine is then within 2 % of its argument.
+_LINEAR_REACH = 0.3
 
 
 def detail_of(image: Array) -> Array:

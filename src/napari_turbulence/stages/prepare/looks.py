@@ -1,19 +1,23 @@
 """One look at each frame, for all that Prepare and Subsample need of it."""
 
+import math
+import threading
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ...base.errors import UnreadableFrameError
-from ...base.parallel import Progress, each
+from ...base.parallel import Progress, each_batch
 from ...numerics.camera.interference import without_interference
 from ...numerics.images import (
     TINY,
     Array,
     Size,
+    all_at_once,
     band_pass,
     blur,
     busiest_window,
@@ -37,6 +41,8 @@ _LEAST_SHARED = 0.03
 # Standard deviations by which two halves of the frames must agree.
 _SURE = 5.0
 _PLACES = 32
+# Small frames are looked at several at a time.
+_BATCH_PIXELS = 2**21
 
 Window = tuple[slice, slice]
 
@@ -75,6 +81,19 @@ class Looks(NamedTuple):
     shares_scene: bool
 
 
+class _Shrunk(NamedTuple):
+    #: Among the surveyed frames, if it is one.
+    place: int | None
+    shift: Array | None
+    thumbnail: Array
+    fine: Array
+    #: The thumbnail with any interference left in.
+    striped: Array
+    #: At full size, with its noise as recorded.
+    grainy: Array
+    missing: Array | None
+
+
 class _Seen(NamedTuple):
     peaks: Peaks | None
     shift: Array
@@ -107,32 +126,57 @@ class _Looker:
         self._fine_cell = pixels_per_cell(size_of(survey.typical), source.size)
         busiest = busiest_window(survey.typical, max(int(_NOISE_SIDE / self._fine_cell[0]), 4))
         self._busiest = np.array([part.start for part in busiest]) * self._fine_cell
+        self._turn = threading.Lock()
 
-    def see(self, number: int, shift: Array | None) -> _Seen | str:
-        """At `shift`, in the thumbnail's pixels, or else at the best match."""
+    def see(self, wanted: list[tuple[int, Array | None]]) -> list[_Seen | str]:
+        """Frames by number, at a shift in the thumbnail's pixels or else at the best match.
+
+        A batch is filtered and transformed in a few long calls, during which another thread takes its turn at the
+        many short ones.
+        """
+        tracker = self._survey.tracker
+        found = [self._shrunk(number, shift) for number, shift in wanted]
+        if not (frames := [frame for frame in found if not isinstance(frame, str)]):
+            return [reason for reason in found if isinstance(reason, str)]
+        structures = tracker.shown([frame.thumbnail for frame in frames])
+        details = all_at_once(band_pass, [frame.fine for frame in frames])
+        is_sought = any(frame.shift is None for frame in frames)
+        surfaces = tracker.surfaces(structures, [frame.place for frame in frames]) if is_sought else repeat(None)
+        flat = _flat_shares(np.array([frame.striped for frame in frames]))
+        seen = map(self._judged, frames, structures, details, flat, surfaces)
+        with self._turn:
+            return [frame if isinstance(frame, str) else next(seen) for frame in found]
+
+    def _shrunk(self, number: int, shift: Array | None) -> _Shrunk | str:
         try:
             raw, missing = self._frames.read(number)
         except UnreadableFrameError:
             return "unreadable"
-        findings, tracker = self._survey.findings, self._survey.tracker
+        findings, size = self._survey.findings, self._survey.tracker.size
         plane = self._source.motion_plane(raw)
         calm = plane if findings.interference is None else without_interference(plane, findings.interference)
         fine = findings.normalized(resize(calm, findings.scale.size))
-        is_finer = findings.scale.size >= tracker.size
-        thumbnail = resize(fine, tracker.size) if is_finer else findings.normalized(resize(calm, tracker.size))
+        thumbnail = resize(fine, size) if findings.scale.size >= size else findings.normalized(resize(calm, size))
         darkest, brightest = cv2.minMaxLoc(thumbnail)[:2]
         if darkest == brightest or (missing is not None and missing.mean() > 0.99):
             return "blank"
-        structure, peaks = tracker.shown(thumbnail), None
+        striped = thumbnail if calm is plane else resize(plane, size)
+        grainy = raw if self._source.mosaic else plane
+        return _Shrunk(self._places.get(number), shift, thumbnail, fine, striped, grainy, missing)
+
+    def _judged(self, frame: _Shrunk, structure: Array, detail: Array, flat: Array, surface: Array | None) -> _Seen:
+        peaks, shift = None, frame.shift
         if shift is None:
-            peaks = tracker.locate(structure, self._places.get(number))
+            assert surface is not None
+            peaks = self._survey.tracker.locate(structure, surface)
             shift = peaks.shifts[0]
         moved = shift * self.cell
         look = Look(
-            *self._likeness(thumbnail, structure, shift),
-            *_flat_shares(thumbnail if calm is plane else resize(plane, tracker.size)),
-            *self._detail(fine, missing, moved / self._fine_cell),
-            self._grain(raw if self._source.mosaic else plane, moved),
+            *self._likeness(frame.thumbnail, structure, shift),
+            flat[0],
+            flat[1],
+            *self._detail(frame.fine, detail, frame.missing, moved / self._fine_cell),
+            self._grain(frame.grainy, moved),
         )
         return _Seen(peaks, shift, look, structure)
 
@@ -157,14 +201,16 @@ class _Looker:
         pixels = max(cv2.countNonZero(where), 1)
         return own, self._survey.typical[scene], where, pixels, cv2.mean(self._power[scene], where)[0]
 
-    def _detail(self, fine: Array, missing: Array | None, shift: Array) -> tuple[float, float, float, float]:
+    def _detail(
+        self, fine: Array, detail: Array, missing: Array | None, shift: Array
+    ) -> tuple[float, float, float, float]:
         """Relative to the same part of the scene, since drift changes which part a frame shows."""
         down, across = map(round, shift.tolist())
         known = None if missing is None else (~resize_mask(missing, size_of(fine))).view(np.uint8)
         own, scene, where, pixels, scene_power = (
             self._fine_scene(down, across) if known is None else self._fine_at(down, across, known)
         )
-        power = cv2.norm(band_pass(fine)[own], cv2.NORM_L2SQR, where) / pixels
+        power = cv2.norm(detail[own], cv2.NORM_L2SQR, where) / pixels
         difference = cv2.norm(fine[own], scene, cv2.NORM_L2SQR, None if known is None else known[own]) / where.size
         return power, scene_power, pixels, difference
 
@@ -193,22 +239,21 @@ def _overlap(size: Size, down: int, across: int) -> tuple[Window, Window]:
     )
 
 
-def _flat_shares(picture: Array) -> tuple[float, float]:
-    """Of rows and of columns. A few pixels of each tell."""
-    sparse = picture[:, :: picture.shape[1] // 8 or 1].T, picture[:: picture.shape[0] // 8 or 1]
-    rows, columns = (1 - np.count_nonzero((lines != lines[0]).any(axis=0)) / lines.shape[1] for lines in sparse)
-    return rows, columns
+def _flat_shares(pictures: Array) -> Array:
+    """(N, 2): of rows and of columns. A few pixels of each tell."""
+    _, height, width = pictures.shape
+    sparse = pictures[:, :, :: width // 8 or 1].swapaxes(1, 2), pictures[:, :: height // 8 or 1]
+    return np.transpose([(lines == lines[:, :1]).all(axis=1).mean(axis=1) for lines in sparse])
 
 
 def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progress: Progress | None) -> Looks:
-    looker, still = _Looker(source, survey), np.zeros(2)
+    looker, still, batch = _Looker(source, survey), np.zeros(2), _BATCH_PIXELS // math.prod(source.size)
     seen: dict[int, tuple[Peaks | None, Array, Look]] = {}
     empty: dict[int, str] = {}
     halves, power = np.zeros((2, *survey.tracker.size), np.float32), 0.0
     counts = np.zeros(2)
-    found = each(
-        lambda number: looker.see(number, None if moving else still), numbers.tolist(), progress, "Checking frames"
-    )
+    wanted = [(number, None if moving else still) for number in numbers.tolist()]
+    found = each_batch(looker.see, wanted, batch, progress, "Checking frames")
     for at, (number, view) in enumerate(zip(numbers.tolist(), found, strict=True)):
         if isinstance(view, str):
             empty[number] = view
@@ -231,7 +276,8 @@ def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progre
         shifts, confidence = np.zeros_like(shifts), np.zeros_like(confidence)
     # Frames whose best match was not believed are looked at again where they now lie.
     doubted = [at for at, (_, shift, _) in enumerate(seen.values()) if np.abs(shift - shifts[at]).max() > 0.5]
-    again = each(lambda at: looker.see(int(kept[at]), shifts[at]), doubted, progress, "Checking doubtful frames")
+    wanted = [(int(kept[at]), shifts[at]) for at in doubted]
+    again = each_batch(looker.see, wanted, batch, progress, "Checking doubtful frames")
     for at, view in zip(doubted, again, strict=True):
         table[at] = table[at] if isinstance(view, str) else view.look
     return Looks(kept, Look(*table.T), shifts * looker.cell, confidence, empty, bool(shares_scene))
