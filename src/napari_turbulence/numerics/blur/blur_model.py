@@ -27,6 +27,8 @@ _STEPS = 4096
 _OVERSTATED = (0.03, 0.15)
 # Samples cover the finer grid unevenly, so what a pixel and its drop let through less of than this is not restored.
 _LEAST_SAMPLED = 0.4
+# Cycles per raw pixel beyond which that unevenness mirrors the scene's strong low frequencies, by a chance amount.
+_MIRRORED = 0.7
 # The mean attenuation over its spread between frames: an empirical ratio, from simulations.
 _DEPTH_PER_SPREAD = 2.15
 # `edge_blur` finds up to this much in photographs that are sharp.
@@ -179,7 +181,7 @@ def _diffraction_limit(picture: Array, noise: Array, turbulence: Blur) -> tuple[
     """The resolution at which a power-law scene best explains the spectrum, and the misfit of its logarithm."""
     frequency = radial_frequency(picture.shape[:2])
     (rings, power), (_, floor) = (ring_means(np.abs(tapered_spectrum(p)) ** 2, frequency, 64) for p in (picture, noise))
-    used = (rings > 0.02) & (rings < 0.55)
+    used = (rings > 0.02) & (rings < min(0.55, _MIRRORED / turbulence.pixel))
     rings, power, floor = rings[used], power[used] + TINY**2, floor[used] + TINY**2
     resolutions = np.geomspace(0.5, 16, 70)
     scenes = rings ** -np.arange(1.5, 4, 0.1)[:, None, None]
