@@ -10,9 +10,11 @@ from recordings import disc, mosaic, noisy, psnr, rms, scene, texture, turbulent
 from scipy import fft, ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.numerics.blur.aperture import D_OVER_R0, transfers
+from napari_turbulence.numerics.blur.aperture import D_OVER_R0, diffraction, transfers
+from napari_turbulence.numerics.blur.blur_model import Blur, measure_blur
 from napari_turbulence.numerics.blur.edges import bell, overstated_share
 from napari_turbulence.numerics.camera.blocks import has_blocks
+from napari_turbulence.numerics.spectra import radial_frequency
 from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
 from napari_turbulence.simulation.scenes import photograph
 from napari_turbulence.stacks.info import Info
@@ -117,6 +119,25 @@ def test_drizzle_recovers_what_large_pixels_missed_and_overlays_its_input(upscal
     assert result._info.pixel_size == (3 / upscale,) * 2
     assert psnr(result.image, truth) > psnr(enlarged, truth) + 0.5
     assert rms((result.image - enlarged)[6:-6, 6:-6]) < 0.02
+
+
+@pytest.mark.parametrize("upscale", [1.5, 2, 3])
+def test_samples_that_fall_unevenly_leave_no_comb_in_a_slope(upscale):
+    rows = np.arange(64, dtype=np.float32)[:, None] + np.zeros(64, np.float32)
+    fused = nt.fuse(np.array([np.cos((rows + 0.5) * np.pi / 16)] * 6), fusion="mean", upscale=upscale).low_rank[:, 5]
+    assert rms(fused - np.cos((np.arange(len(fused)) + 0.5) * np.pi / 16 / upscale)) < 0.002
+
+
+@pytest.mark.parametrize("comb", [0, 0.02])
+def test_a_drizzled_pictures_cut_off_is_found_whatever_uneven_sampling_mirrors(comb):
+    frequency, turbulence = radial_frequency((192, 192)), Blur(0.3, 0.14, drop=0.56, pixel=2)
+    white, noise, other = np.random.default_rng(0).standard_normal((3, 192, 192))
+    spectrum = fft.rfft2(white) * np.maximum(frequency, 0.01) ** -1.25 * turbulence.transfer(frequency)
+    picture = 0.005 * fft.irfft2(spectrum * diffraction(2 * frequency))
+    picture += comb * picture * (-1) ** np.arange(192) + 1e-4 * noise
+    blur = measure_blur(picture.astype(np.float32), 1e-4 * other.astype(np.float32), turbulence)
+    assert blur.resolution == pytest.approx(2, rel=0.15)
+    assert blur.aperture > 0.8
 
 
 @pytest.mark.parametrize(("shake", "least"), [(2, 36), (0, 28)])

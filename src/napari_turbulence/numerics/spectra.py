@@ -67,6 +67,14 @@ def cubic_transfer(frequency: Array) -> Array:
     return np.interp(frequency * 0.92, grid, along) * np.interp(frequency * 0.38, grid, along)
 
 
+def enlarged_by_cosines(image: Array, size: Size) -> Array:
+    """For a smooth (Y, X[, C]) picture. Cubic interpolation leaves faint steps in a slope, which deblurring shows."""
+    from scipy import fft
+
+    level = image.mean(axis=(0, 1))
+    return level + fft.idctn(fft.dctn(image - level, axes=(0, 1), norm="forward"), s=size, axes=(0, 1), norm="forward")
+
+
 def made_periodic(image: Array, margin: int) -> Array:
     """`image` in the top left corner of a larger one, with mirrored borders that fade into each other."""
     for axis in (-2, -1):

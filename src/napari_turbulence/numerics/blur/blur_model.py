@@ -29,6 +29,8 @@ _OVERSTATED = (0.03, 0.15)
 _LEAST_SAMPLED = 0.4
 # Cycles per raw pixel beyond which that unevenness mirrors the scene's strong low frequencies, by a chance amount.
 _MIRRORED = 0.7
+# Frames worth drizzling level off at a higher frequency, but beyond this factor the rings cannot show that they do.
+_FURTHEST_KNEE = 1.4
 # The mean attenuation over its spread between frames: an empirical ratio, from simulations.
 _DEPTH_PER_SPREAD = 2.15
 # `edge_blur` finds up to this much in photographs that are sharp.
@@ -158,7 +160,8 @@ def measure_blur(picture: Array, noise: Array, turbulence: Blur, cutoff: float |
         return given
     resolution, misfit = _diffraction_limit(picture, noise, turbulence)
     fits_an_aperture = float(np.clip((0.2 - misfit) / 0.07, 0, 1))
-    levels_off = float(np.clip((0.33 - turbulence.knee) / 0.1, 0, 1) * np.clip(turbulence.depth / 0.1 - 0.5, 0, 1))
+    knee = turbulence.knee * max(turbulence.pixel / _FURTHEST_KNEE, 1)
+    levels_off = float(np.clip((0.33 - knee) / 0.1, 0, 1) * np.clip(turbulence.depth / 0.1 - 0.5, 0, 1))
     blur = replace(turbulence, resolution=resolution, aperture=fits_an_aperture * levels_off)
     # Optics that would blur far more than the picture is blurred were stated wrongly.
     is_stated = cutoff is not None and 1 / (cutoff * binning) < 1.3 * resolution

@@ -10,11 +10,14 @@ from ...base.options import Options
 from ...numerics.blur.blur_model import Blur
 from ...numerics.camera.mosaic import BAYER_PATTERNS
 from ...numerics.fusion.drizzle import DROP, drizzled, drops, places
-from ...numerics.images import Array, Size, per_channel, resize, shrunk_size
+from ...numerics.images import Array, Size, blur, per_channel, resize, shrunk_size
+from ...numerics.spectra import enlarged_by_cosines
 from ...stacks.frames import Frames
 
 # Demosaicing loses nothing of a scene whose finest detail is coarser than a mosaic's own motion plane can show.
 _FINEST_BINNING = 2
+# Raw pixels. What is smoother is interpolated without loss, and would be combed by samples that fall unevenly.
+_SMOOTH = 1.0
 
 
 class FinerGrid:
@@ -37,7 +40,7 @@ class FinerGrid:
         """On any thread. `weights` are Fuse's, for the registered frame."""
         at = places(self._frames.field(index), self._frames.frame_size, self._size)
         samples = raw if self._pattern else self._frames.source.developed(raw)
-        values, nearness = drops(samples - self._level, at, self._pattern)
+        values, nearness = drops(samples - self._smooth(samples), at, self._pattern)
         weights = per_channel(resize(weights, self._size), values)
         return values * weights, nearness * weights
 
@@ -45,20 +48,28 @@ class FinerGrid:
         self._sums[half] += values
         self._weights[half] += weights
 
-    def finish(self, picture: Array, halves: list[Array], totals: Array, blur: Blur) -> tuple[Array, list[Array], Blur]:
+    def finish(
+        self, picture: Array, halves: list[Array], totals: Array, known: Blur
+    ) -> tuple[Array, list[Array], Blur]:
         """From what interpolation gave, which fills in where the motion brought no samples."""
+        count = len(self._frames)
 
         def mixed(interpolated: Array, part: slice) -> Array:
             sums, weights, total = (array[part].sum(axis=0) for array in (self._sums, self._weights, totals))
-            enlarged = self._enlarged(interpolated) - self._level
-            return self._level + drizzled(sums, weights, enlarged, resize(total, self._size), len(self._frames))
+            smooth = self._smooth(interpolated, float(np.hypot(_SMOOTH, DROP)))
+            rest = drizzled(sums, weights, self._enlarged(interpolated - smooth), resize(total, self._size), count)
+            return rest + (smooth if self._pattern else enlarged_by_cosines(np.asarray(smooth), self._size))
 
         factor = self._size[0] / self._frames.frame_size[0]
         # A binned copy of the finer picture shows what the same binning of a frame did.
-        binning = 1 if blur.binning == 1 else round(blur.binning * factor)
-        knee = blur.knee * binning / (blur.binning * factor)
-        finer = replace(blur, knee=knee, binning=binning, drop=DROP * factor, pixel=factor)
+        binning = 1 if known.binning == 1 else round(known.binning * factor)
+        knee = known.knee * binning / (known.binning * factor)
+        finer = replace(known, knee=knee, binning=binning, drop=DROP * factor, pixel=factor)
         return mixed(picture, slice(2)), [mixed(half, slice(at, at + 1)) for at, half in enumerate(halves)], finer
+
+    def _smooth(self, samples: Array, sigma: float = _SMOOTH) -> Array | np.float32:
+        """The part that is left to interpolation. A mosaic's fine colours would hide in it."""
+        return self._level if self._pattern else blur(samples, sigma)
 
     def _enlarged(self, picture: Array) -> Array:
         planes = np.moveaxis(np.atleast_3d(picture), -1, 0)
