@@ -4,7 +4,7 @@ import cv2
 import pytest
 
 import napari_turbulence as nt
-from napari_turbulence.base.parallel import MOST_IN_A_BATCH, each, each_batch, stop_if_abandoned, thread_count
+from napari_turbulence.base.parallel import MOST_IN_A_BATCH, each, each_batch, next_batch, stop_if_abandoned, thread_count
 
 
 def test_results_come_in_order_and_the_work_runs_only_a_little_ahead():
@@ -35,3 +35,12 @@ def test_batches_come_back_item_by_item_and_progress_counts_items():
     found = each_batch(lambda some: [(n, len(some)) for n in some], [*range(7)], 3, lambda *now: said.append(now), "x")
     assert list(found) == [(n, 3) for n in range(6)] + [(6, 1)]
     assert sorted(set(said)) == [("x", done, 7) for done in range(8)]
+
+
+def test_one_quick_item_does_not_make_a_long_batch_but_a_run_of_them_does():
+    assert next_batch(1, 0, 100) == 2
+    batch = 1
+    for _ in range(10):
+        batch = next_batch(batch, 0, 100)
+    assert batch == MOST_IN_A_BATCH
+    assert next_batch(batch, 1, 100) == 1

@@ -141,13 +141,16 @@ def _on_threads(
                 while not wait([running[0]], _PATIENCE_SECONDS).done:
                     while_waiting()
                 results, seconds = running.popleft().result()
-                batch = size or max(
-                    min(int(_BATCH_SECONDS / (seconds + 1e-6)), MOST_IN_A_BATCH, len(items) // (8 * threads)), 1
-                )
+                batch = size or next_batch(batch, seconds, len(items) // (8 * threads))
                 yield from results
         finally:
             abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def next_batch(batch: int, seconds_each: float, most: int) -> int:
+    """It grows by steps: one quick item among slow ones would else send a long batch, for which all others wait."""
+    return max(min(int(_BATCH_SECONDS / (seconds_each + 1e-6)), 2 * batch, MOST_IN_A_BATCH, most), 1)
 
 
 def stop_if_abandoned() -> None:

@@ -141,7 +141,9 @@ def _solver(system: Any, grid: Size) -> Callable[[Array], Array]:
     from scipy.sparse.linalg import splu
 
     if not _MOST_SPARSE < np.prod(grid) < _MOST_BANDED:
-        return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+        # SuperLU solves the quicker with a factor's transpose.
+        lu = splu(system.T.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return lambda force: lu.solve(force, "T")
     # The band is narrowest with both components side by side, and the short axis next.
     order = (
         np.arange(system.shape[0]).reshape(2, *grid).transpose((1, 2, 0) if grid[1] < grid[0] else (2, 1, 0)).ravel()
