@@ -4,7 +4,14 @@ import cv2
 import pytest
 
 import napari_turbulence as nt
-from napari_turbulence.base.parallel import MOST_IN_A_BATCH, each, each_batch, next_batch, stop_if_abandoned, thread_count
+from napari_turbulence.base.parallel import (
+    MOST_IN_A_BATCH,
+    each,
+    each_batch,
+    next_batch,
+    stop_if_abandoned,
+    thread_count,
+)
 
 
 def test_results_come_in_order_and_the_work_runs_only_a_little_ahead():

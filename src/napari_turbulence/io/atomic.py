@@ -3,12 +3,16 @@
 import os
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from ..base.errors import InputError
+from ..numerics.images import Array
 from .names import files_in, is_zarr
+
+# Bytes: enough for the disk to write at its full speed.
+_SENT_AT_ONCE = 2**25
 
 
 def check_target(target: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -50,6 +54,18 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
         raise _unwritable(target, error) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def sent_ahead(frames: Iterable[Array], file: BinaryIO) -> Iterator[Array]:
+    """`frames` for a writer of `file`. The disk takes them meanwhile, so the last sync has little to wait for."""
+    unsent = 0
+    for frame in frames:
+        yield frame
+        unsent += frame.nbytes
+        if unsent >= _SENT_AT_ONCE and hasattr(os, "posix_fadvise"):
+            unsent = 0
+            with suppress(OSError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _beside(target: Path) -> Path:

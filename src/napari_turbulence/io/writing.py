@@ -16,7 +16,7 @@ from ..stacks.capture import Capture, as_capture, unwrap
 from ..stacks.fields import Fields, as_fields
 from ..stacks.frames import Frames
 from ..stacks.volumes import Volumes
-from .atomic import check_target, replacing
+from .atomic import check_target, replacing, sent_ahead
 from .formats.field_file import write_fields
 from .formats.motion_table import write_motion
 from .names import FITS, TIFF
@@ -158,7 +158,7 @@ def _write_stack(
         picture = np.asarray(stack[index], np.float32)
         return picture if dtype.kind == "f" else as_integers(picture * scale, dtype)
 
-    frames = each(frame, range(len(stack)), progress, "Writing")
+    frames = sent_ahead(each(frame, range(len(stack)), progress, "Writing"), file)
     if suffix == ".ser":
         from .formats.ser import write_ser
 
