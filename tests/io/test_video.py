@@ -95,6 +95,16 @@ def test_a_frame_is_the_same_in_order_and_at_random(tmp_path, monkeypatch, name,
         np.testing.assert_array_equal(capture[number], wanted[number])
 
 
+@pytest.mark.parametrize("period", [5, 9, 13])
+def test_a_jump_into_a_gradually_refreshed_video_shows_what_a_player_does(tmp_path, monkeypatch, period):
+    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    frames = np.concatenate([COLOUR, COLOUR[:, ::-1], COLOUR[:, :, ::-1]])
+    options = {"x264-params": f"keyint={period}:intra-refresh=1:scenecut=0"}
+    path = encode(tmp_path / "a.mkv", frames, "libx264", "yuv420p", **options)
+    for number, wanted in enumerate(played(path)):
+        np.testing.assert_array_equal(nt.read(path)[number], wanted)
+
+
 def test_a_palette_reaches_every_frame(tmp_path, monkeypatch):
     monkeypatch.setattr(video, "_CACHE_BYTES", 1)
     monkeypatch.setattr(video, "_PASSED_PIXELS", 1)

@@ -13,6 +13,7 @@ from typing import Any
 import av
 import cv2
 import numpy as np
+from av.video.frame import PictureType
 
 from ...base.errors import InputError, UnreadableFrameError
 from ...base.parallel import MOST_IN_A_BATCH, MOST_THREADS
@@ -30,6 +31,7 @@ _PASSED_PIXELS = 2**24
 # Grey is told from colour on this many key frames across the video, or on all frames if it has few key frames.
 _PROBES = 24
 _FULL_RANGE = 2
+_PREDICTED = (PictureType.P, PictureType.B)
 _PLANAR_8_BIT = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p")
 
 
@@ -112,21 +114,29 @@ class _Decoder:
 
     def _up_to(self, number: int) -> Iterator[tuple[int, Any]]:
         latest = bisect.bisect_right(self._keys, number)
-        # Some key frames only begin a gradual refresh, and the decoder shows nothing until that is complete.
-        starts = [*self._keys[max(latest - 3, 0) : latest][::-1], 0]
-        for attempt, start in enumerate(dict.fromkeys(starts)):
-            # A frame just ahead is decoded up to, since another thread will want those between.
-            if attempt or not start - MOST_IN_A_BATCH <= self._next <= number:
-                self._frames = _decode(*self._reopen(), self._times, start)
-            self._next = self.count
-            for at, decoded in self._frames:
-                self._next = at + 1
-                yield at, decoded
-                if at == number:
-                    return
-                if at > number:
-                    break
-            self._next = self.count
+        start = self._keys[latest - 1] if latest else 0
+        # A frame just ahead is decoded up to, since another thread will want those between.
+        is_near = start - MOST_IN_A_BATCH <= self._next <= number
+        self._next = self.count
+        if not is_near:
+            self._frames = self._from(start)
+        for at, decoded in self._frames:
+            self._next = at + 1
+            yield at, decoded
+            if at >= number:
+                return
+        self._next = self.count
+
+    def _from(self, key: int) -> Iterator[tuple[int, Any]]:
+        frames = _decode(*self._reopen(), self._times, key)
+        if not key:
+            return frames
+        first = next(frames, None)
+        if first and first[0] == key and first[1].pict_type not in _PREDICTED:
+            return chain([first], frames)
+        # Its key frames only begin a gradual refresh, which a decoder may call complete while it is still wrong.
+        self._keys = []
+        return self._from(0)
 
     def _choose_format(self, as_colour: bool) -> None:
         # Key frames, where there are many, since they decode without their neighbours.
