@@ -105,6 +105,20 @@ def test_a_jump_into_a_gradually_refreshed_video_shows_what_a_player_does(tmp_pa
         np.testing.assert_array_equal(nt.read(path)[number], wanted)
 
 
+def test_one_damaged_key_frame_does_not_end_seeking(tmp_path, monkeypatch):
+    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
+    path = encode(tmp_path / "a.mov", np.concatenate([COLOUR] * 4), "png", "rgb24")
+    parts = path.read_bytes().split(b"IHDR")
+    path.write_bytes(b"IHDR".join(parts[:6]) + b"lost" + b"IHDR".join(parts[6:]))
+    capture, starts, decode = nt.read(path), [], video._decode
+    with pytest.raises(nt.InputError, match="frame 5 cannot be decoded"):
+        capture[5]
+    monkeypatch.setattr(video, "_decode", lambda *given: starts.append(given[-1]) or decode(*given))
+    np.testing.assert_array_equal(capture[60], COLOUR[12])
+    assert starts == [60]
+
+
 def test_a_palette_reaches_every_frame(tmp_path, monkeypatch):
     monkeypatch.setattr(video, "_CACHE_BYTES", 1)
     monkeypatch.setattr(video, "_PASSED_PIXELS", 1)

@@ -31,6 +31,7 @@ _PASSED_PIXELS = 2**24
 # Grey is told from colour on this many key frames across the video, or on all frames if it has few key frames.
 _PROBES = 24
 _FULL_RANGE = 2
+# Frames that lean on others, and so cannot be the first after a seek.
 _PREDICTED = (PictureType.P, PictureType.B)
 _PLANAR_8_BIT = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p")
 
@@ -131,11 +132,12 @@ class _Decoder:
         frames = _decode(*self._reopen(), self._times, key)
         if not key:
             return frames
-        first = next(frames, None)
-        if first and first[0] == key and first[1].pict_type not in _PREDICTED:
-            return chain([first], frames)
-        # Its key frames only begin a gradual refresh, which a decoder may call complete while it is still wrong.
-        self._keys = []
+        if first := next(frames, None):
+            if first[1].pict_type in _PREDICTED:
+                # Its key frames only begin a gradual refresh, which a decoder may call complete while still wrong.
+                self._keys = []
+            elif first[0] == key:
+                return chain([first], frames)
         return self._from(0)
 
     def _choose_format(self, as_colour: bool) -> None:
