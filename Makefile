@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-oldest test-newest lint
 
 demo: .venv/installed
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then sh scripts/system_packages.sh qt; fi
@@ -10,6 +10,10 @@ demo: .venv/installed
 test: .venv/installed
 	@sh scripts/system_packages.sh qt xvfb
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+test-oldest test-newest: .venv/installed
+	@sh scripts/system_packages.sh qt xvfb
+	sh scripts/test_in.sh $(@:test-%=%)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -164,7 +164,10 @@ def test_nwb_and_matlab_store_columns_before_rows(tmp_path, suffix):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_ome_zarr_gives_its_finest_level_with_its_scales_and_takes_no_output(tmp_path, version):
-    root = zarr.open_group(path := tmp_path / "a.zarr", zarr_format=version)
+    is_old = zarr.__version__ < "3"
+    if is_old and version == 3:
+        pytest.skip("Zarr 3 is needed to write it")
+    root = zarr.open_group(str(path := tmp_path / "a.zarr"), **({} if is_old else {"zarr_format": version}))
     root["0"], root["1"] = VOLUMES.swapaxes(1, 2), VOLUMES.swapaxes(1, 2)[..., ::2, ::2]
     axes = [{"name": "t", "type": "time", "unit": "millisecond"}, {"name": "c", "type": "channel"}]
     axes += [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]

@@ -15,7 +15,8 @@ def encode(path, frames, codec, pixels, **options):
     layout = "rgb24" if frames.ndim == 4 else "gray16le" if frames.itemsize == 2 else "gray"
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, 25, options)
-        stream.height, stream.width, stream.pix_fmt = *frames.shape[1:3], pixels
+        coder = video._codec(stream)
+        coder.height, coder.width, coder.pix_fmt = *frames.shape[1:3], pixels
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame.copy(), layout)))
         container.mux(stream.encode())
@@ -125,7 +126,8 @@ def test_a_palette_reaches_every_frame(tmp_path, monkeypatch):
     palette = np.uint8([[255, *[255 - level] * 3] for level in range(256)])
     with av.open(str(tmp_path / "a.avi"), "w") as container:
         stream = container.add_stream("rawvideo", 25)
-        stream.height, stream.width, stream.pix_fmt = 80, 96, "pal8"
+        coder = video._codec(stream)
+        coder.height, coder.width, coder.pix_fmt = 80, 96, "pal8"
         for frame in np.concatenate([GREY] * 2):
             container.mux(stream.encode(av.VideoFrame.from_ndarray((frame, palette), "pal8")))
     np.testing.assert_array_equal(nt.read(tmp_path / "a.avi")[[30, 2, 17]], 255 - GREY[[14, 2, 1]])
@@ -136,8 +138,9 @@ def test_the_colour_matrix_and_range_are_the_files(tmp_path, matrix, extent):
     colours = np.broadcast_to(np.uint8([[220, 40, 30], [5, 5, 5], [20, 200, 240]]).repeat(32, axis=0), (4, 80, 96, 3))
     with av.open(str(tmp_path / "a.mkv"), "w") as container:
         stream = container.add_stream("ffv1", 25)
-        stream.height, stream.width, stream.pix_fmt = 80, 96, "yuv444p"
-        stream.codec_context.colorspace, stream.codec_context.color_range = matrix, extent
+        coder = video._codec(stream)
+        coder.height, coder.width, coder.pix_fmt = 80, 96, "yuv444p"
+        coder.colorspace, coder.color_range = matrix, extent
         for frame in colours:
             coding = {"dst_colorspace": matrix, "dst_color_range": extent, "src_color_range": 2}
             container.mux(
@@ -151,7 +154,8 @@ def test_the_colour_matrix_and_range_are_the_files(tmp_path, matrix, extent):
 def test_a_phones_video_is_turned_upright(tmp_path, degrees, mirrored):
     with av.open(str(tmp_path / "a.mov"), "w") as container:
         stream = container.add_stream("png", 25)
-        stream.height, stream.width, stream.pix_fmt = 80, 96, "gray"
+        coder = video._codec(stream)
+        coder.height, coder.width, coder.pix_fmt = 80, 96, "gray"
         stream.set_display_rotation(degrees, hflip=mirrored)
         for frame in GREY[:2]:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame.copy(), "gray")))
@@ -172,3 +176,12 @@ def test_colour_that_comes_late_or_seldom_is_never_lost_in_silence(tmp_path):
     with pytest.raises(nt.InputError, match="name its axes as TYXS"):
         nt.read(path)[0]
     np.testing.assert_array_equal(nt.read(path, axes="TYXS"), frames)
+
+
+@pytest.mark.parametrize(("codec", "pixels"), [("mjpeg", "yuvj420p"), ("mpeg4", "yuv420p")])
+def test_a_grey_video_whose_last_frame_is_cut_off_stays_grey(tmp_path, codec, pixels):
+    whole = np.asarray(nt.read(path := encode(tmp_path / "a.avi", GREY, codec, pixels)))
+    with av.open(str(path)) as container:
+        last = [packet for packet in container.demux() if packet.size][-1]
+    (cut := tmp_path / "cut.avi").write_bytes(path.read_bytes()[: last.pos + last.size * 2 // 3])
+    np.testing.assert_array_equal(nt.read(cut), whole[:-1])

@@ -8,6 +8,7 @@ from napari.layers._layer_actions import _convert_to_labels, _duplicate_layer, _
 from recordings import restored, scene, turbulent
 
 import napari_turbulence as nt
+from napari_turbulence.plugin.layers.caption import text_overlay
 from napari_turbulence.plugin.forms.wording import in_viewer_words
 
 
@@ -111,9 +112,9 @@ def test_kept_frames_show_their_numbers_in_the_recording(bench):
     bench.record()
     numbers = bench.open("Subsample")(keep=4).indices
     bench.viewer.dims.set_point(0, 2)
-    assert bench.viewer.canvas.overlays.text.text == f"frame {numbers[2]} of the recording"
+    assert text_overlay(bench.viewer).text == f"frame {numbers[2]} of the recording"
     bench.layers["kept: rec"].visible = False
-    assert not bench.viewer.canvas.overlays.text.visible
+    assert not text_overlay(bench.viewer).visible
 
 
 @pytest.mark.parametrize("order", ["tcz", "czt", "ztc"])

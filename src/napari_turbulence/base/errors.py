@@ -13,6 +13,10 @@ class UnreadableFrameError(InputError):
     """One frame is damaged; the others may be fine."""
 
 
+class SoftwareError(InputError):
+    """A file cannot be read here for a cause that does not lie in it."""
+
+
 class Cancelled(Exception):
     """Raise this from a progress callback to stop the work."""
 

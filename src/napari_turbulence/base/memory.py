@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .errors import InputError
+from .limits import free_memory
 
 
 @contextmanager
@@ -20,9 +21,7 @@ def temporary_space() -> Iterator[None]:
 
 
 def require_memory(needed: int, what: str, instead: str) -> None:
-    import psutil
-
-    free = psutil.virtual_memory().available
+    free = free_memory()
     if needed > free:
         raise InputError(
             f"{what} needs about {needed / 2**30:.1f} GiB of memory and {free / 2**30:.1f} GiB is free; "

@@ -1,6 +1,5 @@
 """Threads over frames, with progress and cancelling."""
 
-import os
 import threading
 import time
 from collections import deque
@@ -13,6 +12,7 @@ from typing import TypeVar
 import cv2
 
 from .errors import Cancelled
+from .limits import usable_cores
 
 Progress = Callable[[str, int, int], object]
 """Called as ``progress(step, done, total)`` on the caller's thread. Whatever it raises stops the work."""
@@ -34,8 +34,7 @@ _opencv_threads: list[int] = []
 
 
 def thread_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, MOST_THREADS)
+    return min(usable_cores(), MOST_THREADS)
 
 
 @contextmanager

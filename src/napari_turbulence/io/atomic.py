@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,9 +28,15 @@ def check_target(target: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> 
         probe.touch(exist_ok=False)
         probe.unlink()
         # Raises for a name that is too long, and for nothing else that matters here.
-        target.exists()
+        is_there = target.exists()
     except OSError as error:
         raise _unwritable(target, error) from error
+    try:
+        if is_there:
+            # This changes nothing, and Windows refuses it for a file that is open, as it would the real thing.
+            target.replace(target)
+    except OSError as error:
+        raise InputError(f"{target}: it cannot be replaced ({error.strerror}); is it open in a program?") from error
 
 
 def check_not_an_input(target: Path, inputs: Iterable[Path]) -> None:
@@ -49,11 +56,25 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        put_in_place(draft, target)
     except OSError as error:
         raise _unwritable(target, error) from error
     finally:
         draft.unlink(missing_ok=True)
+
+
+def put_in_place(finished: Path, target: Path) -> None:
+    """Where `target` has become busy meanwhile, the work is kept beside it, and the refusal says so."""
+    try:
+        finished.replace(target)
+    except OSError as error:
+        stem, dot, suffixes = target.name.partition(".")
+        names = (target.with_name(f"{stem} ({number}){dot}{suffixes}") for number in count(2))
+        spare = next(name for name in names if not os.path.lexists(name))
+        finished.rename(spare)
+        raise InputError(
+            f"{target}: it cannot be replaced ({error.strerror}), so the result was saved as {spare.name}"
+        ) from error
 
 
 def sent_ahead(frames: Iterable[Array], file: BinaryIO) -> Iterator[Array]:

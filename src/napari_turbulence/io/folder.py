@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.errors import InputError, UnreadableFrameError
+from ..base.errors import InputError, SoftwareError, UnreadableFrameError
 from ..numerics.images import Array, spread_out
 from ..stacks.capture import Capture
 from ..stacks.info import Info
@@ -18,6 +18,7 @@ from ..stacks.lazy import LazyArray
 from ..stacks.sky import Card
 from .names import natural_order
 from .raw import Opened
+from .stamps import Stamps
 
 # How acquisition programs name a file's channel, plane and stage position.
 _TOKENS = {
@@ -53,9 +54,8 @@ def arranged_by_name(files: Sequence[Path], position: str | None) -> Arrangement
     notes = [f"Left out {len(wanted) - len(whole)} time points that lack a channel or a plane."] * (whole != wanted)
     if len(positions) > 1 and not position:
         notes.append(f"It holds {len(positions)} stage positions; using the first. Name another as the dataset.")
-    return Arrangement(
-        [[[(table[key], 0) for key in plane] for plane in frame] for frame in whole], Info(notes=tuple(notes))
-    )
+    info = Info(notes=tuple(notes), channels=() if all(map(str.isdecimal, channels)) else tuple(channels))
+    return Arrangement([[[(table[key], 0) for key in plane] for plane in frame] for frame in whole], info)
 
 
 def _key(file: Path) -> tuple[str, str, str, str]:
@@ -79,11 +79,14 @@ def open_arranged(
     counts = len(arrangement.pages), len(arrangement.pages[0]), len(arrangement.pages[0][0])
     pages = [page for frame in arrangement.pages for plane in frame for page in plane]
     files = list(dict.fromkeys(file for file, _ in pages))
+    stamps = Stamps(files)
 
     @lru_cache(maxsize=8 if len(files) < len(pages) else 0)
     def opened(file: Path) -> Capture:
         try:
             return open_file(file)
+        except SoftwareError:
+            raise
         except InputError as error:
             raise UnreadableFrameError(str(error)) from error
 
@@ -93,6 +96,7 @@ def open_arranged(
 
     def load(number: int) -> Array:
         file, page = pages[number]
+        stamps.check(file)
         if (capture := opened(file)).shape[1:] != model.shape[1:] or capture.dtype != model.dtype:
             raise _unlike(file, capture, model)
         if page >= len(capture):
@@ -117,6 +121,7 @@ def open_arranged(
         unit=known.unit or model.info.unit,
         z_step=known.z_step,
         interval=known.interval,
+        channels=known.channels or model.info.channels,
     )
     return Opened(frames, labels, info, is_sure=True)
 

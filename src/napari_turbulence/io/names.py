@@ -10,8 +10,10 @@ FITS = (".fits", ".fit", ".fts", ".fz")
 STILL = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".webp")
 VIDEO = (".avi", ".mp4", ".mov", ".mkv", ".m4v", ".gif")
 HDF5 = (".h5", ".hdf5", ".hdf", ".nwb", ".mat")
+MRC = (".mrc", ".mrcs")
 FRAME_SUFFIXES = (*TIFF, *FITS, *STILL, ".npy")
-SUFFIXES = (".ser", *VIDEO, *HDF5, *FRAME_SUFFIXES)
+SUFFIXES = (".ser", *VIDEO, *HDF5, ".nd2", ".czi", ".lif", *MRC, *FRAME_SUFFIXES)
+ZARR_HEADERS = (".zgroup", ".zarray", "zarr.json")
 
 _SAME_FORMAT = {".jpeg": ".jpg", ".tiff": ".tif", ".fit": ".fits", ".fts": ".fits"}
 
@@ -26,7 +28,7 @@ def suffix_of(path: Path) -> str:
 
 
 def is_zarr(path: Path) -> bool:
-    return path.is_dir() and any((path / name).exists() for name in (".zgroup", ".zarray", "zarr.json"))
+    return path.is_dir() and any((path / name).exists() for name in ZARR_HEADERS)
 
 
 def natural_order(path: Path) -> list[str | int]:

@@ -2,17 +2,19 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..base.errors import UnreadableFrameError
+from ..base.errors import InputError, UnreadableFrameError
 from ..numerics.images import Array
 from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
+from .faults import decoding
 
 _MICROMETRES = {"nm": 1e-3, "um": 1, "mm": 1e3, "cm": 1e4, "m": 1e6}
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
@@ -44,8 +46,23 @@ class Choices(NamedTuple):
     dataset: str | None = None
     #: It is one frame of a folder, and other files that it names are not followed.
     alone: bool = False
-    #: What three planes of a FITS are, where the context tells: S for colours, or Q.
+    #: What three planes of a FITS or TIFF are, where the context tells: S for colours, or Q.
     three_planes: str | None = None
+
+
+@contextmanager
+def closed_on_failure(file: Any) -> Iterator[Any]:
+    try:
+        yield file
+    except BaseException:
+        file.close()
+        raise
+
+
+def chosen(dataset: str, count: int) -> int:
+    if not dataset.isdecimal() or int(dataset) >= count:
+        raise InputError(f"it has no dataset {dataset!r}; choose a number from 0 to {count - 1}")
+    return int(dataset)
 
 
 def unit_named(text: Any) -> str:
@@ -81,11 +98,11 @@ def raw_planes(
 
     def load(number: int) -> Array:
         values = np.empty(count * stored.itemsize, np.uint8)
-        try:
-            with lock if unpacked else path.open("rb", buffering=0) as file:
-                got = filled(values, unpacked or file, number)
-        except OSError as error:
-            raise UnreadableFrameError(f"{path.name}: frame {number} cannot be read ({error.strerror})") from error
+        with (
+            decoding(f"{path.name}: frame {number} cannot be read"),
+            lock if unpacked else path.open("rb", buffering=0) as file,
+        ):
+            got = filled(values, unpacked or file, number)
         if got < values.size:
             raise UnreadableFrameError(f"{path.name}: frame {number} is cut short")
         return values.view(stored).reshape(plane)

@@ -1,23 +1,42 @@
 """One way in for every format."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError
+from ..base.errors import InputError, SoftwareError
 from ..base.options import unknown
 from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Capture, as_capture, name_axes
+from .faults import decoding, require
 from .folder import arranged_by_name, joined, open_arranged
 from .formats.prairie import arranged_by_prairie, is_prairie
-from .names import FITS, HDF5, STILL, SUFFIXES, TIFF, VIDEO, frame_files, is_zarr, natural_order, suffix_of
+from .names import FITS, HDF5, MRC, STILL, SUFFIXES, TIFF, VIDEO, frame_files, is_zarr, natural_order, suffix_of
 from .raw import Choices, Opened
+from .stamps import Stamps
 
 BAYER_CHOICES = (*BAYER_PATTERNS, *CMY_PATTERNS, "none")
 BYTE_ORDERS = ("little", "big")
 READ_OVERRIDES = ("axes", "bayer", "byte_order", "dataset")
+# By suffix: the library that a format needs, its module and its reader.
+_READERS = {
+    (".ser",): (None, "ser", "open_ser"),
+    TIFF: ("tifffile", "tiff", "open_tiff"),
+    FITS: ("astropy", "fits", "open_fits"),
+    VIDEO: ("av", "video", "open_video"),
+    HDF5: ("h5py", "hdf5", "open_hdf5"),
+    STILL: (None, "still", "open_still"),
+    (".npy",): (None, "npy", "open_npy"),
+    (".nd2",): ("nd2", "nikon", "open_nd2"),
+    (".czi",): ("czifile", "zeiss", "open_czi"),
+    (".lif",): ("liffile", "leica", "open_lif"),
+    MRC: ("mrcfile", "mrc", "open_mrc"),
+}
+_ZARR_READER = ("zarr", "zarr_store", "open_zarr")
 
 
 def read(
@@ -41,8 +60,10 @@ def read(
     pattern, choices = bayer and normal_pattern(bayer), Choices(axes, byte_order, dataset)
     if isinstance(source, str | os.PathLike):
         capture = _read_path(Path(source), choices)
+        _tell_how_to_reopen(capture, partial(read, capture.info.path, **given))
     elif isinstance(source, list | tuple) and source and all(isinstance(part, str | os.PathLike) for part in source):
         capture = _read_parts([Path(part) for part in source], choices)
+        _tell_how_to_reopen(capture, partial(read, [Path(part).absolute() for part in source], **given))
     else:
         capture = as_capture(source, axes)
     info = replace(capture.info, overrides={**capture.info.overrides, **given})
@@ -53,6 +74,16 @@ def read(
     if pattern:
         info = replace(info, bayer=None if pattern == "none" else pattern)
     return capture.with_info(info)
+
+
+def _tell_how_to_reopen(capture: Capture, reopen: Callable[[], Capture]) -> None:
+    stamps = Stamps(file for file in capture.info.inputs if not file.is_dir())
+    capture._reopen = partial(_unless_changed, stamps, reopen)
+
+
+def _unless_changed(stamps: Stamps, reopen: Callable[[], Capture]) -> Capture:
+    stamps.check()
+    return reopen()
 
 
 def read_calibration(path: str | os.PathLike[str], lights: Any, byte_order: str | None = None) -> Capture:
@@ -81,10 +112,11 @@ def _read_parts(paths: list[Path], choices: Choices) -> Capture:
     # A shell sorts part10 before part2. Any other order is the user's own.
     if [path.name for path in paths] == sorted(path.name for path in paths):
         paths = sorted(paths, key=natural_order)
-    choices = choices._replace(three_planes="S")
-    parts = [_read_path(paths[0], choices)]
+    parts = [_read_path(paths[0], choices._replace(three_planes="S"))]
     if len(parts[0]) == 1 and len(paths) > 1:
-        return _captured(_open_files(paths, choices), choices, paths[0].absolute().parent)
+        files = [path.absolute() for path in paths]
+        return _captured(_open_files(files, choices), choices, files[0].parent)
+    choices = choices._replace(three_planes="S" if "S" in parts[0].axes else "Q")
     for path in paths[1:]:
         # Each file of a set gives the whole set.
         if not any(path.absolute() in part.info.inputs for part in parts):
@@ -93,20 +125,20 @@ def _read_parts(paths: list[Path], choices: Choices) -> Capture:
 
 
 def _read_path(path: Path, choices: Choices) -> Capture:
+    # The working folder may change before the frames are read.
+    whole = path.absolute()
     try:
-        return _captured(_open(path, choices), choices, path.absolute())
+        with decoding("it is damaged, or not what its suffix says", InputError):
+            stamps = Stamps([] if whole.is_dir() else [whole])
+            return _captured(_open(whole, choices), choices, whole, stamps.check)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except OSError as error:
-        raise InputError(f"{path}: it cannot be read ({error.strerror or error})") from error
-    except Exception as error:
-        # Each library has its own exceptions for a damaged file, and some let a bare IndexError out.
-        raise InputError(f"{path}: it is damaged, or not what its suffix says ({error})") from error
+        cause = str(error).replace(f"{path.name} cannot be read", "it cannot be read", 1)
+        raise (SoftwareError if isinstance(error, SoftwareError) else InputError)(f"{path}: {cause}") from error
 
 
-def _captured(opened: Opened, choices: Choices, path: Path) -> Capture:
+def _captured(opened: Opened, choices: Choices, path: Path, check: Callable[[], None] | None = None) -> Capture:
     axes = name_axes(tuple(opened.array.shape), opened.labels, choices.axes, opened.is_sure)
-    return Capture(opened.array, axes, replace(opened.info, path=path))
+    return Capture(opened.array, axes, replace(opened.info, path=path), check)
 
 
 def _open_folder(folder: Path, choices: Choices) -> Opened:
@@ -133,42 +165,15 @@ def _open_files(files: Sequence[Path], choices: Choices, notes: tuple[str, ...] 
 
 
 def _open(path: Path, choices: Choices) -> Opened:
-    suffix = suffix_of(path)
-    # Each reader is imported when it is needed: their libraries take longer to load than a small job to run.
-    if is_zarr(path):
-        from .formats.chunked import open_zarr
-
-        return open_zarr(path, choices)
-    if path.is_dir():
+    if path.is_dir() and not is_zarr(path):
         return _open_folder(path, choices)
-    if not path.stat().st_size:
+    if not path.is_dir() and not path.stat().st_size:
         raise InputError("it is empty")
-    if suffix == ".ser":
-        from .formats.ser import open_ser
-
-        return open_ser(path, choices.byte_order)
-    if suffix in TIFF:
-        from .formats.tiff import open_tiff
-
-        return open_tiff(path, choices)
-    if suffix in FITS:
-        from .formats.fits import open_fits
-
-        return open_fits(path, choices.axes or choices.three_planes)
-    if suffix in VIDEO:
-        from .formats.video import open_video
-
-        return open_video(path, "S" in (choices.axes or "").upper())
-    if suffix in HDF5:
-        from .formats.chunked import open_hdf5
-
-        return open_hdf5(path, choices)
-    if suffix in STILL:
-        from .formats.still import open_still
-
-        return open_still(path)
-    if suffix == ".npy":
-        from .formats.npy import open_npy
-
-        return open_npy(path)
-    raise InputError(f"the format {suffix!r} is not known; these are: {' '.join(SUFFIXES)} and Zarr")
+    readers = (reader for suffixes, reader in _READERS.items() if suffix_of(path) in suffixes)
+    if not (reader := _ZARR_READER if path.is_dir() else next(readers, None)):
+        raise InputError(f"the format {suffix_of(path)!r} is not known; these are: {' '.join(SUFFIXES)} and Zarr")
+    library, module, function = reader
+    if library:
+        require(library)
+    # Each is imported when it is needed: their libraries take longer to load than a small job to run.
+    return getattr(import_module(f".formats.{module}", __package__), function)(path, choices)

@@ -3,15 +3,16 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from .atomic import replacing
 from .names import files_in, unzipped
+from .stamps import stamp_of
 
 FOLDER = ".napari-turbulence"
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Receipt:
     size: int
     sha256: str
     format: int = FORMAT
+    #: Every file that the capture and its calibrations named, with its stamp, or None if it was missing.
+    members: Mapping[str, Sequence[int] | None] = field(default_factory=dict)
+
+    def has_same_members(self) -> bool:
+        return all(stamp_of(Path(file)) == (stamp and tuple(stamp)) for file, stamp in self.members.items())
 
     @classmethod
     def of(cls, target: Path) -> "Receipt | None":

@@ -64,14 +64,14 @@ def write(
         check_output(target, STACK_SUFFIXES, bits, overwrite, stack.info.inputs)
         check_axes_fit(target, stack.axes)
         with replacing(target) as file, naming(target):
-            _write_stack(file, suffix, stack, bits, progress)
+            _write_stack(file, target, stack, bits, progress)
         return
     result = content if isinstance(content, Restored) else bare_picture(content)
     calibrations = [Path(file) for file in result._calibrations.values() if file != NOT_A_FILE]
     check_output(target, PICTURE_SUFFIXES, bits, overwrite, [*result._info.inputs, *calibrations])
     check_axes_fit(target, result.axes, is_series="T" in result.axes)
     with replacing(target) as file, naming(target):
-        _write_picture(file, suffix, result, bits)
+        _write_picture(file, target, result, bits)
 
 
 def check_output(
@@ -111,6 +111,10 @@ def _is_stack(array: Any) -> bool:
     return isinstance(array, Frames) or len(array.shape) > 3 or (isinstance(array, Capture) and len(array) > 1)
 
 
+def _is_ome(target: Path) -> bool:
+    return target.stem.lower().endswith(".ome")
+
+
 def _sixteen_bits(example: Array, recorded: np.dtype[Any], suffix: str) -> np.dtype[Any]:
     dtype = sixteen_bit_type(example, recorded)
     if suffix not in (".png", ".ser") or dtype.kind == "u":
@@ -120,8 +124,8 @@ def _sixteen_bits(example: Array, recorded: np.dtype[Any], suffix: str) -> np.dt
     return np.dtype("<u2")
 
 
-def _write_picture(file: BinaryIO, suffix: str, result: Restored, bits: int | None) -> None:
-    picture = result.image
+def _write_picture(file: BinaryIO, target: Path, result: Restored, bits: int | None) -> None:
+    picture, suffix = result.image, target.suffix.lower()
     if bits == 16 or suffix == ".png":
         dtype = _sixteen_bits(picture, result._recorded, suffix)
         picture = as_integers(picture * sixteen_bit_scale(picture, result._recorded), dtype)
@@ -138,13 +142,15 @@ def _write_picture(file: BinaryIO, suffix: str, result: Restored, bits: int | No
     else:
         from .formats.hyperstack import write_tiff
 
-        write_tiff(file, picture, picture.shape, picture.dtype, result.axes, result._info, record, is_sure)
+        write_tiff(
+            file, picture, picture.shape, picture.dtype, result.axes, result._info, record, is_sure, _is_ome(target)
+        )
 
 
 def _write_stack(
-    file: BinaryIO, suffix: str, stack: Frames | Capture | Volumes[Any], bits: int | None, progress: Progress | None
+    file: BinaryIO, target: Path, stack: Frames | Capture | Volumes[Any], bits: int | None, progress: Progress | None
 ) -> None:
-    recorded, info = stack.dtype, stack.info
+    recorded, info, suffix = stack.dtype, stack.info, target.suffix.lower()
     if isinstance(plane := stack.planes[0] if isinstance(stack, Volumes) else stack, Frames):
         recorded = plane.source.dtype
         info = replace(info, timestamps=None if info.timestamps is None else info.timestamps[plane.numbers])
@@ -168,4 +174,4 @@ def _write_stack(
 
         page_shape = stack.shape[-3:] if stack.axes.endswith("S") else stack.shape[-2:]
         pages = (page for picture in frames for page in picture.reshape(-1, *page_shape))
-        write_tiff(file, pages, stack.shape, dtype, stack.axes, info, None)
+        write_tiff(file, pages, stack.shape, dtype, stack.axes, info, None, as_ome=_is_ome(target))

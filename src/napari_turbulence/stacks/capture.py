@@ -2,6 +2,8 @@
 
 import copy
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,10 @@ SHORTEST_SIDE = 8
 class Capture(LazyArray):
     """A lazy array whose `axes` are ``T[Z][C]YX[S]``: time, depth, channel, rows, columns, RGB samples."""
 
-    def __init__(self, array: Any, axes: str, info: Info) -> None:
+    def __init__(self, array: Any, axes: str, info: Info, check: Callable[[], None] | None = None) -> None:
+        """`check` raises if `array` is no longer what it was."""
+        self._stored = array, axes
+        self._reopen: Callable[[], Capture] | None = None
         sizes = dict(zip(axes, array.shape, strict=True))
         # Alpha is no light, and an axis of one is no axis.
         samples = 3 if sizes.get("S", 1) >= 3 else 1
@@ -31,6 +36,8 @@ class Capture(LazyArray):
         order = [plane_axes.index(axis) for axis in "YXS" if axis in plane_axes]
 
         def load(number: int) -> Array:
+            if check:
+                check()
             if axes == "TYX":
                 return np.asarray(array[number] if isinstance(array, LazyArray) else array[number, :, :])
             at = dict(zip(leading, np.unravel_index(number, counts), strict=True))
@@ -41,7 +48,8 @@ class Capture(LazyArray):
         shape = (*counts, sizes["Y"], sizes["X"], *([3] if samples == 3 else []))
         super().__init__(shape, np.dtype(array.dtype).newbyteorder("="), load, len(leading))
         self.axes = "".join(leading) + ("YXS" if samples == 3 else "YX")
-        self.info = info
+        names_fit = len(info.channels) == sizes.get("C", 1) and any(info.channels)
+        self.info = info if names_fit else replace(info, channels=())
         if "C" in self.axes and "S" in self.axes:
             raise InputError(
                 "it has both channels and RGB samples; name one of them Z with --axes (or the axes option)"
@@ -54,6 +62,21 @@ class Capture(LazyArray):
         other = copy.copy(self)
         other.info = info
         return other
+
+    def __copy__(self) -> "Capture":
+        other = object.__new__(Capture)
+        vars(other).update(vars(self))
+        return other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """One from files travels as their names, and is opened again where it arrives."""
+        info = replace(self.info, cards_of=None)
+        return (_reopened, (self._reopen, info)) if self._reopen else (Capture, (*self._stored, info))
+
+
+def _reopened(reopen: Callable[[], Capture], info: Info) -> Capture:
+    capture = reopen()
+    return capture.with_info(replace(info, cards_of=capture.info.cards_of))
 
 
 def check_limits(count: int, height: int, width: int) -> None:
@@ -91,14 +114,24 @@ def name_axes(
     elif stack:
         roles = [labels[at] for at in stack]
         if "T" not in roles or not set(roles) <= set("TZC") or len(set(roles)) < len(roles):
-            tail = "YXS" if "S" in labels else "YX"
-            others = "T" + "ZC"[: len(stack) - 1]
-            examples = f"{others}{tail}" + (f" or TC{tail}" if len(stack) == 2 and tail == "YX" else "")
-            raise InputError(
-                f"its axes {labels}, sized {shape}, are ambiguous; name them with --axes (or the axes option), "
-                f"such as {examples}: T is time, Z is restored plane by plane, C shares one motion"
-            )
+            raise InputError(f"its axes {labels}, sized {shape}, are ambiguous; {_advice(named, stack)}")
     return "".join(named)
+
+
+def _advice(named: list[str], stack: list[int]) -> str:
+    """Examples that keep rows, columns and samples where the file has them."""
+    orders = {2: ("TZ", "TC"), 3: ("TZC",)}.get(len(stack), ())
+    examples = [
+        "".join(order[stack.index(at)] if at in stack else label for at, label in enumerate(named)).replace("1", "")
+        for order in orders
+        if "C" not in order or "S" not in named
+    ]
+    if not examples:
+        return "it has more than time, depth and colour, so save a part of it"
+    return (
+        f"name them with --axes (or the axes option), such as {' or '.join(examples)}: "
+        "T is time, Z is restored plane by plane, C shares one motion"
+    )
 
 
 def _checked(axes: str, shape: tuple[int, ...]) -> str:

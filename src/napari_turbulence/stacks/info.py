@@ -33,6 +33,8 @@ class Info:
     is_fits: bool = False
     #: The cards of a frame by its number, where each has a header of its own.
     cards_of: Callable[[int], tuple[Card, ...]] | None = field(default=None, compare=False, repr=False)
+    #: The names of the channels, where the file has any.
+    channels: tuple[str, ...] = ()
 
     @property
     def inputs(self) -> list[Path]:

@@ -17,12 +17,14 @@ import numpy as np
 from ..base.errors import Cancelled, InputError
 from ..base.options import Options
 from ..base.parallel import Progress
-from ..io.atomic import check_not_an_input, check_target
+from ..io.atomic import check_not_an_input, check_target, put_in_place
 from ..io.names import natural_order
 from ..io.reading import read
 from ..io.receipts import FOLDER, Receipt, digest, state_of, targets_for
 from ..io.result import NOT_A_FILE
+from ..io.stamps import stamp_of
 from ..io.writing import PICTURE_SUFFIXES, check_format, write
+from ..stacks.capture import Capture
 from .recipe import Recipe
 
 # Options that the first receipts were made without.
@@ -161,20 +163,29 @@ def _restore_once(job: _Job, progress: Progress | None) -> Outcome:
     signature, receipt = _signature(job, files), Receipt.of(job.target)
     check_not_an_input(job.target, files)
     cut_short = False
-    if receipt and receipt.job == signature and job.target.is_file() and not job.overwrite:
+    if (
+        receipt
+        and receipt.job == signature
+        and receipt.has_same_members()
+        and job.target.is_file()
+        and not job.overwrite
+    ):
         if digest(job.target) == receipt.sha256:
             return Outcome(job.source, job.target, "skipped")
         cut_short = job.target.stat().st_size < receipt.size
     check_target(job.target, job.overwrite or cut_short)
     capture = read(job.source, **job.recipe.read)
     check_not_an_input(job.target, capture.info.inputs)
+    calibrations = (job.recipe._calibration(name) for name in job.recipe._files())
+    infos = [capture.info, *(data.info for data in calibrations if isinstance(data, Capture))]
+    members = {str(file): stamp_of(file) for info in infos for file in info.files}
     result = job.recipe.restore(capture, progress=progress)
     # The receipt goes first: whenever the run is killed, an output that exists is whole and has one.
     draft = job.target.parent / FOLDER / f"{secrets.token_hex(8)}{job.target.suffix}"
     try:
         write(draft, result, bits=job.bits)
-        Receipt(str(job.source), signature, draft.stat().st_size, digest(draft)).save(job.target)
-        draft.replace(job.target)
+        Receipt(str(job.source), signature, draft.stat().st_size, digest(draft), members=members).save(job.target)
+        put_in_place(draft, job.target)
     except InputError as error:
         raise InputError(str(error).replace(str(draft), str(job.target))) from error
     finally:

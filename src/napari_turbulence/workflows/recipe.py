@@ -130,7 +130,7 @@ class Recipe:
 
 def _record_text(path: Path) -> str | bytes:
     if suffix_of(path) in TIFF:
-        from ..io.formats.tiff import tiff_record as record_of
+        from ..io.formats.tiff_tags import tiff_record as record_of
     elif suffix_of(path) in FITS:
         from ..io.formats.fits import fits_record as record_of
     else:

@@ -15,7 +15,7 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from ...base.errors import InputError, UnreadableFrameError
+from ...base.errors import InputError
 from ...base.memory import temporary_space
 from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS, shifted_pattern
 from ...numerics.images import Array
@@ -23,18 +23,20 @@ from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
 from ...stacks.sky import Card, has_coordinates
-from ..raw import Opened, raw_planes, stopped_early, unit_named
+from ..faults import decoding
+from ..raw import Choices, Opened, raw_planes, stopped_early, unit_named
 
 # Cards about how the pixels were stored, which would be false of the restored picture.
 _STORAGE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|PCOUNT|GCOUNT|BZERO|BSCALE|BLANK|CHECKSUM|DATASUM|EXTNAME|EXTVER"
-    r"|DATAMIN|DATAMAX|BAYERPAT|COLORTYP|[XY]BAYROFF|WCSAXES[A-Z]?|LONGSTRN|NEXTEND|INHERIT|TURBAXES"
+    r"|DATAMIN|DATAMAX|BAYERPAT|COLORTYP|[XY]BAYROFF|WCSAXES[A-Z]?|LONGSTRN|NEXTEND|INHERIT|TURBAXES|TURBCH\d+"
     r"|(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA)[3-9][A-Z]?|(PC|CD)(\d_[3-9]|[3-9]_\d)[A-Z]?|"
 )
 # Extensions that describe the pixels of another.
 _NO_SCENE = re.compile(r"MASK|UNCERT|ERR|^DQ|^I?VAR|WHT|WEIGHT|SIGMA|BPM|FLAG|QUAL|^RMS|NOISE|^EXP(MAP|TIME)|^CO?N?TX")
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_RECORD, _AXES = "TURBREC", "TURBAXES"
+_RECORD, _AXES, _CHANNEL = "TURBREC", "TURBAXES", "TURBCH"
+_GZIP = b"\x1f\x8b"
 
 
 @contextmanager
@@ -48,8 +50,9 @@ def _astropy() -> Iterator[Any]:
         yield fits
 
 
-def open_fits(path: Path, three_planes: str | None = None) -> Opened:
-    """`three_planes` is the letter for a first axis of three, which may be colour or time."""
+def open_fits(path: Path, choices: Choices) -> Opened:
+    # A first axis of three may be colour or time.
+    three_planes = choices.axes or choices.three_planes
     unpacked = _unpacked(path)
     with (
         _astropy() as fits,
@@ -95,8 +98,9 @@ def open_fits(path: Path, three_planes: str | None = None) -> Opened:
 
 def _unpacked(path: Path) -> IO[bytes] | None:
     """A gzipped file cannot be read at random, so it goes to a temporary one that has no name."""
-    if path.suffix.lower() != ".gz":
-        return None
+    with path.open("rb") as start:
+        if start.read(len(_GZIP)) != _GZIP:
+            return None
     with ExitStack() as unless_done, gzip.open(path) as packed:
         with temporary_space():
             file = unless_done.enter_context(tempfile.TemporaryFile())
@@ -174,11 +178,11 @@ def _planes(path: Path, at: int, hdu: Any, compressed: bool, unpacked: IO[bytes]
 def _decompressed(path: Path, at: int, place: tuple[int, ...]) -> Array:
     from astropy.io import fits
 
-    try:
-        with fits.open(path, memmap=False, do_not_scale_image_data=True) as hdus:
-            return np.asarray(hdus[at].section[(*place, slice(None), slice(None))])
-    except Exception as error:
-        raise UnreadableFrameError(f"{path.name}: a compressed plane is damaged ({error})") from error
+    with (
+        decoding(f"{path.name}: a compressed plane is damaged"),
+        fits.open(path, memmap=False, do_not_scale_image_data=True) as hdus,
+    ):
+        return np.asarray(hdus[at].section[(*place, slice(None), slice(None))])
 
 
 def _info(all_cards: list[Card]) -> Info:
@@ -188,25 +192,51 @@ def _info(all_cards: list[Card]) -> Info:
     bayer = None
     if pattern in BAYER_PATTERNS + CMY_PATTERNS:
         bayer = shifted_pattern(pattern, int(header.get("YBAYROFF", 0)), int(header.get("XBAYROFF", 0)))
-    down, across = (step if isinstance(step := header.get(f"CDELT{axis}"), int | float) else 0 for axis in (2, 1))
-    size = (abs(down), abs(across)) if down and across else None
-    unit = str(header.get("CUNIT1", "")).strip() or None
-    flipped = str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP"
+    size, unit = _scale(header)
     return Info(
-        pixel_size=size, unit=unit if size else None, bayer=bayer, cards=tuple(cards), flipped=flipped, is_fits=True
+        pixel_size=size,
+        unit=unit,
+        bayer=bayer,
+        cards=tuple(cards),
+        flipped=str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP",
+        is_fits=True,
+        channels=tuple(str(value) for key, value in header.items() if key.startswith(_CHANNEL)),
     )
+
+
+def _scale(header: dict[str, Any]) -> tuple[tuple[float, float] | None, str | None]:
+    """The length of a pixel's sides, from CD or else from CDELT and PC, and its unit."""
+    numbers = {key: value for key, value in header.items() if isinstance(value, int | float)}
+    has_cd = any(re.fullmatch(r"CD[12]_[12]", key) for key in numbers)
+
+    def entry(i: int, j: int) -> float:
+        if has_cd:
+            return numbers.get(f"CD{i}_{j}", 0)
+        return numbers.get(f"CDELT{i}", 1) * numbers.get(f"PC{i}_{j}", i == j)
+
+    down, across = (math.hypot(entry(1, j), entry(2, j)) for j in (2, 1))
+    is_celestial = str(header.get("CTYPE1", ""))[4:5] == "-"
+    unit = str(header.get("CUNIT1", "")).strip() or ("deg" if is_celestial else None)
+    is_stated = {"CDELT1", "CDELT2"} <= numbers.keys() and unit
+    is_known = down and across and (is_stated or not np.allclose((down, across), 1))
+    return ((down, across), unit) if is_known else (None, None)
 
 
 def write_fits(file: BinaryIO, picture: Array, axes: str, info: Info, record: str | None, is_sure: bool) -> None:
     """Colour and channels come before rows, as FITS programs expect. Rows go back in the order that they came in."""
     data = np.moveaxis(picture, -1, -3) if axes.endswith("S") else picture
     cards = list(info.cards)
-    if info.pixel_size and not has_coordinates(info.cards) and all(key != "CDELT1" for key, _, _ in cards):
+    if (
+        info.pixel_size
+        and not has_coordinates(info.cards)
+        and not any(key.startswith(("CD", "PC1")) for key, _, _ in cards)
+    ):
         cards += [("CDELT1", info.pixel_size[1], ""), ("CDELT2", info.pixel_size[0], "")]
         cards += [(key, unit_named(info.unit), "") for key in ("CUNIT1", "CUNIT2") if info.unit]
     if data.ndim > 2:
         stored = axes.replace("YXS", "SYX") if is_sure else "TYX"
         cards.append((_AXES, stored, "slowest first: Time, Z, Channel, RGB Samples"))
+    cards += [(f"{_CHANNEL}{number}", name, "a channel's name") for number, name in enumerate(info.channels, 1)]
     with _astropy() as fits:
         hdu = fits.PrimaryHDU(np.ascontiguousarray(data[..., ::-1, :] if info.flipped else data))
         for key, value, comment in cards:

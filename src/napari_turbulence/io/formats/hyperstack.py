@@ -1,5 +1,6 @@
 """Writing TIFF that Fiji opens with its axes and scales."""
 
+import html
 import json
 import math
 import re
@@ -12,7 +13,7 @@ import tifffile
 from ...numerics.images import Array
 from ...stacks.info import Info
 from ..raw import converted, unit_named
-from .tiff import OWN_TAG
+from .tiff_tags import OWN_TAG
 
 # A classic TIFF ends at 4 GiB, its tags included.
 _MOST_CLASSIC_BYTES = 2**32 - 2**28
@@ -27,21 +28,28 @@ def write_tiff(
     info: Info,
     record: str | None,
     is_sure: bool = True,
+    as_ome: bool = False,
 ) -> None:
     """Uncompressed. `data` may yield its planes one at a time. Unless `is_sure`, the axes are a guess.
 
-    ImageJ's own format holds neither deep colour nor 4 GiB, so those are OME-TIFF.
+    ImageJ's own format holds neither deep colour nor 4 GiB, so those are always OME-TIFF.
     """
     is_big, is_rgb = math.prod(shape) * np.dtype(dtype).itemsize > _MOST_CLASSIC_BYTES, axes.endswith("S")
     # ImageJ's description is lines of ASCII.
     unit = re.sub(r"[^ -~]", "", unit_named(info.unit or "pixel")) if info.pixel_size or info.z_step else None
     scales = {"unit": unit, "spacing": "Z" in axes and info.z_step, "finterval": "T" in axes and info.interval}
-    metadata = scales = {key: value for key, value in scales.items() if value}
-    if is_ome := is_big or is_rgb:
+    scales = {key: value for key, value in scales.items() if value}
+    metadata: dict[str, Any] = scales
+    has_names = len(info.channels) == dict(zip(axes, shape, strict=True)).get("C", 1)
+    if is_ome := as_ome or is_big or is_rgb:
         steps = zip("ZYX", (scales.get("spacing"), *(info.pixel_size or (None, None))), strict=True)
         metadata = {f"PhysicalSize{axis}": step for axis, size in steps if (step := converted(size, unit, "um"))}
         metadata |= {"TimeIncrement": scales["finterval"]} if "finterval" in scales else {}
-    own = scales | ({"axes": axes} if is_sure else {}) | ({"record": json.loads(record)} if record else {})
+        metadata |= {"Channel": {"Name": [_as_xml(name) for name in info.channels]}} if has_names else {}
+    elif has_names:
+        metadata = scales | {"Labels": list(info.channels) * (math.prod(shape[:-2]) // len(info.channels))}
+    own = scales | ({"channels": info.channels} if has_names else {})
+    own |= ({"axes": axes} if is_sure else {}) | ({"record": json.loads(record)} if record else {})
     tifffile.imwrite(
         file,
         data,
@@ -56,3 +64,9 @@ def write_tiff(
         resolutionunit="NONE",
         extratags=[(OWN_TAG, "s", 0, json.dumps({"napari_turbulence": own}), True)],
     )
+
+
+def _as_xml(name: str) -> str:
+    """tifffile puts a name into the header as it is."""
+    printable = "".join(filter(str.isprintable, name))
+    return html.escape(printable).encode("ascii", "xmlcharrefreplace").decode()

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -25,7 +27,7 @@ def arranged_by_prairie(files: Sequence[Path], axes: str | None, count_pages: An
     folder, names = files[0].parent, [match for file in files if (match := _NAME.fullmatch(file.name))]
     described = [path for stem in (folder.absolute().name, names[0][1]) if (path := folder / f"{stem}.xml").is_file()]
     if described:
-        return _described(described[0])
+        return _described(described[0], set(files))
     cycles: dict[int, dict[tuple[int, int], list[Page]]] = {}
     is_paged = count_pages(files[0]) > 1
     for file, name in sorted(zip(files, names, strict=True), key=lambda pair: int(pair[1][3])):
@@ -40,8 +42,22 @@ def arranged_by_prairie(files: Sequence[Path], axes: str | None, count_pages: An
     return _whole(sequences, "Z" in (axes or "").upper(), Info())
 
 
-def _described(path: Path) -> Arrangement:
-    root = ElementTree.parse(path).getroot()
+def _parsed(path: Path) -> ElementTree.Element:
+    """As far as it goes: Prairie View closes its tags only when the recording ends well."""
+    parser: Any = ElementTree.XMLPullParser(["start"])
+    elements = []
+    with suppress(ElementTree.ParseError):
+        parser.feed(path.read_bytes())
+        for _, element in parser.read_events():
+            elements.append(element)
+    if not elements:
+        raise InputError(f"{path.name} is no XML; without it, the files are arranged by their names")
+    return elements[0]
+
+
+def _described(path: Path, files: set[Path]) -> Arrangement:
+    """Only `files` count: the user may have named those of one channel."""
+    root = _parsed(path)
     elements = [sequence for sequence in root.iter("Sequence") if sequence.find("Frame/File") is not None]
     if not elements:
         raise InputError(f"{path.name} lists no frames")
@@ -49,7 +65,7 @@ def _described(path: Path) -> Arrangement:
     def pages(frame: ElementTree.Element) -> list[Page]:
         listed = sorted(frame.findall("File"), key=lambda file: int(file.get("channel", 0)))
         places = ((path.parent / Path(file.get("filename", "")).name, int(file.get("page", 1)) - 1) for file in listed)
-        return [place for place in places if place[0].is_file()]
+        return [place for place in places if place[0] in files]
 
     sequences = [[pages(frame) for frame in element.iter("Frame")] for element in elements]
     has_depth = "ZSeries" in elements[0].get("type", "")
@@ -61,7 +77,12 @@ def _described(path: Path) -> Arrangement:
     steps = root.findall("PVStateShard/PVStateValue[@key='micronsPerPixel']/IndexedValue")
     microns = {step.get("index"): float(step.get("value", 0)) for step in steps}
     size = (microns["YAxis"], microns["XAxis"]) if microns.get("YAxis") and microns.get("XAxis") else None
+    listed = [file for file in root.iter("File") if path.parent / Path(file.get("filename", "")).name in files]
+    names = {int(file.get("channel", 0)): file.get("channelName", "") for file in listed}
+    unlisted = len(files) - len({file.get("filename") for file in listed})
     info = Info(
+        notes=(f"Left out {unlisted} files that {path.name} does not list.",) * (unlisted > 0),
+        channels=tuple(names[number] for number in sorted(names)),
         pixel_size=size,
         unit=size and "um",
         z_step=microns.get("ZAxis") if has_depth else None,
@@ -78,4 +99,4 @@ def _whole(sequences: list[list[list[Page]]], has_depth: bool, info: Info) -> Ar
     whole = [frame for frame in frames if [len(plane) for plane in frame] == shape and all(shape)]
     if not whole:
         raise InputError("the files that its XML lists are missing")
-    return Arrangement(whole, Info(**{**vars(info), "notes": stopped_early(len(frames), len(whole))}))
+    return Arrangement(whole, replace(info, notes=info.notes + stopped_early(len(frames), len(whole))))

@@ -9,6 +9,19 @@ import numpy as np
 from ...base.errors import InputError
 from ...numerics.images import Array
 
+# Today's names for the settings of ScanImage 4 and 5.0.
+_RENAMED = {
+    "channelsSave": "hChannels.channelSave",
+    "stackNumSlices": "hStackManager.numSlices",
+    "acqNumFrames": "hStackManager.framesPerSlice",
+    "acqNumAveragedFrames": "hScan2D.logAverageFactor",
+    "loggingFramesPerFile": "hScan2D.logFramesPerFile",
+    "fastZEnable": "hFastZ.enable",
+    "fastZDiscardFlybackFrames": "hFastZ.discardFlybackFrames",
+    "fastZNumDiscardFrames": "hFastZ.numDiscardFlybackFrames",
+    "scanFrameRate": "hRoiManager.scanFrameRate",
+}
+
 
 class Scan(NamedTuple):
     #: (T, Z, C): the number of each page.
@@ -45,7 +58,7 @@ def scan_of(tiff: Any) -> Scan | None:
             flyback = int(number("hFastZ.numDiscardFlybackFrames", default=0))
     cycle, count = planes * repeats + flyback, _whole_pages(tiff) // channels
     # A later file of a recording may begin within a volume.
-    counter = re.search(r"frameNumbers = (\d+)", tiff.pages.first.description)
+    counter = re.search(r"(?:frameNumbers|Frame Number) = +(\d+)", tiff.pages.first.description)
     skipped = -(int(counter[1]) - 1) % cycle if counter and averaged == 1 else 0
     volumes = (count - skipped + flyback) // cycle
     if volumes < 1:
@@ -57,7 +70,8 @@ def scan_of(tiff: Any) -> Scan | None:
     if planes == 1 and volumes < min(asked, number("hScan2D.logFramesPerFile", default=asked)):
         notes.append(f"The recording stopped after {volumes} of {asked:.0f} frames.")
     rate, depths = number("hRoiManager.scanFrameRate", default=0), np.unique(settings.get("hStackManager.zs", 0))
-    interval = averaged * (cycle if repeats == 1 else 1) / rate if rate else None
+    period = 1 / rate if rate else number("scanFramePeriod", default=0)
+    interval = averaged * (cycle if repeats == 1 else 1) * period or None
     z_step = float(np.median(np.diff(depths))) if len(depths) > 1 else None
     return Scan(pages.reshape(-1, planes, channels), interval, z_step, tuple(notes))
 
@@ -71,9 +85,10 @@ def _settings(tiff: Any) -> dict[str, Any]:
     settings = (tiff.scanimage_metadata or {}).get("FrameData")
     if not settings:
         lines = re.findall(r"^([\w.]+) ?= ?(.+?)\s*$", tiff.pages.first.description.replace("\r", "\n"), re.MULTILINE)
-        wanted = ("Channels", "Stack", "FastZ", "Rate", "Average", "numberOf")
+        wanted = ("Channels", "Stack", "FastZ", "Rate", "Average", "numberOf", "scanFramePeriod", *_RENAMED)
         settings = {key: matlabstr2py(value) for key, value in lines if any(word in key for word in wanted)}
-    return {re.sub(r"^(scanimage\.)?(SI\d*|state)\.", "", key): value for key, value in settings.items()}
+    bare = {re.sub(r"^(scanimage\.)?(SI\d*|state)\.", "", key): value for key, value in settings.items()}
+    return {_RENAMED.get(key, key): value for key, value in bare.items()}
 
 
 def _whole_pages(tiff: Any) -> int:

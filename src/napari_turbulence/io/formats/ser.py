@@ -13,17 +13,21 @@ from ...numerics.images import Array, spread_out
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
-from ..raw import Opened, raw_planes, stopped_early
+from ..raw import Choices, Opened, raw_planes, stopped_early
 
 HEADER = struct.Struct("<14s7i40s40s40s2q")
 _MOSAICS = dict(enumerate(BAYER_PATTERNS, 8)) | dict(enumerate(CMY_PATTERNS, 16))
 _MONO, _RGB, _BGR = 0, 100, 101
+# Colours repeat after this many values, in a mosaic and in RGB.
+_COLOUR_PERIOD = 6
+# A low byte is at least so much rougher than a high one. The columns of an 8-bit mosaic differ less.
+_LOW_BYTE_ROUGHNESS = 2
 # Times are ticks of 100 ns from year 1.
 _TICKS_AT_1970 = 621_355_968 * 10**9
 _TICKS_AT_2200 = 693_936_288 * 10**9
 
 
-def open_ser(path: Path, byte_order: str | None = None) -> Opened:
+def open_ser(path: Path, choices: Choices) -> Opened:
     with path.open("rb") as file:
         head = file.read(HEADER.size)
     if len(head) < HEADER.size:
@@ -36,7 +40,7 @@ def open_ser(path: Path, byte_order: str | None = None) -> Opened:
         raise InputError(f"its header has the unknown colour ID {colour}")
     plane = (height, width, 3) if colour >= _RGB else (height, width)
     values, payload = int(np.prod(plane)), path.stat().st_size - HEADER.size
-    depth = _bytes_per_value(bits, declared, values, payload)
+    depth = _bytes_per_value(path, bits, declared, values, payload)
     present = payload // (values * depth)
     if not present:
         raise InputError(f"its header claims frames of {width} x {height}, and its size does not hold even one")
@@ -47,7 +51,7 @@ def open_ser(path: Path, byte_order: str | None = None) -> Opened:
         return raw_planes(path, HEADER.size, (count, *plane), f"{order}u{depth}", 1)
 
     # Programs disagree on what the header's endian flag means, so the picture decides.
-    is_big = byte_order == "big" if byte_order else depth == 2 and _is_big_endian(stored_as("<"))
+    is_big = choices.byte_order == "big" if choices.byte_order else depth == 2 and _is_big_endian(stored_as("<"))
     stored = stored_as(">" if is_big else "<")
     frames = LazyArray(stored.shape, stored.dtype, lambda n: stored[n][..., ::-1]) if colour == _BGR else stored
     texts = {"OBSERVER": observer, "INSTRUME": instrument, "TELESCOP": telescope}
@@ -62,13 +66,26 @@ def open_ser(path: Path, byte_order: str | None = None) -> Opened:
     return Opened(frames, "TYXS"[: frames.ndim], info)
 
 
-def _bytes_per_value(bits: int, declared: int, values: int, payload: int) -> int:
+def _bytes_per_value(path: Path, bits: int, declared: int, values: int, payload: int) -> int:
     """What the header says, unless the file's size fits only the other width."""
     stated = 1 if bits <= 8 else 2
+    # Half of a 16-bit capture has the size of a whole one of 8 bits.
+    if stated == 2 and payload == declared * values and _holds_words(path, values):
+        return stated
     for depth in (stated, 3 - stated):
         if declared > 0 and payload - declared * values * depth in (0, 8 * declared):
             return depth
     return stated
+
+
+def _holds_words(path: Path, values: int) -> bool:
+    """Whether bytes pair up: one of each pair is far rougher than the other, or repeats it."""
+    pairs = np.fromfile(path, "u1", 2 * values, offset=HEADER.size).astype(int)
+    pairs = pairs[: len(pairs) // 2 * 2].reshape(-1, 2)
+    if len(pairs) <= _COLOUR_PERIOD:
+        return True
+    roughness = np.abs(pairs[_COLOUR_PERIOD:] - pairs[:-_COLOUR_PERIOD]).mean(axis=0)
+    return bool(roughness.max() >= _LOW_BYTE_ROUGHNESS * roughness.min() or not np.ptp(pairs, axis=1).any())
 
 
 def _is_big_endian(frames: LazyArray) -> bool:

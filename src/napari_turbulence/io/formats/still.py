@@ -12,7 +12,7 @@ from ...base.errors import UnreadableFrameError
 from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
-from ..raw import Opened
+from ..raw import Choices, Opened
 
 # Unlike IMREAD_UNCHANGED, these follow the EXIF orientation.
 _AS_SHOWN = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
@@ -29,7 +29,7 @@ def _claimed_size(path: Path) -> tuple[int, int]:
     return 1, 1
 
 
-def open_still(path: Path) -> Opened:
+def open_still(path: Path, choices: Choices) -> Opened:
     # From bytes, since OpenCV cannot open every Unicode path on Windows.
     encoded = np.fromfile(path, np.uint8)
     check_limits(1, *_claimed_size(path))

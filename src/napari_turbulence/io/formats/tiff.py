@@ -1,6 +1,5 @@
 """Reading TIFF: plain, OME, ImageJ, Micro-Manager and ScanImage."""
 
-import json
 import logging
 import math
 import threading
@@ -9,7 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -17,13 +15,13 @@ import tifffile
 from ...base.errors import InputError, UnreadableFrameError
 from ...numerics.images import Array
 from ...stacks.capture import check_limits
-from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
-from ..raw import Choices, Opened, converted, in_seconds, raw_planes, stopped_early, unit_named, upright
+from ..faults import decoding
+from ..raw import Choices, Opened, chosen, closed_on_failure, converted, raw_planes, stopped_early, upright
+from ..stamps import Stamps
 from .scanimage import scan_of
+from .tiff_tags import described, files_of, is_signed_by_imagej, own_tag
 
-#: A private tag for JSON with the axes and the record of what we wrote.
-OWN_TAG = 65000
 _ORIENTATION = 274
 # By the tag's value: mirror rows, mirror columns, transpose.
 _TURNS = {2: (0, 1, 0), 3: (1, 1, 0), 4: (1, 0, 0), 5: (0, 0, 1), 6: (0, 1, 1), 7: (1, 1, 1), 8: (1, 0, 1)}
@@ -40,16 +38,14 @@ class _Pages(NamedTuple):
     #: Pages in the order of `shape`, or the offset from which all lie uncompressed in one run.
     places: Sequence[Any] | int
     notes: tuple[str, ...] = ()
+    #: Which of the file's series they are.
+    series: int = 0
 
 
 def open_tiff(path: Path, choices: Choices) -> Opened:
     apart = {"is_ome": False, "is_mmstack": False} if choices.alone else {}
-    tiff = tifffile.TiffFile(path, **apart)
-    try:
+    with closed_on_failure(tifffile.TiffFile(path, **apart)) as tiff:
         opened = _open(path, tiff, choices)
-    except BaseException:
-        tiff.close()
-        raise
     weakref.finalize(opened.array, tiff.close)
     return opened
 
@@ -68,11 +64,12 @@ def _open(path: Path, tiff: Any, choices: Choices) -> Opened:
         pages = _Pages((*counts, *key.shape), labels, key, _Picked(tiff.pages, scan.pages.ravel()), scan.notes)
     else:
         pages = _series(path, tiff, choices)
-    info = replace(_calibration(tiff, pages.key), notes=pages.notes, files=_files_of(path, tiff))
+    info = described(tiff, pages.key, pages.series)
+    info = replace(info, notes=pages.notes + info.notes, files=files_of(path, tiff))
     if scan:
         info = replace(info, interval=scan.interval, z_step=converted(scan.z_step, "um", info.unit))
-    array, labels = _as_shown(_planes(path, tiff, pages), pages, tiff.is_imagej)
-    return Opened(array, labels, info, is_sure=bool(scan) or _own(tiff).get("axes") == labels)
+    array, labels = _as_shown(_planes(path, tiff, pages, Stamps(info.files)), pages, tiff)
+    return Opened(array, labels, info, is_sure=bool(scan) or own_tag(tiff).get("axes") == labels)
 
 
 class _Picked(Sequence[Any]):
@@ -90,12 +87,17 @@ class _Picked(Sequence[Any]):
 
 def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
     series = max(tiff.series, key=lambda series: series.size)
-    alike = [other for other in tiff.series if other.shape == series.shape]
+    has_positions = "R" in series.axes and len(choices.axes or "") < len(series.axes)
+    notes: tuple[str, ...] = ()
+    if len(tiff.series) > 1 and choices.dataset and not has_positions:
+        series = tiff.series[chosen(choices.dataset, len(tiff.series))]
+    elif appended := _appended(tiff, series):
+        return appended
+    elif sum(map(_might_be_frames(series), tiff.series)) > 1:
+        used = f"number {at}, counted from 0" if (at := tiff.series.index(series)) else "the first"
+        notes = (f"It holds {len(tiff.series)} series; using {used}. Name another as the dataset.",)
     shape, labels, key = tuple(series.shape), series.axes, series.keyframe
-    if len(alike) > 1 and math.prod(shape) == math.prod(key.shape):
-        # Frames appended one at a time each make a series of their own.
-        return _Pages((len(alike), *shape), "T" + labels, key, [other.keyframe for other in alike])
-    if shape == key.shape and labels == "SYX":
+    if shape == key.shape and labels == "SYX" and choices.three_planes != "S":
         # Three or four grey frames, which writers label as planar RGB when not told otherwise.
         labels = "QYX"
     told = tiff.imagej_metadata or {}
@@ -109,25 +111,18 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
         }
         counts = counts or {"T": told["images"]}
         shape, labels = (*counts.values(), *key.shape), "".join(counts) + key.axes
-    notes: tuple[str, ...] = ()
-    has_positions = "R" in labels and len(choices.axes or "") < len(labels)
-    if len(tiff.series) > 1 and choices.dataset and not has_positions:
-        series = tiff.series[_chosen(choices.dataset, len(tiff.series))]
-        shape, labels, key = tuple(series.shape), series.axes, series.keyframe
-    elif len(alike) > 1:
-        notes = (f"It holds {len(alike)} series; using the first.",)
     leading = _leading(shape, key)
     numbers, per_page = np.arange(math.prod(shape[:leading])).reshape(shape[:leading]), key.nbytes
     if has_positions:
         at, count = labels.index("R"), shape[labels.index("R")]
         held = (n for n in range(count) if _lies_in(series[int(numbers.take(n, at).flat[0])], tiff))
-        position = _chosen(choices.dataset, count) if choices.dataset else next(held, 0)
+        position = chosen(choices.dataset, count) if choices.dataset else next(held, 0)
         numbers, labels = numbers.take(position, at), labels.replace("R", "")
         shape = shape[:at] + shape[at + 1 :]
         notes += (f"It holds {count} stage positions; using number {position}, counted from 0.",)
     offset = key.dataoffsets[0] if is_cut else None if has_positions or key.parent is not tiff else series.dataoffset
     if not numbers.ndim:
-        return _Pages(shape, labels, key, series if offset is None else offset, notes)
+        return _Pages(shape, labels, key, series if offset is None else offset, notes, tiff.series.index(series))
     if offset is None:
         is_there = np.array(
             [number < len(series) and series[number] is not None for number in numbers.ravel().tolist()]
@@ -140,15 +135,35 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
         raise InputError("none of its frames is whole; are some of its files missing?")
     whole = int(np.flatnonzero(is_whole)[-1]) + 1
     places = _Picked(series, numbers.take(range(whole), time).ravel()) if offset is None else offset
-    return _Pages(
-        (*shape[:time], whole, *shape[time + 1 :]), labels, key, places, notes + stopped_early(shape[time], whole)
+    notes += stopped_early(shape[time], whole)
+    return _Pages((*shape[:time], whole, *shape[time + 1 :]), labels, key, places, notes, tiff.series.index(series))
+
+
+def _might_be_frames(used: Any) -> Callable[[Any], bool]:
+    """Whether a series is more than a preview of the one that is `used`."""
+
+    def size(series: Any) -> tuple[int, int]:
+        return series.keyframe.imagelength, series.keyframe.imagewidth
+
+    return lambda series: size(series) == size(used) or series.size > series.keyframe.size
+
+
+def _appended(tiff: Any, largest: Any) -> _Pages | None:
+    """Each frame or block of frames that a script appends is a series. Blocks of one length may be other scenes."""
+    key = largest.keyframe
+    blocks = [one for one in tiff.series if (one.keyframe.shape, one.dtype) == (key.shape, largest.dtype)]
+    frames_of = [one.size // key.size for one in blocks]
+    if len(blocks) < 2 or any(sum(n > 1 for n in one.shape[: -len(key.shape)]) > 1 for one in blocks):
+        return None
+    if max(frames_of) > 1 and (tiff.is_ome or len(set(frames_of)) == 1):
+        return None
+    pages = [page for one in blocks for page in one]
+    notes = [f"Joined its {len(blocks)} series in time. To use only one, name it as the dataset."] * (
+        max(frames_of) > 1
     )
-
-
-def _chosen(dataset: str, count: int) -> int:
-    if not dataset.isdecimal() or int(dataset) >= count:
-        raise InputError(f"it has no dataset {dataset!r}; choose a number from 0 to {count - 1}")
-    return int(dataset)
+    if others := sum(map(_might_be_frames(largest), tiff.series)) - len(blocks):
+        notes.append(f"Left out {others} series of another size or type.")
+    return _Pages((len(pages), *key.shape), "T" + key.axes, key, pages, tuple(notes))
 
 
 def _lies_in(page: Any, tiff: Any) -> bool:
@@ -160,7 +175,7 @@ def _leading(shape: tuple[int, ...], key: Any) -> int:
     return next(count for count in range(len(shape)) if math.prod(shape[count:]) <= math.prod(key.shape))
 
 
-def _planes(path: Path, tiff: Any, pages: _Pages) -> LazyArray:
+def _planes(path: Path, tiff: Any, pages: _Pages, stamps: Stamps) -> LazyArray:
     places, key, lock = pages.places, pages.key, threading.RLock()
     leading = max(_leading(pages.shape, key), int(pages.labels[0] == "T" and len(pages.shape) > len(key.shape)))
     if isinstance(places, int):
@@ -169,28 +184,34 @@ def _planes(path: Path, tiff: Any, pages: _Pages) -> LazyArray:
         raise InputError(f"its compression {key.compression!r} cannot be decoded; save it again without, or with zlib")
 
     def load(number: int) -> Array:
-        try:
-            with lock:
-                page = places[number]
-                # The other files of a set are closed between reads, since there may be thousands.
-                is_closed = page.parent.filehandle.closed
-                page.parent.filehandle.open()
-                try:
-                    return page.asarray(maxworkers=1).reshape(pages.shape[leading:])
-                finally:
-                    if is_closed:
-                        page.parent.filehandle.close()
-        except Exception as error:
-            raise UnreadableFrameError(f"{path.name}: page {number} is missing or damaged ({error})") from error
+        damage = f"{path.name}: page {number} is missing or damaged"
+        with lock, decoding(damage):
+            if (page := places[number] if number < len(places) else None) is None:
+                raise UnreadableFrameError(damage)
+            stamps.check(Path(page.parent.filehandle.path))
+            # The other files of a set are closed between reads, since there may be thousands.
+            is_closed = page.parent.filehandle.closed
+            page.parent.filehandle.open()
+            try:
+                values = page.asarray(maxworkers=1)
+            finally:
+                if is_closed:
+                    page.parent.filehandle.close()
+        if values.size != math.prod(pages.shape[leading:]):
+            raise UnreadableFrameError(damage)
+        return values.reshape(pages.shape[leading:])
 
     return LazyArray(pages.shape, key.dtype, load, leading)
 
 
-def _as_shown(stored: LazyArray, pages: _Pages, is_imagej: bool) -> tuple[LazyArray, str]:
-    """With its palette and orientation applied. ImageJ's palettes only colour the measured values."""
-    key, labels = pages.key, pages.labels
+def _as_shown(stored: LazyArray, pages: _Pages, tiff: Any) -> tuple[LazyArray, str]:
+    """With sign, palette and orientation applied. ImageJ's palettes, and those of one hue, only colour the values."""
+    key, labels, is_imagej = pages.key, pages.labels, tiff.is_imagej
     changes: list[Callable[[Array], Array]] = []
-    if key.photometric == tifffile.PHOTOMETRIC.PALETTE and not is_imagej and labels.endswith("YX"):
+    has_palette = key.photometric == tifffile.PHOTOMETRIC.PALETTE and not is_imagej and labels.endswith("YX")
+    if is_signed_by_imagej(tiff):
+        changes.append(lambda picture: (picture ^ np.uint16(2**15)).view(np.int16))
+    elif has_palette and not _is_display_table(key.colormap):
         colours = key.colormap.T
         colours = (
             (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8) if key.bitspersample <= 8 else colours
@@ -219,59 +240,10 @@ def _as_shown(stored: LazyArray, pages: _Pages, is_imagej: bool) -> tuple[LazyAr
     return LazyArray((*counts, *example.shape), example.dtype, load, leading), labels
 
 
-def _files_of(path: Path, tiff: Any) -> tuple[Path, ...]:
-    """Those of a set, whether or not this series uses them."""
-    files = (
-        {Path(page.parent.filehandle.path) for series in tiff.series if series.is_multifile for page in series if page}
-        if tiff.is_ome or tiff.is_mmstack
-        else set()
-    )
-    if tiff.is_ome:
-        named = (element.get("FileName") or element.get("MetadataFile") for element in _ome(tiff).iter())
-        files |= {path.parent / name for name in named if name}
-    return tuple(sorted(file.absolute() for file in files))
-
-
-def _ome(tiff: Any) -> ElementTree.Element:
-    try:
-        return ElementTree.fromstring(tiff.ome_metadata)
-    except ElementTree.ParseError:
-        return ElementTree.Element("OME")
-
-
-def _calibration(tiff: Any, page: Any) -> Info:
-    if tiff.is_ome and (pixels := _ome(tiff).find(".//{*}Pixels")) is not None:
-        unit = unit_named(pixels.get("PhysicalSizeXUnit", "um"))
-        z, y, x = (
-            converted(pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "um"), unit) for a in "ZYX"
-        )
-        interval = in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
-        if x or not _own(tiff):
-            return Info(
-                pixel_size=(y or x, x) if x else None, unit=unit if x or z else None, z_step=z, interval=interval
-            )
-    told = _own(tiff) or tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
-    interval, (per_x, per_y) = in_seconds(told.get("finterval"), told.get("tunit", "s")), page.resolution
-    if per_x and per_y and told.get("unit"):
-        unit = unit_named(told["unit"])
-        size = converted(1 / per_y, told.get("yunit", unit), unit) or 1 / per_y, 1 / per_x
-        z_step = converted(told.get("spacing"), told.get("zunit", unit), unit)
-        return Info(pixel_size=size, unit=unit, z_step=z_step, interval=interval)
-    # Inches are left out: they are nearly always a screen's 72 or 96 dots.
-    if per_x and per_y and page.resolutionunit == tifffile.RESUNIT.CENTIMETER:
-        return Info(pixel_size=(1e4 / per_y, 1e4 / per_x), unit="um", interval=interval)
-    return Info(interval=interval)
-
-
-def _own(tiff: Any) -> dict[str, Any]:
-    try:
-        return dict(json.loads(tiff.pages.first.tags.valueof(OWN_TAG))["napari_turbulence"])
-    except (TypeError, ValueError, KeyError):
-        return {}
-
-
-def tiff_record(path: Path) -> str | None:
-    """The first release kept it in the description."""
-    with tifffile.TiffFile(path) as tiff:
-        record = _own(tiff).get("record") or (tiff.shaped_metadata or [{}])[0].get("napari_turbulence")
-    return json.dumps(record) if record else None
+def _is_display_table(palette: Array) -> bool:
+    """Whether it runs from dark to bright in one hue other than grey."""
+    colours = palette.astype(float)
+    brightness, top = colours.max(axis=0), colours.max()
+    off_hue = np.abs(colours * top - np.outer(colours.max(axis=1), brightness)).max()
+    # One step of an 8-bit table is rounding.
+    return bool(np.ptp(colours, axis=0).any() and (np.diff(brightness) >= 0).all() and off_hue <= top**2 / 128)

@@ -16,13 +16,13 @@ import numpy as np
 from av.video.frame import PictureType
 
 from ...base.errors import InputError, UnreadableFrameError
-from ...base.parallel import MOST_IN_A_BATCH, MOST_THREADS
+from ...base.parallel import MOST_IN_A_BATCH, MOST_THREADS, thread_count
 from ...numerics.images import Array, spread_out
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.layout import is_grey
 from ...stacks.lazy import LazyArray
-from ..raw import Opened, upright
+from ..raw import Choices, Opened, upright
 
 # Decoded frames are kept up to this size, which spares a short video its later passes.
 _CACHE_BYTES = 160 * 2**20
@@ -31,13 +31,15 @@ _PASSED_PIXELS = 2**24
 # Grey is told from colour on this many key frames across the video, or on all frames if it has few key frames.
 _PROBES = 24
 _FULL_RANGE = 2
+# Tags may hold any bytes. PyAV 19 no longer minds them, nor takes this argument.
+_LENIENT = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 # Frames that lean on others, and so cannot be the first after a seek.
 _PREDICTED = (PictureType.P, PictureType.B)
 _PLANAR_8_BIT = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p")
 
 
-def open_video(path: Path, as_colour: bool = False) -> Opened:
-    decoder = _Decoder(path, as_colour)
+def open_video(path: Path, choices: Choices) -> Opened:
+    decoder = _Decoder(path, as_colour="S" in (choices.axes or "").upper())
     frames = LazyArray((decoder.count, *decoder.shape), decoder.dtype, decoder.frame)
     missing = decoder.declared > decoder.count
     notes = (f"The header claims {decoder.declared} frames; using the {decoder.count} that are there.",) * missing
@@ -55,7 +57,7 @@ class _Decoder:
         self._open: list[Any] = []
         weakref.finalize(self, _close, self._open)
         container, stream = self._reopen()
-        check_limits(1, stream.height, stream.width)
+        check_limits(1, _codec(stream).height, _codec(stream).width)
         self.declared, self.interval = stream.frames, float(1 / stream.average_rate) if stream.average_rate else None
         packets = list(_packet_times(container, stream))
         self.count = len(packets)
@@ -63,10 +65,10 @@ class _Decoder:
             raise InputError("it holds no frames")
         times = [time for time, _ in packets]
         # A GIF frame is painted over the last, and without times a seek cannot tell where it landed.
-        timed = None not in times and len(set(times)) == len(times) and stream.codec_context.name != "gif"
+        timed = None not in times and len(set(times)) == len(times) and _codec(stream).name != "gif"
         # AVI has no times of its own, and those made up for it are wrong where frames are stored out of order.
         timed = timed and not (
-            stream.codec_context.has_b_frames and times == sorted(times) and "avi" in container.format.name
+            _codec(stream).has_b_frames and times == sorted(times) and "avi" in container.format.name
         )
         self._times = sorted(times) if timed else []
         self._keys = sorted(bisect.bisect_left(self._times, time) for time, key in packets if key and timed)
@@ -105,12 +107,12 @@ class _Decoder:
         _close(self._open)
         # An open file, not a name, so that nothing in the name is taken for a protocol.
         self._open.append(file := self._path.open("rb"))
-        self._open.append(container := av.open(file, metadata_errors="ignore"))
+        self._open.append(container := av.open(file, **_LENIENT))
         if not container.streams.video:
             raise InputError("it holds no video")
-        if (stream := container.streams.best("video") or container.streams.video[0]).codec_context is None:
+        if _codec(stream := container.streams.best("video") or container.streams.video[0]) is None:
             raise InputError("its codec cannot be decoded here; convert it, such as to FFV1 or uncompressed AVI")
-        stream.thread_type = "AUTO"
+        _codec(stream).thread_type, _codec(stream).thread_count = "AUTO", thread_count() + 1
         return container, stream
 
     def _up_to(self, number: int) -> Iterator[tuple[int, Any]]:
@@ -189,6 +191,10 @@ class _Decoder:
         return colour[..., 0] if is_grey(colour := self._as_colour(decoded)) else None
 
 
+def _codec(stream: Any) -> Any:
+    return stream.cctx if hasattr(type(stream), "cctx") else stream.codec_context
+
+
 def _turn_of(frame: Any) -> Callable[[Array], Array]:
     """As a player turns or mirrors a phone's frames."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
@@ -203,7 +209,8 @@ def _close(things: list[Any]) -> None:
 
 def _packets(container: Any, stream: Any) -> Iterator[Any]:
     try:
-        yield from container.demux(stream)
+        # A frame that is cut off would be decoded with its missing part made up.
+        yield from (packet for packet in container.demux(stream) if not packet.is_corrupt)
     except av.FFmpegError:
         # A crashed capture: what came before the damage still counts.
         return
@@ -220,7 +227,7 @@ def _packet_times(container: Any, stream: Any) -> Iterator[tuple[Any, bool]]:
 def _decode(container: Any, stream: Any, times: list[int], start: int) -> Iterator[tuple[int, Any]]:
     if start:
         # Only the first packet carries the palette.
-        if stream.format and stream.format.has_palette:
+        if (pixels := _codec(stream).format) and pixels.has_palette:
             next(_packets(container, stream)).decode()
         container.seek(times[start], stream=stream)
     counted = 0

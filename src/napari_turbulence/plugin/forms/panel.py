@@ -129,8 +129,9 @@ class Panel(Container):
         dock_as_tab(self.native)
 
         events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+        for event in (events.inserted, events.removed, events.reordered):
             event.connect(self._on_layers_changed)
+        events.connect(self._on_layer_event)
         published.connect(self._on_published)
         self.native.destroyed.connect(self._on_destroyed)
         self._on_layers_changed()
@@ -138,7 +139,12 @@ class Panel(Container):
     def reveal(self, controls: Iterable[Any], shown: bool) -> None:
         for control in controls:
             native = getattr(control, "native", control)
-            self._lines.setRowVisible(native, shown)
+            if hasattr(self._lines, "setRowVisible"):
+                self._lines.setRowVisible(native, shown)
+                continue
+            # Qt 5 hides no whole rows.
+            for part in filter(None, (native, self._lines.labelForField(native))):
+                part.setVisible(shown)
 
     def action(self, text: str, tooltip: str, act: Callable[[], str | None]) -> Any:
         """A button whose sentence, or refusal, goes to the status line."""
@@ -209,6 +215,11 @@ class Panel(Container):
         for control in self.controls:
             if isinstance(control, LayerChoice):
                 control.follow()
+
+    def _on_layer_event(self, event: Any) -> None:
+        # The list passes on its layers' own events. It has one for renaming only since napari 0.7.
+        if event.type == "name":
+            self._on_layers_changed()
 
     def _on_published(self, viewer: Any) -> None:
         if viewer is self.viewer:

@@ -18,10 +18,15 @@ def show_frame_numbers(viewer: Any) -> None:
     _update(viewer)
 
 
+def text_overlay(viewer: Any) -> Any:
+    """Newer versions of napari keep it on the canvas."""
+    return viewer.canvas.overlays.text if hasattr(viewer, "canvas") else viewer.text_overlay
+
+
 def _update(viewer: Any) -> None:
     if viewer is None:
         return
-    overlay = viewer.canvas.overlays.text
+    overlay = text_overlay(viewer)
     is_ours = bool(re.fullmatch(_CAPTION.format(r"\d+"), overlay.text))
     if overlay.visible and overlay.text and not is_ours:
         return

@@ -15,7 +15,10 @@ from ..forms.controls import ask_for_folder, ask_what_to_open, axes_box, button,
 from ..forms.job import Finish, Task
 from ..forms.panel import Panel
 
-_WHAT = "SER, FITS, TIFF, HDF5, Zarr, video, NPY or a folder of frames. The files of a pattern (part*.tif) are joined."
+_WHAT = (
+    "SER, FITS, TIFF, HDF5, Zarr, ND2, CZI, LIF, MRC, video, NPY or a folder of frames. "
+    "The files of a pattern (part*.tif) are joined."
+)
 
 
 class OpenCapture(Panel):
