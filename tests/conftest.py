@@ -37,9 +37,10 @@ def viewer(qapp):
 
 @pytest.fixture
 def bench(viewer, qapp, qtbot, monkeypatch):
-    yield Bench(viewer, qtbot, monkeypatch)
-    for widget in list(viewer.window.dock_widgets.values()):
-        viewer.window.remove_dock_widget(widget.native)
+    yield (bench := Bench(viewer, qtbot, monkeypatch))
+    for widget in bench.opened:
+        if widget.native.parent():
+            viewer.window.remove_dock_widget(widget.native)
         widget.native.deleteLater()
     qapp.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     viewer.layers.clear()

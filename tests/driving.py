@@ -11,12 +11,14 @@ STAGES = ["Subsample", "Internal stabilization", "Absorbing stabilization", "Reg
 class Bench:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.layers, self.qtbot, self._monkeypatch = viewer, viewer.layers, qtbot, monkeypatch
+        self.opened = []
 
     def record(self, frames=None, **settings):
         return self.viewer.add_image(turbulent() if frames is None else frames, **{"name": "rec"} | settings)
 
     def open(self, name, **options):
         widget = self.viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+        self.opened += [widget] * all(widget is not other for other in self.opened)
         self.qtbot.wait(1)
         for option, value in options.items():
             (widget.preset if option == "preset" else widget.form.controls[option]).value = value

@@ -55,3 +55,9 @@ def test_a_hyperstack_opens_with_its_record_axes_and_scale():
 def test_format_2_fields_open_whole():
     expected = np.broadcast_to(np.arange(12).reshape(2, 3, 1, 1, 2), (2, 3, 12, 16, 2))
     np.testing.assert_allclose(nt.read_fields(STORED / "fields_2.npz"), expected, atol=1e-5)
+
+
+def test_a_format_2_receipt_knows_its_members():
+    receipt = Receipt.of(STORED / "series_1.tif")
+    assert (receipt.format, receipt.sha256) == (2, digest(STORED / "series_1.tif"))
+    assert receipt.members == {"night/a_1.ome.tif": [2048, 10**18], "night/a_2.ome.tif": None}

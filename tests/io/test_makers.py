@@ -56,16 +56,20 @@ def test_czi_joins_tiles_and_leaves_out_an_unfinished_time_point(tmp_path):
 def test_lif_gives_its_scales_whichever_way_it_was_scanned(tmp_path, rows):
     plane = PAIRS[0, 0].nbytes
     channels = "".join(
-        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" BytesInc="{c * plane}"/>' for c in (0, 1)
+        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="16" BytesInc="{c * plane}" BitInc="0" '
+        'NameOfMeasuredQuantity="" Min="0" Max="65535" Unit="" LUTName="Gray" IsLUTInverted="0"/>'
+        for c in (0, 1)
     )
     dimensions = "".join(
         f'<DimensionDescription DimID="{code}" NumberOfElements="{n}" Origin="0" Length="{(n - 1) * step}" '
-        f'Unit="{unit}" BytesInc="{stride}"/>'
+        f'Unit="{unit}" BitInc="0" BytesInc="{stride}"/>'
         for code, n, step, unit, stride in ((1, 24, 1e-7, "m", 2), (rows, 20, 3e-7, "m", 48), (4, 4, 2, "s", 2 * plane))
     )
     image = f"<ImageDescription><Channels>{channels}</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>"
-    series = f'<Element Name="movie"><Data><Image>{image}</Image></Data><Memory Size="{PAIRS.nbytes}" MemoryBlockID="B"/></Element>'
-    xml = f'<LMSDataContainerHeader Version="2"><Element Name="all"><Children>{series}</Children></Element></LMSDataContainerHeader>'
+    memory = f'<Memory Size="{PAIRS.nbytes}" MemoryBlockID="B"/>'
+    series = f'<Element Name="movie"><Data><Image>{image}</Image></Data>{memory}</Element>'
+    project = f'<Element Name="all"><Children>{series}</Children></Element>'
+    xml = f'<LMSDataContainerHeader Version="2">{project}</LMSDataContainerHeader>'
     head = struct.pack("<IIBI", 0x70, 5 + 2 * len(xml), 0x2A, len(xml)) + xml.encode("utf-16-le")
     block = struct.pack("<IIBQBI", 0x70, 16, 0x2A, PAIRS.nbytes, 0x2A, 1) + "B".encode("utf-16-le")
     (path := tmp_path / "a.lif").write_bytes(head + block + PAIRS.tobytes())

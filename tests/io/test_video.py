@@ -156,6 +156,8 @@ def test_a_phones_video_is_turned_upright(tmp_path, degrees, mirrored):
         stream = container.add_stream("png", 25)
         coder = video._codec(stream)
         coder.height, coder.width, coder.pix_fmt = 80, 96, "gray"
+        if not hasattr(stream, "set_display_rotation"):
+            pytest.skip("this PyAV reads a rotation but cannot write one")
         stream.set_display_rotation(degrees, hflip=mirrored)
         for frame in GREY[:2]:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame.copy(), "gray")))

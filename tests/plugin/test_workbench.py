@@ -8,8 +8,8 @@ from napari.layers._layer_actions import _convert_to_labels, _duplicate_layer, _
 from recordings import restored, scene, turbulent
 
 import napari_turbulence as nt
-from napari_turbulence.plugin.layers.caption import text_overlay
 from napari_turbulence.plugin.forms.wording import in_viewer_words
+from napari_turbulence.plugin.layers.caption import text_overlay
 
 
 def states(pipeline):

@@ -33,7 +33,9 @@ def test_each_patchs_tilt_is_the_slope_of_its_own_phase():
     ((screen, tilt),) = screens(3, 1)
     aperture, place = optics.pupil()
     plane = np.column_stack([place[0][aperture], place[1][aperture], np.ones(aperture.sum())])
-    slopes = [np.linalg.lstsq(plane, screen[y : y + 24, 30:54][aperture])[0][:2] / (2 * np.pi) for y in (10, 70)]
+    slopes = [
+        np.linalg.lstsq(plane, screen[y : y + 24, 30:54][aperture], rcond=None)[0][:2] / (2 * np.pi) for y in (10, 70)
+    ]
     np.testing.assert_allclose(tilt[10, 30] - tilt[70, 30], slopes[0] - slopes[1], atol=1e-6)
 
 

@@ -67,6 +67,7 @@ def write_tiff(
 
 
 def _as_xml(name: str) -> str:
-    """tifffile puts a name into the header as it is."""
-    printable = "".join(filter(str.isprintable, name))
-    return html.escape(printable).encode("ascii", "xmlcharrefreplace").decode()
+    """Older versions of tifffile put a name into the header as it is."""
+    probe, printable = tifffile.OmeXml(), "".join(filter(str.isprintable, name))
+    probe.addimage("u1", (1, 1), (1,) * 6, Channel={"Name": "&"})
+    return printable if "&amp;" in probe.tostring() else html.escape(printable)

@@ -14,7 +14,7 @@ _NM_PER_ANGSTROM = 0.1
 
 
 def open_mrc(path: Path, choices: Choices) -> Opened:
-    with mrcfile.open(path, header_only=True) as file:
+    with mrcfile.open(str(path), header_only=True) as file:
         header = file.header
         if type(file) is not mrcfile.mrcfile.MrcFile:
             raise InputError("it is compressed; unpack it first")

@@ -44,7 +44,10 @@ class _Pages(NamedTuple):
 
 def open_tiff(path: Path, choices: Choices) -> Opened:
     apart = {"is_ome": False, "is_mmstack": False} if choices.alone else {}
-    with closed_on_failure(tifffile.TiffFile(path, **apart)) as tiff:
+    # tifffile extrapolates an old ScanImage file's pages and misses the last. Only beyond 2 GiB is that needed.
+    listed = {"is_scanimage": False} if path.stat().st_size < 2**31 else {}
+    with closed_on_failure(tifffile.TiffFile(path, **apart, **listed)) as tiff:
+        tiff.is_scanimage = bool(tiff.pages) and tiff.pages.first.is_scanimage
         opened = _open(path, tiff, choices)
     weakref.finalize(opened.array, tiff.close)
     return opened

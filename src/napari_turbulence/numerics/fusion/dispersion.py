@@ -55,7 +55,9 @@ def _refined(plane: Array, reference: Array, offset: Array, width: float) -> Arr
         moved = shifted(own, offset)
         gain = blur(moved * wanted, 5 * width) / (blur(wanted**2, 5 * width) + np.float32(1e-6))
         design = np.stack([(gain * slope)[inner].ravel() for slope in slopes], axis=1).astype(float)
-        offset = offset + np.linalg.lstsq(design, (gain * wanted - moved)[inner].ravel())[0].clip(-width, width)
+        offset = offset + np.linalg.lstsq(design, (gain * wanted - moved)[inner].ravel(), rcond=None)[0].clip(
+            -width, width
+        )
     return offset
 
 

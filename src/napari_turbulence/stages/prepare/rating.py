@@ -91,7 +91,9 @@ def _steadied(grain: Array, brightness: Array) -> Array:
     """Noise follows the light, which is known far better. Only a frame that clearly differs speaks for itself."""
     design = np.stack([np.ones_like(brightness), brightness], axis=1)
     follows = np.ptp(brightness) > 0.02 and len(grain) > 3
-    expected = design @ np.linalg.lstsq(design, grain)[0] if follows else np.full_like(grain, np.median(grain))
+    expected = (
+        design @ np.linalg.lstsq(design, grain, rcond=None)[0] if follows else np.full_like(grain, np.median(grain))
+    )
     return np.where((grain > 1.5 * expected) | (1.5 * grain < expected), grain, expected)
 
 
