@@ -76,12 +76,12 @@ def test_a_frame_without_evidence_stays_with_its_neighbours(seed):
 
 
 @each_seed
-@pytest.mark.parametrize("offset", [-3.4, 0.7, 6])
+@pytest.mark.parametrize("offset", [-3.4, -1, 0.7, 3, 6])
 def test_the_offset_of_a_line_scan_is_measured_and_removed(offset, seed):
     clean = filmed(ground(seed), path(12, seed))
     combed = clean.copy()
     combed[:, 1::2] = ndimage.shift(clean[:, 1::2], (0, 0, offset), mode="nearest")
-    assert line_offset(noisy(combed, 0.05, seed)) == pytest.approx(offset, abs=0.15)
+    assert line_offset(noisy(combed, 0.05, seed))[0] == pytest.approx(offset, abs=0.15)
     prepared = nt.prepare(noisy(combed, 0.003))
     assert "between odd and even scan lines" in prepared.notes[0]
     assert (
@@ -92,8 +92,8 @@ def test_the_offset_of_a_line_scan_is_measured_and_removed(offset, seed):
 
 @each_seed
 def test_slanted_edges_and_noise_are_no_line_offset(seed):
-    assert line_offset(noisy([np.sin((ROWS + COLUMNS * (seed + 1)) / 9) + inner(ground(seed))] * 9, 0.2, seed)) == 0
-    assert line_offset(noisy(np.zeros((9, *SIZE)), 1, seed)) == 0
+    assert line_offset(noisy([np.sin((ROWS + COLUMNS * (seed + 1)) / 9) + inner(ground(seed))] * 9, 0.2, seed))[0] == 0
+    assert line_offset(noisy(np.zeros((9, *SIZE)), 1, seed))[0] == 0
 
 
 @each_seed

@@ -80,7 +80,7 @@ def test_lif_gives_its_scales_whichever_way_it_was_scanned(tmp_path, rows):
 
 @pytest.mark.parametrize(("angstroms", "size"), [(2.5, (0.25, 0.25)), (1, None), (0, None)])
 def test_mrc_has_a_scale_only_if_it_was_given_one(tmp_path, angstroms, size):
-    mrcfile.write(path := tmp_path / "a.mrc", PAIRS[:, 0], voxel_size=angstroms)
+    mrcfile.write(path := str(tmp_path / "a.mrc"), PAIRS[:, 0], voxel_size=angstroms)
     np.testing.assert_array_equal(capture := nt.read(path), PAIRS[:, 0])
     assert capture.info.pixel_size == (size and pytest.approx(size))
 

@@ -25,7 +25,7 @@ def test_files_opened_as_a_stack_are_frames_in_natural_order(bench, tmp_path):
 def test_a_bad_file_gets_the_commands_sentence(bench, tmp_path):
     (path := tmp_path / "bad.ser").write_text("short")
     with pytest.raises(ValueError, match=r"bad\.ser: it ends within its SER header"):
-        bench.viewer.open(path, plugin=None)
+        bench.viewer.open(path, plugin=PLUGIN)
     opener = bench.open("Open capture")
     opener.path.value = str(path)
     assert bench.press(opener).startswith(f"{path}: it ends within its SER header")

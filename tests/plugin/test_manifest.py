@@ -45,7 +45,8 @@ def test_each_widget_is_in_a_menu_that_napari_has():
 
 @pytest.mark.parametrize("key", [sample.key for sample in OFFERS.sample_data])
 def test_each_sample_comes_with_its_truth_and_is_worth_restoring(bench, key):
-    truth, frames = bench.viewer.open_sample(PLUGIN, key)
+    bench.viewer.open_sample(PLUGIN, key)
+    truth, frames = bench.layers
     bench.run("Restore", preset="fast", frame_range=(0, 20))
     before, after = (nt.compare(p, truth, align=True).psnr for p in (frames.data[:20].mean(axis=0), bench.layers[-1]))
     assert after > before + 2

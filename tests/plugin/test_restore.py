@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+from qtpy.QtCore import Qt
 from recordings import ORANGE, counts, restored, turbulent
 
 import napari_turbulence as nt
@@ -76,7 +77,7 @@ def test_settings_go_to_a_recipe_and_come_back(bench, tmp_path):
 def test_a_name_that_looks_like_markup_or_code_stays_text(bench):
     bench.record(name="<b>it's</b>")
     np.testing.assert_array_equal(bench.pasted(bench.open("Restore")).image, restored().image)
-    assert bench.open("Deblur").status.native.textFormat().name == "PlainText"
+    assert bench.open("Deblur").status.native.textFormat() == Qt.TextFormat.PlainText
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.options import Options
 from ..base.parallel import Progress, each
 from ..numerics.images import TINY, Array, Size, blur, gradients, resize, shrunk_size, size_of, spread_out
-from ..numerics.motion.fitful import FitfulPlate
+from ..numerics.motion.activity import ActivityPlate
 from ..numerics.motion.flow import QUICK, THOROUGH, flow_to
 from ..numerics.motion.plate import Plate, mismatch, trust_in
 from ..numerics.motion.warping import compose, pixels_per_cell, pull
@@ -44,8 +44,8 @@ class Template:
         self._probed: dict[int, Array] = {}
         self._find: Callable[[Array], Array]
         self._hasty: Callable[[Array], Array] | None = None
-        if frames.findings.is_fitful:
-            self._find, self._trust = FitfulPlate(picture).fit, np.float32(1)
+        if frames.findings.has_sparse_activity:
+            self._find, self._trust = ActivityPlate(picture).fit, np.float32(1)
             return
         flow, probes = flow_to(picture, options.flow, QUICK if quick else THOROUGH), probes_of(frames, picture)
         flows = list(each(flow, probes, progress, "Gauging the motion"))
@@ -55,7 +55,8 @@ class Template:
 
         # Motion of a small fraction of a pixel needs no search, and Register will see to its finer structure.
         is_slight = quick and options.flow == "dis" and max(_rms(found, picture) for found in flows) < _SLIGHT
-        plate = Plate(picture, shrunk_size(field_grid(self.size), 2 if is_slight else 1), left(flows), averaged)
+        grid = shrunk_size(field_grid(self.size), 2 if is_slight else 1)
+        plate = Plate(picture, grid, list(map(pull, probes, flows)), averaged)
         fields = [plate.calm(found) for found in flows]
         # Nor does any motion that the plate follows as well by itself, as it does where noise is what is left.
         if (

@@ -47,6 +47,15 @@ class Options:
     )
     hot_pixels: bool = _option(True, "prepare", "Replace single pixels that are stuck bright or dark.", common=True)
     drift: bool = _option(True, "prepare", "Remove whole-frame drift and shake.", common=True)
+    motion_roi: tuple[int, ...] = _option(
+        (),
+        "prepare",
+        "Measure the drift in this rectangle alone, and move the whole frame by it.",
+        parts=("TOP", "LEFT", "BOTTOM", "RIGHT"),
+    )
+    line_offset: bool = _option(True, "prepare", "With the drift, remove an offset between odd and even scan lines.")
+    dust: bool = _option(True, "prepare", "Even out dust and fringes that stay on the sensor while the scene moves.")
+    obstacles: bool = _option(True, "prepare", "Ignore text, wires and field stops that stay while the scene moves.")
     equalize: bool = _option(True, "prepare", "Even out changes of brightness between frames.", common=True)
     drop_bad: bool = _option(
         True, "prepare", "Drop frames that are corrupt or cut off, or that the target has left.", common=True

@@ -16,7 +16,7 @@ LIBRARIES = {
     "av": ("av", "14.1"),
     "czifile": ("czifile", "2019.7.2"),
     "h5py": ("h5py", "3.9"),
-    "liffile": ("liffile", "2026.1.22"),
+    "liffile": ("liffile", "2026.2.15"),
     "mrcfile": ("mrcfile", "1.4"),
     "nd2": ("nd2", "0.10"),
     "tifffile": ("tifffile", "2024.8.30"),

@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..base.corrections import Correction
 from ..numerics.images import Array
 from ..stacks.capture import unwrap
 from ..stacks.info import Info
@@ -40,6 +41,8 @@ class Restored:
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     #: The blur as `deblur` measured it; for a z-stack or a series, a tuple.
     blur: Any = field(default_factory=dict, kw_only=True)
+    #: What was applied and what was declined, each with its figure.
+    corrections: tuple[Correction, ...] = field(default=(), kw_only=True)
     _info: Info = field(default_factory=Info, repr=False)
     _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
     _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -64,6 +67,7 @@ class Restored:
             "frames": plain(self.indices),
             "kernel": plain(self.kernel),
             "blur": json.loads(json.dumps(self.blur)),
+            "corrections": [asdict(correction) for correction in self.corrections],
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
@@ -82,6 +86,8 @@ class Stabilized:
     #: Sentences for the user: what was found, and why the result may fall short.
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: What was applied and what was declined, each with its figure.
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def shifts(self) -> Array:

@@ -53,6 +53,14 @@ def resize_mask(mask: Array, size: Size) -> Array:
     return cv2.resize(mask.view(np.uint8), size[::-1], interpolation=cv2.INTER_NEAREST_EXACT) > 0
 
 
+def disc(radius: int) -> Array:
+    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
+
+
+def grown(mask: Array, radius: int) -> Array:
+    return cv2.dilate(mask.view(np.uint8), disc(radius)) > 0
+
+
 def band_pass(image: Array) -> Array:
     """The octave around 0.15 cycles per pixel, where turbulence and noise compete."""
     return blur(image, 0.7) - blur(image, 1.6)

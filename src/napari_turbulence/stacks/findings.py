@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.images import Array, Size
+from ..numerics.motion.movers import Envelope
 
 
 class DetailScale(NamedTuple):
@@ -53,7 +54,11 @@ class Findings:
     #: False if the frames have nothing in common but noise.
     shares_scene: bool = True
     #: Whether the scene's parts light up at different times.
-    is_fitful: bool = False
+    has_sparse_activity: bool = False
+    #: Whether only neighbouring frames look alike.
+    is_changing: bool = False
+    #: Set if things pass before the scene.
+    envelope: Envelope | None = None
 
     def normalized(self, plane: Array) -> Array:
         """A motion plane on a scale of about 0 to 1, where no constant depends on the input's units."""

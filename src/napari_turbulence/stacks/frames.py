@@ -125,7 +125,12 @@ class Frames(LazyArray):
         info = replace(source.info, timestamps=None if stamps is None else stamps[self.numbers], cards_of=None)
         info = replace(info, cards=self.info_for(self.frame_size).cards)
         return replace(
-            source, load=lambda index: source.layout.to_work(self[index]), count=len(self), info=info, mosaic=None
+            source,
+            load=lambda index: source.layout.to_work(self[index]),
+            count=len(self),
+            info=info,
+            mosaic=None,
+            drift=None,
         )
 
     def info_for(self, size: Size) -> Info:
@@ -160,7 +165,15 @@ class Frames(LazyArray):
         return self.moved(index, self.source.developed(raw), missing)
 
     def guide(self, index: int, size: Size | None = None) -> Sample:
-        """The normalized plane that motion and sharpness are measured on, shrunk to `size` if one is given."""
+        """The normalized plane that motion and sharpness are measured on, shrunk to `size` if one is given.
+
+        Things that pass are not valid in it, so that they steer nothing.
+        """
+        plane, valid = self._motion_plane(index, size)
+        movers = self.findings.envelope.movers_in(plane) if self.findings.envelope else None
+        return Sample(plane, valid if movers is None else valid & ~movers)
+
+    def _motion_plane(self, index: int, size: Size | None) -> Sample:
         raw, missing = self.read(index)
         plane, size, findings = self.source.motion_plane(raw), size or self.frame_size, self.findings
         if findings.interference is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import UnreadableFrameError
-from ..numerics.camera.mosaic import demosaic, filled_mosaic, mosaic_brightness
+from ..numerics.camera.mosaic import demosaic, developed_brightness, filled_mosaic, mosaic_brightness
 from ..numerics.images import Array, Size, fill_missing, known_pixels, luminance, spread_out
 from .capture import Capture
 from .info import Info
@@ -27,6 +27,8 @@ class Source:
     motion_channel: int | None = None
     #: The colour pattern of frames that are shown as RGB but still loaded as their raw samples.
     mosaic: str | None = None
+    #: (count, 3): each frame's dy, dx and confidence, if they were measured elsewhere, as on a region or a volume.
+    drift: Array | None = None
 
     def read(self, number: int) -> tuple[Array, Array | None]:
         """The frame as float32 with its gaps filled, and where they were if it had any."""
@@ -48,6 +50,8 @@ class Source:
             if self.motion_channel is None:
                 return mosaic_brightness(picture)
             picture = self.developed(picture)
+        if self.mosaic and self.motion_channel is None:
+            return developed_brightness(picture, self.mosaic)
         if picture.ndim == 2 or self.motion_channel is None:
             return luminance(picture)
         return np.ascontiguousarray(picture[..., self.motion_channel])

@@ -20,7 +20,7 @@ from ..numerics.images import (
     size_of,
 )
 from ..numerics.motion.flow import flow_to
-from ..numerics.motion.plate import Plate, mismatch, trust_in
+from ..numerics.motion.plate import Plate, trust_in
 from ..numerics.motion.warping import pixels_per_cell
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
@@ -90,11 +90,10 @@ def _by_flow(frames: Frames, target: Array, options: Options, progress: Progress
 
 
 def _refined(frames: Frames, target: Array, grid: Size, progress: Progress | None) -> Fields:
-    if frames.findings.is_fitful:
+    if frames.findings.has_sparse_activity:
         return unmoved(frames).fields
     probes, size = probes_of(frames, target), size_of(target)
-    variance = float(np.median([mismatch(target, probe) for probe in probes]))
-    plate = Plate(target, grid, variance, min(len(frames), REFERENCE_FRAMES))
+    plate = Plate(target, grid, probes, min(len(frames), REFERENCE_FRAMES))
     trust = trust_in(plate.fit, target, probes, progress)
     if not trust:
         return unmoved(frames).fields

@@ -30,6 +30,7 @@ from .recipe import Recipe
 # Options that the first receipts were made without.
 _LATER_OPTIONS = (
     *("upscale", "align_channels", "aperture", "focal_length", "wavelength", "pixel_size", "window", "window_step"),
+    *("motion_roi", "line_offset", "dust", "obstacles", "model", "edges"),
 )
 
 

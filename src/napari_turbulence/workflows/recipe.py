@@ -20,7 +20,7 @@ from ..stacks.capture import Capture
 from .restore import restore
 
 # What a result's record holds beyond its recipe.
-_OUTCOME_KEYS = ("version", "input", "frames", "kernel", "blur", "notes", "warnings")
+_OUTCOME_KEYS = ("version", "input", "frames", "kernel", "blur", "corrections", "notes", "warnings")
 
 
 @dataclass(frozen=True, eq=False)

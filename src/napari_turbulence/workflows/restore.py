@@ -104,6 +104,7 @@ def _stacked(results: list[Restored], axis: str, name: str, options: Options) ->
         blur=tuple(result.blur for result in results),
         notes=per_part(name, [result.notes for result in results]),
         warnings=per_part(name, [result.warnings for result in results]),
+        corrections=tuple(dict.fromkeys(one for result in results for one in result.corrections)),
         _info=info,
     )
 
@@ -129,6 +130,7 @@ def describe(done: Mapping[str, Any], start: Any, preset: str, options: Options,
         files,
         warnings=warnings,
         blur=picture.blur,
+        corrections=tuple(one for result in done.values() for one in getattr(result, "corrections", ())),
     )
 
 

@@ -51,11 +51,13 @@ def _stabilized(given: Source, chosen: Options, progress: Progress | None) -> St
     ready = prepare(Frames.of(given), progress=progress, **values_for(chosen, "prepare"))
     prepared = ready.frames
     stable = stabilize_internal(_shapes_only(prepared), progress=progress, **values_for(chosen, "internal")).frames
-    steady, warnings = checked(register(stable, progress=progress, **values_for(chosen, "register")).frames, progress)
+    steady, verdicts, warnings = checked(
+        register(stable, progress=progress, **values_for(chosen, "register")).frames, progress
+    )
     measured = steady.total_fields()
 
     numbers = numbers_in_range(given.count, chosen.frame_range)
-    geometric = Options(hot_pixels=False, roi=chosen.roi, drift=chosen.drift)
+    geometric = Options(hot_pixels=False, roi=chosen.roi, drift=chosen.drift, line_offset=chosen.line_offset)
     calibration = calibrated(given, numbers, None, None, geometric, progress)
     untouched = calibration.source
     # A blank or unreadable frame keeps its place in time, with the motion of the next good one.
@@ -81,7 +83,15 @@ def _stabilized(given: Source, chosen: Options, progress: Progress | None) -> St
             else "show too little to be placed"
         )
         notes.append(f"{unplaced} of {len(numbers)} frames {cause}, and stay with their neighbours.")
-    return Stabilized(moved, fields, numbers, confidence, tuple(notes), ready.warnings + warn_of(*warnings))
+    return Stabilized(
+        moved,
+        fields,
+        numbers,
+        confidence,
+        tuple(notes),
+        ready.warnings + warn_of(*warnings),
+        (*ready.corrections, *verdicts),
+    )
 
 
 def _shapes_only(frames: Frames) -> Frames:
@@ -96,5 +106,5 @@ def _shapes_only(frames: Frames) -> Frames:
     source = replace(frames.source, load=load, layout=Layout(), motion_channel=None, mosaic=None)
     known = frames.findings
     own = study(source, frames.numbers)
-    findings = replace(known, levels=own.levels, scale=own.scale, hidden=None, interference=None)
+    findings = replace(known, levels=own.levels, scale=own.scale, hidden=None, interference=None, envelope=None)
     return Frames(source, frames.numbers, frames.shifts, learnt=findings)

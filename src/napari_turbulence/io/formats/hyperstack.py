@@ -5,7 +5,9 @@ import json
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, BinaryIO
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -67,7 +69,11 @@ def write_tiff(
 
 
 def _as_xml(name: str) -> str:
-    """Older versions of tifffile put a name into the header as it is."""
-    probe, printable = tifffile.OmeXml(), "".join(filter(str.isprintable, name))
-    probe.addimage("u1", (1, 1), (1,) * 6, Channel={"Name": "&"})
-    return printable if "&amp;" in probe.tostring() else html.escape(printable)
+    """Versions of tifffile differ in what they escape, and some cannot write a double quote at all."""
+    printable = "".join(filter(str.isprintable, name))
+    for text in (printable, html.escape(printable)):
+        (probe := tifffile.OmeXml()).addimage("u1", (1, 1), (1,) * 6, Channel={"Name": text})
+        with suppress(ElementTree.ParseError):
+            if any(tag.get("Name") == printable for tag in ElementTree.fromstring(probe.tostring()).iter()):
+                return text
+    return re.sub(r'["<>&]', "'", printable)

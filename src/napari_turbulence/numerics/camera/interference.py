@@ -7,6 +7,8 @@ from ..images import TINY, Array, resize, size_of
 
 # A frequency is interference if it varies this many times more than those around it.
 _NARROW = 8.0
+# Without it, most places must keep no more than this share of their variance.
+_CALMER = 0.9
 
 
 def find_interference(frames: Array) -> Array | None:
@@ -38,7 +40,10 @@ def find_interference(frames: Array) -> Array | None:
     ):
         return None
     _, parts = cv2.connectedComponents(stands_out.view(np.uint8))
-    return np.isin(parts, parts[sure])
+    lines = np.isin(parts, parts[sure])
+    # Something that passes also has lines of its own, but removing them stirs up the rest of the picture.
+    calmed = fft.idctn(spectra * ~lines, axes=(1, 2), norm="ortho")
+    return lines if np.mean(calmed.var(axis=0) < _CALMER * frames.var(axis=0)) > 0.5 else None
 
 
 def without_interference(plane: Array, lines: Array) -> Array:

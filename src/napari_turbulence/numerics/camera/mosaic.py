@@ -45,6 +45,13 @@ def mosaic_brightness(mosaic: Array) -> Array:
     return cv2.GaussianBlur(mosaic, (3, 3), 0)
 
 
+def developed_brightness(rgb: Array, pattern: str) -> Array:
+    """The same from a demosaiced picture, in which each colour counts as often as the mosaic has it."""
+    passed = {"C": "GB", "M": "RB", "Y": "RG"}
+    letters = "".join(passed.get(letter, letter) for letter in pattern)
+    return cv2.transform(rgb, np.array([[letters.count(colour) / 4 for colour in "RGB"]]))
+
+
 def looks_like_a_mosaic(picture: Array) -> bool:
     """Whether the pixels of a mean frame differ by their place in a 2 x 2 tile, in proportion to the light.
 

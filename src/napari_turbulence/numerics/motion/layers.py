@@ -64,6 +64,6 @@ def parted(frames: Array, canvas: Canvas, weights: Array) -> tuple[Array, Array]
     return scene, pattern
 
 
-def spread_of(shifts: Array) -> float:
-    """The distance from the usual place that a third of the frames exceed."""
-    return float(np.percentile(np.hypot(*(shifts - np.median(shifts, axis=0)).T), 67))
+def spread_of(shifts: Array, percentile: float = 67) -> float:
+    """The distance from the usual place that this share of the frames stay within."""
+    return float(np.percentile(np.hypot(*(shifts - np.median(shifts, axis=0)).T), percentile))

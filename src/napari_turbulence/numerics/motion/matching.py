@@ -12,11 +12,13 @@ from ..images import TINY, Array, Size
 # Enough to reach two periods each way in a regular pattern.
 _PEAKS = 20
 # No part of a frame votes with more than this many times the usual contrast, be it a lit cell or white text.
-_LOUDEST = 3.0
+_LOUDEST = 1.5
+# A feature has this many times that power.
+_FEATURE = 2.0
 # `band` leaves about one independent value in this many pixels.
 _PIXELS_PER_VALUE = 8
 # Chance gives a highest peak little above the next, and so do a period and a cell that resembles others.
-_MOST_RIVAL = 0.65
+_MOST_RIVAL, _LIKELY_RIVAL = 0.65, 0.8
 #: The next peak is this low only if several features match at once.
 UNRIVALLED = 0.4
 #: The share of white noise's power that `band` lets through.
@@ -53,6 +55,12 @@ class Peaks(NamedTuple):
         return (self.fits_alone or stands_out) and not self.is_glimpse
 
     @property
+    def is_likely(self) -> bool:
+        """Enough for a first guess between two single frames."""
+        stands_out = self.rival < _LIKELY_RIVAL and self.significance > LEAST_SIGNIFICANCE
+        return (self.fits_alone or stands_out) and not self.is_glimpse
+
+    @property
     def is_partial(self) -> bool:
         """Otherwise the frame lies at one of its peaks, however far they are."""
         return self.is_glimpse or bool(self.heights[0] < _WHOLE_SCENE)
@@ -60,7 +68,9 @@ class Peaks(NamedTuple):
 
 def band(thumbnail: Array) -> Array:
     """Without shading, which does not move, and pixel noise."""
-    return cv2.GaussianBlur(thumbnail, (5, 5), 0.8) - cv2.blur(thumbnail, (11, 11))
+    detail = cv2.GaussianBlur(thumbnail, (5, 5), 0.8) - cv2.blur(thumbnail, (11, 11))
+    # Once leaves the curvature of a cloud's shadow, which outweighs a smooth scene.
+    return detail - cv2.blur(detail, (11, 11))
 
 
 def agreement(first: Array, second: Array) -> float:
@@ -85,7 +95,7 @@ def levelled(picture: Array, cap: float) -> Array:
 
 def count_features(picture: Array, cap: float) -> int:
     """The separate parts of a picture from `band` that stand out from the rest."""
-    return cv2.connectedComponents((_local_power(picture) > cap / 2).view(np.uint8))[0] - 1
+    return cv2.connectedComponents((_local_power(picture) > _FEATURE * cap).view(np.uint8))[0] - 1
 
 
 def _local_power(picture: Array) -> Array:

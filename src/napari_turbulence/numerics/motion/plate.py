@@ -16,6 +16,8 @@ from ..photometry import point_sources
 from .warping import pull
 
 _STIFFNESS = 50
+# Bright places have up to this many times the usual noise power.
+_NOISE_LEEWAY = 3
 # Cells between which a banded factor is the better; beyond the second it needs too much memory.
 _MOST_SPARSE, _MOST_BANDED = 8_000, 20_000
 # Cells up to this many times the distance over which the plate is stiff lose nothing, and are far quicker to solve.
@@ -61,17 +63,23 @@ def trust_in(
 class Plate:
     """The linear system for one reference, factorised once and then solved for each frame.
 
-    Fields are on `grid`, in the reference's pixels. `variance` is a typical frame's `mismatch`, and
-    `averaged` the number of frames in the reference, which tells how much of its own texture is noise.
+    Fields are on `grid`, in the reference's pixels. `probes` are a few aligned frames, and
+    `averaged` is the number of frames in the reference, which tells how much of its own texture is noise.
     """
 
-    def __init__(self, reference: Array, grid: Size, variance: float, averaged: int) -> None:
+    def __init__(self, reference: Array, grid: Size, probes: Sequence[Array], averaged: int) -> None:
         from scipy import sparse
 
         self._detail = detail_of(reference)
         along_y, along_x = gradients(self._detail)
         energy = blur(along_y**2 + along_x**2, 3)
+        squares = [blur(detail_of(probe - reference), 0.5) ** 2 for probe in probes]
+        variance = float(np.median([square.mean() for square in squares]))
         is_signal = np.clip(1 - 2 * variance / averaged / np.maximum(energy, 1e-20), 0, 1)
+        # Where frames never look like the reference, as in a stream, what they match there is not the scene.
+        unlike = blur(np.minimum(np.mean(squares[::2], axis=0), np.mean(squares[1::2] or squares, axis=0)), 3)
+        expected = blur(self._detail**2, 3) + _NOISE_LEEWAY * np.median(unlike[::4, ::4]) + np.float32(TINY)
+        is_signal /= 1 + np.minimum(unlike / expected, 100) ** 4
         # The floor keeps the system regular for noise-free frames.
         doubt = _STIFFNESS * max(variance, 1e-4 * float(energy.mean()), 1e-12) * 16
         # Pixels over which even the firmest parts of the picture cannot bend the plate.

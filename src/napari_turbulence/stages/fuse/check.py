@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...base.corrections import Correction
 from ...base.parallel import Progress, each
-from ...numerics.images import band_pass, spread_out
+from ...numerics.images import TINY, band_pass, spread_out
 from ...stacks.frames import Frames
 from ...stacks.means import mean_of
 
 _FRAMES = 12
 # Resampling costs a little detail even where it does no harm.
-_TOLERATED = 0.8
+_LEAST_GAIN = -0.2
 # Standard errors by which the plainer result must be ahead.
 _SURE = 3.0
 # `band_pass` leaves about one independent value in this many pixels.
@@ -27,22 +28,24 @@ _ALIGNING_HURT = (
 )
 
 
-def checked(frames: Frames, progress: Progress | None) -> tuple[Frames, list[str]]:
-    """The frames, or a plainer version of them and a warning."""
+def checked(frames: Frames, progress: Progress | None) -> tuple[Frames, list[Correction], list[str]]:
+    """The frames or a plainer version of them, the verdicts, and a warning if one was against them."""
     if not frames.prepared or not frames.findings.shares_scene or len(frames) < 4:
-        return frames, []
-    plainer = [(replace(frames, motion=None), _WARPING_HURT)] if frames.motion else []
+        return frames, [], []
+    unwarped = replace(frames, motion=None)
+    plainer = [("model", "the local alignment", unwarped, _WARPING_HURT)] if frames.motion else []
     # Dust is sharpest in unmoved frames, so drift that was plain to see is not put to the test.
     if frames.shifts.any() and np.median(frames.ratings.confidence) < 0.5:
-        plainer.append((replace(frames, motion=None, shifts=np.zeros_like(frames.shifts)), _ALIGNING_HURT))
-    if not plainer:
-        return frames, []
-    best, (shared, _), warnings = frames, _shared_detail(frames, progress), []
-    for candidate, warning in plainer:
+        unmoved = replace(unwarped, shifts=np.zeros_like(frames.shifts))
+        plainer.append(("drift", "moving frames that show little", unmoved, _ALIGNING_HURT))
+    best, shared, verdicts, warnings = frames, _shared_detail(frames, progress)[0] if plainer else 0, [], []
+    for name, proposal, candidate, warning in plainer:
         rival, error = _shared_detail(candidate, progress)
-        if shared < _TOLERATED * rival - _SURE * error:
+        gain = (shared - rival) / (max(shared, rival, 0) + _SURE * error / -_LEAST_GAIN + TINY**2)
+        verdicts.append(Correction.judged(name, proposal, "of the halves' shared detail is gained", gain, _LEAST_GAIN))
+        if not verdicts[-1].applied:
             best, shared, warnings = candidate, rival, [warning]
-    return best, warnings
+    return best, verdicts, warnings
 
 
 def _shared_detail(frames: Frames, progress: Progress | None) -> tuple[float, float]:

@@ -52,7 +52,7 @@ class Stacked:
     exposures: Exposures | None
 
 
-class _Judge:
+class _Weigher:
     """Weighs a frame against a robust reference made of a few frames."""
 
     def __init__(self, frames: Frames, scale: DetailScale, options: Options, progress: Progress | None) -> None:
@@ -62,7 +62,7 @@ class _Judge:
         most = 27 if area < 400_000 else 9 if area < 2**23 else 3
         pilot = _without_gaps(list(each(frames.guide, spread_out(len(frames), most), progress, "Sampling frames")))
         small = [resize(picture, scale.size) for picture in pilot]
-        self._small = remedian(small)
+        self._small = np.sort(small, axis=0)[len(small) // 2] if len(small) > 3 else remedian(small)
         self._band = band_pass(self._small)
         self._power = _pooled(self._band**2)
         # Where structure is no stronger than this, the frame's overall sharpness speaks for it.
@@ -116,7 +116,7 @@ def _coarse(image: Array) -> Array:
 def stack_frames(frames: Frames, options: Options, progress: Progress | None) -> Stacked:
     """The weighted mean of the frames; unless ``fusion="lucky"``, the plain one."""
     source, findings, scale = frames.source, frames.findings, frames.findings.scale
-    judge = _Judge(frames, scale, options, progress) if options.fusion == "lucky" else None
+    weigher = _Weigher(frames, scale, options, progress) if options.fusion == "lucky" else None
     # Summing differences keeps float32 precise on a large pedestal.
     base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
     witness = Witness(frames, source.motion_plane(base))
@@ -127,9 +127,9 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
         raw, missing = frames.read(index)
         picture, shown = frames.moved(index, source.developed(raw), missing)
         plane, valid = source.motion_plane(picture), shown
-        if judge:
+        if weigher:
             small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
-            weights, valid = resize(judge.weights(small) * worth[index], source.size), judge.usable(plane, valid)
+            weights, valid = resize(weigher.weights(small) * worth[index], source.size), weigher.usable(plane, valid)
         else:
             weights = np.ones(source.size, np.float32)
         np.copyto(weights, _NO_DATA, where=~valid)

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ...base.corrections import Correction
 from ...base.errors import InputError, warn_of
 from ...base.memory import require_memory
 from ...base.options import Options, resolve
 from ...base.parallel import Progress, each
 from ...numerics.fusion.detail import detail_layer
-from ...numerics.fusion.dispersion import channel_offsets, shifted
+from ...numerics.fusion.dispersion import LEAST_REMOVED, channel_offsets, shifted
 from ...numerics.fusion.rpca import rpca
-from ...numerics.images import Array, Size, known_pixels, luminance, per_channel, resize, size_of, spread_out
+from ...numerics.images import Array, luminance, per_channel, size_of, spread_out
 from ...numerics.photometry import Apertures
 from ...stacks.frames import Frames, as_frames
 from ...stacks.lazy import LazyArray
@@ -21,6 +22,7 @@ from ...stacks.optics import optics_in
 from .check import checked
 from .evidence import Evidence
 from .lucky import stack_frames
+from .plain import no_worse_than_plain, plain_mean, resize_channels
 
 # Twinkling of a tenth averages to half a percent over this many frames.
 _PHOTOMETRY_FRAMES = 400
@@ -40,6 +42,8 @@ class Fused:
     #: Sentences on work of the earlier stages that did not help, and was undone.
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    #: What was applied and what was declined, each with its figure.
+    corrections: tuple[Correction, ...] = ()
 
 
 def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any) -> Fused:
@@ -49,7 +53,7 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
     """
     chosen = resolve(preset, options, "fuse")
     check_options(chosen)
-    stack, warnings = checked(as_frames(frames).studied(), progress)
+    stack, verdicts, warnings = checked(as_frames(frames).studied(), progress)
     if not stack.findings.shares_scene:
         chosen = replace(chosen, fusion="mean", align_channels="never")
     layout = stack.source.layout
@@ -61,15 +65,15 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         picture, parts, detail = _by_rpca(stack, picture, chosen, progress)
         sparse = LazyArray(stack.shape, np.float32, lambda index: layout.present(parts[index]))
     else:
-        detail, shared = np.zeros_like(picture), layout.present(_resized(picture, stack.frame_size))
+        detail, shared = np.zeros_like(picture), layout.present(resize_channels(picture, stack.frame_size))
         sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - shared)
     picture = _with_recorded_fluxes(picture, stack, progress)
-    picture, notes = _with_channels_aligned(picture, stack, chosen)
+    if chosen.fusion != "mean" or stack.motion:
+        picture, compared, fallen = no_worse_than_plain(picture, stack, progress)
+        verdicts, warnings = verdicts + compared, warnings + fallen
+    picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
     if (unseen := stacked.coverage == 0).any():
-        # What an obstacle always hid stays as the camera saw it.
-        first = _resized(layout.to_work(stack[0]), size_of(picture))
-        as_seen = unseen if stack.findings.hidden is not None else unseen & ~known_pixels(first)
-        picture = np.where(per_channel(as_seen, picture), first, picture)
+        picture = _with_unseen_filled(picture, unseen, stack, progress)
     evidence = Evidence(
         noise, stacked.turbulence, stacked.exposures, stack.findings.shares_scene, ~unseen, optics_in(stack.info)
     )
@@ -81,6 +85,7 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         evidence,
         warn_of(*warnings),
         notes,
+        (*verdicts, *colours),
     )
 
 
@@ -89,10 +94,15 @@ def check_options(options: Options) -> None:
         raise InputError("RPCA fusion works on the frames' own pixels; choose lucky or mean fusion to upscale")
 
 
-def _resized(picture: Array, size: Size) -> Array:
-    if picture.ndim == 2:
-        return resize(picture, size)
-    return np.stack([resize(np.ascontiguousarray(plane), size) for plane in np.moveaxis(picture, -1, 0)], axis=-1)
+def _with_unseen_filled(picture: Array, unseen: Array, frames: Frames, progress: Progress | None) -> Array:
+    """From frames that were not chosen. What an obstacle always hid stays as the camera saw it."""
+    plain, seen = plain_mean(frames, progress)
+    if frames.findings.hidden is None:
+        rest = np.full_like(plain, np.nan)
+    else:
+        rest = frames.source.layout.to_work(frames[int(np.argmin(np.abs(frames.shifts).sum(axis=1)))])
+    filling = resize_channels(np.where(per_channel(seen, plain), plain, rest), size_of(picture))
+    return np.where(per_channel(unseen, picture), filling, picture)
 
 
 def _with_recorded_fluxes(picture: Array, frames: Frames, progress: Progress | None) -> Array:
@@ -101,21 +111,28 @@ def _with_recorded_fluxes(picture: Array, frames: Frames, progress: Progress | N
         return picture
     pool = replace(frames.pool or frames, motion=None)
     samples = each(pool.sample, spread_out(len(pool), _PHOTOMETRY_FRAMES), progress, "Measuring the stars")
-    recorded = np.moveaxis(np.atleast_3d(_resized(mean_of(samples), size_of(picture))), -1, 0)
+    recorded = np.moveaxis(np.atleast_3d(resize_channels(mean_of(samples), size_of(picture))), -1, 0)
     pairs = zip(np.moveaxis(np.atleast_3d(picture), -1, 0), recorded, strict=True)
     matched = [apertures.matched(plane, apertures.fluxes(mean), keep_total=True) for plane, mean in pairs]
     return np.stack(matched, axis=-1).reshape(picture.shape)
 
 
-def _with_channels_aligned(picture: Array, frames: Frames, options: Options) -> tuple[Array, tuple[str, ...]]:
+def _with_channels_aligned(
+    picture: Array, frames: Frames, options: Options
+) -> tuple[Array, list[Correction], tuple[str, ...]]:
     """A microscope's channels are left alone unless asked, since their offset may be the finding."""
     wanted = options.align_channels == "always" or (options.align_channels == "auto" and frames.axes.endswith("S"))
     binning = max(round(frames.findings.scale.binning * options.upscale), 1)
-    if not wanted or picture.ndim == 2 or not (offsets := channel_offsets(picture, binning)).any():
-        return picture, ()
+    if not wanted or picture.ndim == 2:
+        return picture, [], ()
+    offsets, removed = channel_offsets(picture, binning, is_spectrum=frames.axes.endswith("S"))
+    apart = f"{np.hypot(*np.ptp(offsets, axis=0)):.2f} pixels apart"
+    proposal, evidence = f"aligning channels that are {apart}", "of their misfit goes"
+    verdict = Correction.judged("align_channels", proposal, evidence, removed, LEAST_REMOVED)
+    if not verdict.applied:
+        return picture, [verdict] * bool(offsets.any()), ()
     planes = [shifted(plane, offset) for plane, offset in zip(np.moveaxis(picture, -1, 0), offsets, strict=True)]
-    apart = np.hypot(*np.ptp(offsets, axis=0))
-    return np.stack(planes, axis=-1), (f"Aligned the channels, which were up to {apart:.2f} pixels apart.",)
+    return np.stack(planes, axis=-1), [verdict], (f"Aligned the channels, which were up to {apart}.",)
 
 
 def _by_rpca(frames: Frames, mean: Array, options: Options, progress: Progress | None) -> tuple[Array, Array, Array]:

@@ -46,7 +46,9 @@ def stabilize_internal(
         offset = (place / pixels_per_cell(consensus.template.size, stack.frame_size)).astype(np.float32)
         consensus = replace(consensus, correction=consensus.correction + offset)
     known = dict(zip(survey.numbers.tolist(), consensus.fields, strict=True))
-    has_evidence = rated.confidence > 0 if rated and stack.findings.is_fitful else np.ones(stack.source.count, bool)
+    has_evidence = (
+        rated.confidence > 0 if rated and stack.findings.has_sparse_activity else np.ones(stack.source.count, bool)
+    )
 
     def field_for(frames: Frames, index: int) -> Array:
         if not has_evidence[int(frames.numbers[index])]:

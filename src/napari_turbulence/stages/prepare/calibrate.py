@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.corrections import Correction
 from ...base.errors import InputError
 from ...base.options import Options
 from ...base.parallel import Progress, each
-from ...numerics.camera.lines import line_offset, without_line_offset
+from ...numerics.camera.lines import LEAST_REMOVED, line_offset, without_line_offset
 from ...numerics.camera.mosaic import looks_like_a_mosaic, shifted_pattern
 from ...numerics.camera.stuck import repair, stuck_pixels
 from ...numerics.images import Array, busiest_window, luminance
@@ -28,6 +29,7 @@ class Calibrated(NamedTuple):
     source: Source
     notes: list[str]
     warnings: list[str]
+    corrections: list[Correction]
 
 
 def calibrated(
@@ -39,7 +41,7 @@ def calibrated(
         gain = 1 if flat is None else _gain(_master(flat, "flat", source, progress), source)
         source = source.mapped(lambda picture: (picture - offset) * gain)
     pictures = [raw for _, raw in source.usable(numbers, 9 if np.prod(source.size) < 2**23 else 3)]
-    pattern, notes, warnings = source.info.bayer, [], []
+    pattern, notes, warnings, corrections = source.info.bayer, [], [], []
     period = 2 if pattern else 1
     if options.hot_pixels and pictures and len(stuck := _stuck_pixels(pictures, period)):
         source = source.mapped(lambda picture: repair(picture, stuck, period))
@@ -54,10 +56,15 @@ def calibrated(
         is_grey = pictures[0].ndim == 2
         if is_grey and "bayer" not in source.info.overrides and looks_like_a_mosaic(np.mean(planes, axis=0)):
             warnings.append(_UNNAMED_MOSAIC)
-        elif options.drift and (skew := line_offset(planes)):
-            source = source.mapped(lambda picture: without_line_offset(picture, skew))
-            notes.append(f"Removed an offset of {abs(skew):.2f} pixels between odd and even scan lines.")
-    return Calibrated(_cropped(source, *options.roi) if options.roi else source, notes, warnings)
+        elif options.drift and options.line_offset and (found := line_offset(planes))[0]:
+            skew, removed = found
+            offset = f"an offset of {abs(skew):.2f} pixels between odd and even scan lines"
+            evidence = "of their misfit goes"
+            corrections.append(Correction.judged("line_offset", f"removing {offset}", evidence, removed, LEAST_REMOVED))
+            if corrections[-1].applied:
+                source = source.mapped(lambda picture: without_line_offset(picture, skew))
+                notes.append(f"Removed {offset}.")
+    return Calibrated(cropped(source, *options.roi) if options.roi else source, notes, warnings, corrections)
 
 
 def _master(data: Any, name: str, source: Source, progress: Progress | None) -> Array:
@@ -99,7 +106,7 @@ def _stuck_pixels(pictures: Sequence[Array], period: int) -> Array:
     return np.unique(np.concatenate([stuck_pixels(planes, period) for planes in channels]), axis=0)
 
 
-def _cropped(source: Source, top: int, left: int, bottom: int, right: int) -> Source:
+def cropped(source: Source, top: int, left: int, bottom: int, right: int) -> Source:
     height, width = min(bottom, source.size[0]) - top, min(right, source.size[1]) - left
     if min(height, width) < SHORTEST_SIDE:
         raise InputError(

@@ -1,4 +1,4 @@
-"""From the looks at the frames to verdicts: which are bad, how bright, how noisy and how sharp."""
+"""From the frames' statistics to verdicts: which are bad, how bright, how noisy and how sharp."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from ...numerics.images import TINY, Array
 from ...stacks.findings import Findings, Ratings
 from ...stacks.source import Source
 from ...stacks.study import channel_levels
-from .looks import Look
+from .statistics import FrameStatistics
 
 # `band_pass` leaves about one independent value in this many pixels.
 _PIXELS_PER_VALUE = 3
@@ -22,28 +22,28 @@ class Evening(NamedTuple):
     offsets: Array
 
 
-def misfits(looks: Look) -> Array:
+def misfits(table: FrameStatistics) -> Array:
     """Why each frame is bad, or an empty string."""
-    likeness, flat = np.asarray(looks.likeness), np.transpose([looks.flat_rows, looks.flat_columns])
+    likeness, flat = np.asarray(table.likeness), np.transpose([table.flat_rows, table.flat_columns])
     # The upper quartile is the yardstick, since the target may be gone from half of the frames.
     fair, usual, best = np.percentile(likeness, (60, 75, 90))
     scatter = min(best - fair, 4 * (best - usual))
     unlike = likeness < usual - max((0.2 + 1 / len(likeness)) * usual, min(10 * scatter, 0.6 * usual + 3 * scatter))
     cut_off = (flat > np.median(flat, axis=0) + 0.05).any(axis=1) & (likeness < usual - scatter)
     return np.select(
-        [cut_off, looks.visible < 0.5 * np.percentile(looks.visible, 90), unlike],
+        [cut_off, table.visible < 0.5 * np.percentile(table.visible, 90), unlike],
         ["cut off", "out of view", "unlike the rest (corrupt, clouded, badly distorted, or without the target)"],
         "",
     )
 
 
-def evening(looks: Look, scene_mean: float) -> Evening | None:
+def evening(table: FrameStatistics, scene_mean: float) -> Evening | None:
     """What brings each frame to the mean brightness, if any frame needs it.
 
     A frame's mean is precise, while its contrast also varies with the turbulence. So a change of the mean is
     a gain if the contrast follows it, as under thin cloud or bleaching, and otherwise an offset.
     """
-    rise, contrast = np.asarray(looks.brightness), np.asarray(looks.contrast)
+    rise, contrast = np.asarray(table.brightness), np.asarray(table.contrast)
     level = scene_mean + rise.mean()
     rise, contrast = rise - rise.mean(), contrast / contrast.mean() - 1
     is_gain = len(rise) > 2 and rise.any() and contrast.any() and np.corrcoef(rise, contrast)[0, 1] > 0.7
@@ -70,21 +70,27 @@ def evened(source: Source, numbers: Array, how: Evening, findings: Findings) -> 
 
 
 def ratings_of(
-    looks: Look, how: Evening | None, confidence: Array, left: Array, numbers: Array, count: int, findings: Findings
+    table: FrameStatistics,
+    how: Evening | None,
+    confidence: Array,
+    left: Array,
+    numbers: Array,
+    count: int,
+    findings: Findings,
 ) -> Ratings:
     gains = np.square(how.factors) if how else np.ones(len(numbers))
-    grain = _steadied(np.asarray(looks.grain), np.asarray(looks.brightness))
+    grain = _steadied(np.asarray(table.grain), np.asarray(table.brightness))
     grain = grain / np.median(grain) if np.median(grain) > 0 else np.ones_like(grain)
-    noise, power = findings.scale.noise_power * grain * gains, looks.power * gains
+    noise, power = findings.scale.noise_power * grain * gains, table.power * gains
     signal = np.maximum(power - noise, 0)
     # The scene's own power is no yardstick where it is noise.
-    yardstick = looks.scene_power + 0.1 * np.median(noise) + TINY**2
-    errors = (4 * signal * noise + 2 * noise**2) * _PIXELS_PER_VALUE / looks.pixels / yardstick**2
+    yardstick = table.scene_power + 0.1 * np.median(noise) + TINY**2
+    errors = (4 * signal * noise + 2 * noise**2) * _PIXELS_PER_VALUE / table.pixels / yardstick**2
     sharpness = np.sqrt(np.maximum(_believed((power - noise) / yardstick, errors), 0))
-    table = np.full((len(Ratings._fields), count), np.nan)
+    rated = np.full((len(Ratings._fields), count), np.nan)
     noisiness = grain * gains / np.median(grain * gains)
-    table[:, numbers] = sharpness, np.sqrt(looks.difference), noisiness, confidence, *left.T
-    return Ratings(*table)
+    rated[:, numbers] = sharpness, np.sqrt(table.difference), noisiness, confidence, *left.T
+    return Ratings(*rated)
 
 
 def _steadied(grain: Array, brightness: Array) -> Array:

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ...base.corrections import Correction
+from ...base.options import Options
 from ...base.parallel import Progress, each
-from ...numerics.camera.fixed import Shading, find_obstacles, find_shading
+from ...numerics.camera.dust import LEAST_EXPLAINED, Shading, find_shading
+from ...numerics.camera.obstacles import LEAST_FIXED, find_obstacles
 from ...numerics.images import Array, Size, per_channel, resize_mask, size_of
 from ...numerics.motion.layers import spread_of
 from ...numerics.motion.matching import band
@@ -15,27 +18,32 @@ from ...numerics.motion.warping import pixels_per_cell
 from ...stacks.frames import Frames
 from ...stacks.source import Source
 from ...stacks.study import channel_levels
-from .survey import Survey, size_within
+from .reference import Reference, size_within
 
 # Pixels of a copy by which the scene must move for anything to be told from it.
 _LEAST_SPREAD = 1.5
 _LEAST_FRAMES = 10
-# Marks that show on the survey's copies are looked at again on copies of up to this many pixels.
+# What shows on the reference's copies is looked at again on copies of up to this many pixels.
 _CLOSE_AREA = 700_000
 # Frames whose contrast differs from the usual by more than this factor were taken through cloud.
 _EQUALLY_BRIGHT = 1.3
 
 
-class Marks(NamedTuple):
+class SensorMap(NamedTuple):
     """At the frames' size."""
 
-    hidden: Array | None
-    shading: Shading | None
+    hidden: Array | None = None
+    shading: Shading | None = None
+    corrections: tuple[Correction, ...] = ()
 
     @property
-    def transmission(self) -> Array:
+    def is_clear(self) -> bool:
+        return self.hidden is None and self.shading is None
+
+    @property
+    def transmission(self) -> Array | None:
         clear = np.float32(1) if self.hidden is None else ~self.hidden
-        return np.asarray(clear * (self.shading.gain if self.shading else np.float32(1)), np.float32)
+        return None if self.is_clear else np.asarray(clear * (self.shading.gain if self.shading else 1), np.float32)
 
     @property
     def notes(self) -> list[str]:
@@ -45,38 +53,48 @@ class Marks(NamedTuple):
         return notes
 
 
-def marks_on_sensor(source: Source, survey: Survey, progress: Progress | None) -> Marks | None:
-    contrasts = np.array([band(copy).std() for copy in survey.copies])
-    usual = np.median(contrasts)
-    used = (
-        (survey.drift.confidence > 0) & (contrasts * _EQUALLY_BRIGHT >= usual) & (contrasts <= usual * _EQUALLY_BRIGHT)
-    )
+def sensor_map(source: Source, reference: Reference, options: Options, progress: Progress | None) -> SensorMap:
+    contrasts = np.array([band(copy).std() for copy in reference.copies])
+    ratios = contrasts / max(np.median(contrasts), np.finfo(np.float32).tiny)
+    used = (reference.drift.confidence > 0) & (ratios * _EQUALLY_BRIGHT >= 1) & (ratios <= _EQUALLY_BRIGHT)
     if used.sum() < _LEAST_FRAMES:
-        return None
-    shifts = survey.drift.shifts[used]
-    marks = _marks_in(survey.copies[used], shifts, source.size)
-    size, frames = size_within(source.size, _CLOSE_AREA), Frames.of(source, survey.findings)
-    if marks and size != size_of(survey.copies[0]):
-        closer = each(lambda number: frames.guide(number, size).picture, survey.numbers[used], progress, "Surveying")
-        return _marks_in(np.array(list(closer)), shifts, source.size)
-    return marks
+        return SensorMap()
+    shifts = reference.drift.shifts[used]
+    found = _map_from(reference.copies[used], shifts, source.size, options)
+    size, frames = size_within(source.size, _CLOSE_AREA), Frames.of(source, reference.findings)
+    if found.is_clear or size == size_of(reference.copies[0]):
+        return found
+    closer = each(lambda number: frames.guide(number, size).picture, reference.numbers[used], progress, "Surveying")
+    return _map_from(np.array(list(closer)), shifts, source.size, options)
 
 
-def _marks_in(copies: Array, shifts: Array, frame_size: Size) -> Marks | None:
+def _map_from(copies: Array, shifts: Array, frame_size: Size, options: Options) -> SensorMap:
     shifts = shifts / pixels_per_cell(size_of(copies[0]), frame_size)
     if spread_of(shifts) < _LEAST_SPREAD:
-        return None
-    hidden = find_obstacles(copies, shifts)
-    if shading := find_shading(copies, shifts, ~hidden):
-        gain = cv2.resize(shading.gain.astype(np.float32), frame_size[::-1], interpolation=cv2.INTER_CUBIC)
-        shading = shading._replace(gain=gain)
-    return (
-        Marks(resize_mask(hidden, frame_size) if hidden.any() else None, shading) if shading or hidden.any() else None
-    )
+        return SensorMap()
+    hidden, shading, corrections = np.zeros(size_of(copies[0]), bool), None, []
+    if options.obstacles and (candidates := find_obstacles(copies, shifts)):
+        kept = [pair for pair in candidates if pair[1] >= LEAST_FIXED]
+        masks, figures = zip(*kept or [max(candidates, key=lambda pair: pair[1])], strict=True)
+        proposed = np.any(masks, axis=0)
+        proposal = f"ignoring an obstacle on {proposed.mean():.1%} of the sensor"
+        corrections.append(
+            Correction.judged("obstacles", proposal, "of its outline stays put", min(figures), LEAST_FIXED)
+        )
+        hidden = proposed & corrections[-1].applied
+    if options.dust:
+        explained, shading = find_shading(copies, shifts, ~hidden)
+        evidence = "of what differs between other frames is explained"
+        corrections.append(
+            Correction.judged("dust", "evening out dust or fringes", evidence, explained, LEAST_EXPLAINED)
+        )
+    if shading:
+        shading = shading._replace(gain=cv2.resize(shading.gain, frame_size[::-1], interpolation=cv2.INTER_CUBIC))
+    return SensorMap(resize_mask(hidden, frame_size) if hidden.any() else None, shading, tuple(corrections))
 
 
-def unshaded(source: Source, shading: Shading, survey: Survey) -> Source:
-    low, span = channel_levels(source, survey.numbers, survey.findings)
+def unshaded(source: Source, shading: Shading, reference: Reference) -> Source:
+    low, span = channel_levels(source, reference.numbers, reference.findings)
     black, factor = (low + shading.black * span).astype(np.float32), 1 / shading.gain
 
     def load(number: int) -> Array:

@@ -7,18 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from ...base.corrections import Correction
 from ...base.errors import InputError, warn_of
-from ...base.options import resolve
-from ...base.parallel import Progress, serial_opencv
-from ...numerics.images import Array
+from ...base.options import Options, resolve
+from ...base.parallel import Progress, each, serial_opencv
+from ...numerics.images import TINY, Array, spread_out
+from ...numerics.motion.movers import Envelope
 from ...stacks.frames import Frames, as_frames
+from ...stacks.means import mean_of
 from ...stacks.source import Source, worked_once_if_grey
 from ...stacks.study import study
-from .calibrate import calibrated
-from .looks import Look, Looks, look_at
+from .calibrate import calibrated, cropped
+from .neighbours import drift_by_neighbours
 from .rating import evened, evening, misfits, ratings_of
-from .sensor import Marks, marks_on_sensor, unshaded
-from .survey import Survey, surveyed
+from .reference import Reference, reference_of, size_within
+from .sensor import SensorMap, sensor_map, unshaded
+from .statistics import FrameStatistics, Tracked, tracked_frames
+
+# What passes before the scene is looked for in this many frames, on copies of at most this many pixels.
+_ENVELOPE_FRAMES, _ENVELOPE_AREA = 13, 40_000
 
 NO_SCENE = (
     "The frames share no scene, only noise or unrelated pictures, so they are left unaligned and unsharpened. "
@@ -42,6 +49,8 @@ class Prepared:
     warnings: tuple[str, ...] = ()
     #: (Y, X): the share of the light that reaches each pixel past dust and obstacles; None if none were found.
     sensor: Array | None = None
+    #: What was applied and what was declined, each with its figure.
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def confidence(self) -> Array:
@@ -62,45 +71,51 @@ def prepare(
     """Make raw frames ready to be ranked.
 
     `dark` and `flat` are pictures or stacks shaped like the frames; the flat must have its own bias removed.
-    Options: frame_range, roi, motion_channel, hot_pixels, drift, equalize, drop_bad.
+    Options: frame_range, roi, motion_channel, hot_pixels, drift, motion_roi, line_offset, dust, obstacles,
+    equalize, drop_bad.
     """
     chosen = resolve(preset, options, "prepare")
     source = as_frames(frames, axes).as_source()
     numbers = numbers_in_range(source.count, chosen.frame_range)
     if dark is None and flat is None:
         source = worked_once_if_grey(source)
-    source, repairs, warnings = calibrated(source, numbers, dark, flat, chosen, progress)
-    with serial_opencv():
-        source, survey, marks = _studied(
-            _with_motion_channel(source, chosen.motion_channel), numbers, chosen.drift, progress
-        )
-    looks = look_at(source, numbers, survey, chosen.drift, progress)
+    source, repairs, warnings, corrections = calibrated(source, numbers, dark, flat, chosen, progress)
+    source = _with_motion_channel(source, chosen.motion_channel)
+    if chosen.motion_roi and chosen.drift and source.drift is None:
+        source = replace(source, drift=drift_of(_motion_region(source, chosen), numbers, chosen, progress))
+    source, reference, sensor = _studied(source, numbers, chosen, progress)
+    tracked = tracked_frames(source, numbers, reference, chosen.drift, progress)
 
-    judged = chosen.drop_bad and looks.shares_scene and len(looks.numbers) > 2
-    reasons = misfits(looks.table) if judged else np.full(len(looks.numbers), "")
+    is_comparable = tracked.shares_scene and not reference.findings.is_changing
+    judged = chosen.drop_bad and is_comparable and len(tracked.numbers) > 2
+    reasons = misfits(tracked.table) if judged else np.full(len(tracked.numbers), "")
     good = reasons == ""
-    dropped = {**looks.empty, **dict(zip(looks.numbers[~good].tolist(), reasons[~good].tolist(), strict=True))}
+    dropped = {**tracked.empty, **dict(zip(tracked.numbers[~good].tolist(), reasons[~good].tolist(), strict=True))}
     notes = [*source.info.notes, *([_dropped_note(dropped, len(numbers))] if dropped else [])]
     if good.sum() < 2:
         raise InputError(f"fewer than 2 usable frames are left. {notes[-1]}")
-    kept, table = looks.numbers[good], Look(*np.array(looks.table)[:, good])
+    kept, table = tracked.numbers[good], FrameStatistics(*np.array(tracked.table)[:, good])
 
-    drift = _centred(looks.shifts[good], np.asarray(table.visible))
+    drift = _centred(tracked.shifts[good], np.asarray(table.visible))
     # Whole pixels, so that no frame is blurred.
     shifts = np.rint(drift).astype(int)
-    how = evening(table, float(survey.thumbnail.mean())) if chosen.equalize and looks.shares_scene else None
-    ratings = ratings_of(table, how, looks.confidence[good], drift - shifts, kept, source.count, survey.findings)
-    findings = replace(survey.findings, ratings=ratings, shares_scene=looks.shares_scene)
+    how = evening(table, float(reference.thumbnail.mean())) if chosen.equalize and is_comparable else None
+    ratings = ratings_of(table, how, tracked.confidence[good], drift - shifts, kept, source.count, reference.findings)
+    findings = replace(reference.findings, ratings=ratings, shares_scene=tracked.shares_scene)
     stack = Frames(evened(source, kept, how, findings) if how else source, kept, shifts, learnt=findings)
-    said, warned = _doubts(looks, good)
+    if is_comparable and not findings.has_sparse_activity:
+        stack = replace(stack, learnt=replace(findings, envelope=_envelope_if_needed(stack)))
+    said, warned = _doubts(tracked, good)
+    corrections += [*sensor.corrections, *_verdicts(tracked, good, shifts)]
     return Prepared(
         stack,
         kept,
         shifts,
         dict(sorted(dropped.items())),
-        (*notes, *repairs, *(marks.notes if marks else ()), *said),
+        (*notes, *repairs, *sensor.notes, *said),
         warn_of(*warnings, *warned),
-        marks.transmission if marks else None,
+        sensor.transmission,
+        tuple(corrections),
     )
 
 
@@ -117,23 +132,71 @@ def _with_motion_channel(source: Source, channel: int | None) -> Source:
     return replace(source, motion_channel=channel)
 
 
+def _motion_region(source: Source, options: Options) -> Source:
+    """Like the region of interest, it is given in the recording's pixels."""
+    top, left = options.roi[:2] or (0, 0)
+    return cropped(source, *np.maximum(np.subtract(options.motion_roi, (top, left) * 2), 0).tolist())
+
+
+def drift_of(source: Source, numbers: Array, options: Options, progress: Progress | None) -> Array:
+    """As `Source.drift`. A frame with nothing to show stays with its neighbours."""
+    source, reference, _ = _studied(source, numbers, options, progress)
+    tracked = tracked_frames(source, numbers, reference, True, progress)
+    drift = np.zeros((source.count, 3))
+    drift[:, :2] = np.transpose([np.interp(range(source.count), tracked.numbers, axis) for axis in tracked.shifts.T])
+    drift[tracked.numbers, 2] = tracked.confidence
+    return drift
+
+
+@serial_opencv()
 def _studied(
-    source: Source, numbers: Array, moving: bool, progress: Progress | None
-) -> tuple[Source, Survey, Marks | None]:
-    """The source without what is fixed to the sensor, a survey of it, and what that was."""
-    survey = surveyed(source, numbers, study(source, numbers), moving, progress)
-    if not (marks := marks_on_sensor(source, survey, progress)):
-        return source, survey, None
-    source = unshaded(source, marks.shading, survey) if marks.shading else source
-    return source, surveyed(source, numbers, study(source, numbers, marks.hidden), moving, progress), marks
+    source: Source, numbers: Array, options: Options, progress: Progress | None
+) -> tuple[Source, Reference, SensorMap]:
+    """The source without what is fixed to the sensor, its reference, and what that was."""
+    reference = reference_of(source, numbers, study(source, numbers), options.drift, progress)
+    if options.drift and source.drift is None:
+        source = replace(source, drift=drift_by_neighbours(source, numbers, reference, progress))
+        if source.drift is not None:
+            findings = replace(reference.findings, is_changing=True)
+            return source, reference_of(source, numbers, findings, True, progress), SensorMap()
+    if (sensor := sensor_map(source, reference, options, progress)).is_clear:
+        return source, reference, sensor
+    source = unshaded(source, sensor.shading, reference) if sensor.shading else source
+    return source, reference_of(source, numbers, study(source, numbers, sensor.hidden), options.drift, progress), sensor
 
 
-def _doubts(looks: Looks, good: Array) -> tuple[list[str], list[str]]:
+def _envelope_if_needed(frames: Frames) -> Envelope | None:
+    if len(frames) < _ENVELOPE_FRAMES // 2:
+        return None
+    size = size_within(frames.frame_size, _ENVELOPE_AREA)
+    samples = list(each(lambda index: frames.guide(index, size), spread_out(len(frames), _ENVELOPE_FRAMES)))
+    mean = mean_of(samples)
+    copies = np.array([sample.filled_from(mean) for sample in samples])
+    envelope = Envelope.of(copies)
+    return envelope if any(envelope.movers_in(copy) is not None for copy in copies) else None
+
+
+def _verdicts(tracked: Tracked, good: Array, shifts: Array) -> list[Correction]:
+    """Both were decided frame by frame, on its match with a reference made of others."""
+    verdicts = []
+    if shifts.any():
+        proposal = f"removing a drift of up to {np.hypot(*shifts.T).max():.0f} pixels"
+        placed = np.mean(tracked.confidence[good] > 0)
+        verdicts.append(Correction.judged("drift", proposal, "of the frames match the scene", placed, 0))
+    if not good.all():
+        likeness = np.asarray(tracked.table.likeness) * np.minimum(tracked.table.visible, 1)
+        lacking = 1 - np.median(likeness[~good]) / max(np.median(likeness[good]), TINY)
+        proposal = f"dropping {np.sum(~good)} of {len(good)} frames"
+        verdicts.append(Correction.judged("drop_bad", proposal, "of the scene is missing in them", lacking, -np.inf))
+    return verdicts
+
+
+def _doubts(tracked: Tracked, good: Array) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
-    if not looks.shares_scene:
+    if not tracked.shares_scene:
         return [], [NO_SCENE]
     notes, warnings = [], []
-    unplaced, count = int(np.sum(looks.confidence[good] == 0)), int(good.sum())
+    unplaced, count = int(np.sum(tracked.confidence[good] == 0)), int(good.sum())
     if 2 * unplaced > count:
         warnings.append(
             f"{unplaced} of {count} frames show too little to measure their drift, and stay with their neighbours. "
@@ -141,7 +204,7 @@ def _doubts(looks: Looks, good: Array) -> tuple[list[str], list[str]]:
         )
     elif unplaced:
         notes.append(f"{unplaced} of {count} frames show too little to be placed, and stay with their neighbours.")
-    if 2 * count < len(good) + len(looks.empty):
+    if 2 * count < len(good) + len(tracked.empty):
         warnings.append(
             "More than half of the frames were dropped. Look through the recording, and restore its good part alone."
         )

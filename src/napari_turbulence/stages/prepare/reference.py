@@ -1,4 +1,4 @@
-"""What a few small copies tell about the whole recording: its scene, its drift, and what stays on the sensor."""
+"""The reference that every frame is tracked on and rated against, made from small copies of a few frames."""
 
 from dataclasses import dataclass, replace
 
@@ -8,8 +8,8 @@ from ...base.errors import InputError
 from ...base.parallel import Progress, each
 from ...numerics.camera.interference import find_interference, without_interference
 from ...numerics.images import Array, Size, resize, resize_mask, shrunk_size, size_of
+from ...numerics.motion.activity import has_look_alikes, has_sparse_activity
 from ...numerics.motion.drift import Drift, Tracker, find_drift
-from ...numerics.motion.fitful import has_look_alikes, is_fitful
 from ...numerics.motion.warping import pixels_per_cell, translate
 from ...stacks.findings import Findings
 from ...stacks.frames import Frames, Sample
@@ -23,10 +23,12 @@ _COPY_AREA = 90_000
 _TRACKING_SIDE, _SEARCH_SIDE, _LEAST_SIDE = 200, 100, 24
 # The share of decisive matches at which no other size of thumbnail is tried.
 _DECIDED = 0.75
+# Nor is one where as many can be placed on a scene of this share of the picture: it may just be made of lines.
+_AMPLE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Reference:
     numbers: Array
     #: The frames' motion planes, normalized and small.
     copies: Array
@@ -45,7 +47,9 @@ def size_within(size: Size, area: int) -> Size:
     return shrunk_size(size, 2 ** max(np.ceil(np.log2(np.prod(size) / area) / 2), 0))
 
 
-def surveyed(source: Source, numbers: Array, findings: Findings, moving: bool, progress: Progress | None) -> Survey:
+def reference_of(
+    source: Source, numbers: Array, findings: Findings, moving: bool, progress: Progress | None
+) -> Reference:
     size, frames = size_within(source.size, _COPY_AREA), Frames.of(source, findings)
     groups = np.array_split(numbers, min(_FRAMES, len(numbers)))
     # Every frame at the finer size would be too much memory for a large sensor.
@@ -62,10 +66,13 @@ def surveyed(source: Source, numbers: Array, findings: Findings, moving: bool, p
     if not found:
         raise InputError("the frames are blank or unreadable")
     copies, fine = np.array([copy for _, copy, _ in found]), [picture for _, _, picture in found]
-    drift, tracked = _drift_of(copies, source.size, findings, moving)
+    used = np.array([number for number, _, _ in found])
+    drift, tracked = _drift_of(copies, source.size, findings, moving and source.drift is None)
+    if source.drift is not None:
+        drift = Drift(source.drift[used, :2], source.drift[used, 2], 1.0)
     steady = _steadied(copies, drift.shifts, source.size)
     lines = find_interference(steady)
-    findings = replace(findings, interference=lines, is_fitful=lines is None and is_fitful(steady))
+    findings = replace(findings, interference=lines, has_sparse_activity=lines is None and has_sparse_activity(steady))
     thumbnails = _thumbnails(copies, lines, tracked)
     clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
     in_cells = drift._replace(shifts=drift.shifts / pixels_per_cell(tracked, source.size))
@@ -81,8 +88,8 @@ def surveyed(source: Source, numbers: Array, findings: Findings, moving: bool, p
 
     thumbnail, typical = mean(list(thumbnails)), mean(fine)
     assert thumbnail is not None
-    return Survey(
-        np.array([number for number, _, _ in found]),
+    return Reference(
+        used,
         copies,
         drift,
         findings,
@@ -139,7 +146,11 @@ def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Siz
         is_alike = size == tracked and has_look_alikes(_steadied(thumbnails, drift.shifts, size))
         drift = find_drift(thumbnails, has_look_alikes=True) if is_alike else drift
         tried[size] = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
-        if is_alike or drift.decided >= _DECIDED:
+        if (
+            is_alike
+            or drift.decided >= _DECIDED
+            or (drift.area >= _AMPLE and np.mean(drift.confidence > 0) >= _DECIDED)
+        ):
             return tried[size], tracked if size == sizes[0] else size
     best = max(tried, key=lambda size: tried[size].decided + 0.25 * (size == tracked))
     return tried[best], best

@@ -16,7 +16,7 @@ _PIXELS_PER_VALUE = 8
 _STEPS = 2
 
 
-def is_fitful(frames: Array) -> bool:
+def has_sparse_activity(frames: Array) -> bool:
     """Whether most of what aligned frames show is absent from a usual one of them."""
     if len(frames) < 8:
         return False
@@ -30,14 +30,14 @@ def is_fitful(frames: Array) -> bool:
 def has_look_alikes(frames: Array) -> bool:
     """Whether several features come and go, so that one may be taken for another. A planet behind cloud cannot."""
     scene = band(frames.mean(axis=0))
-    return is_fitful(frames) and count_features(scene, contrast_cap(scene[None])) > 1
+    return has_sparse_activity(frames) and count_features(scene, contrast_cap(scene[None])) > 1
 
 
 def _detail(picture: Array) -> Array:
     return blur(picture, 0.8) - blur(picture, 4)
 
 
-class FitfulPlate:
+class ActivityPlate:
     """Fits a coarse field and the local brightness of the reference together. Where nothing is lit, nothing moves."""
 
     def __init__(self, reference: Array) -> None:

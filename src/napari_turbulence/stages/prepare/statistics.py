@@ -1,4 +1,4 @@
-"""One look at each frame, for all that Prepare and Subsample need of it."""
+"""Each frame's shift, and the statistics that Prepare and Subsample need of it, from one reading."""
 
 import math
 import threading
@@ -31,7 +31,7 @@ from ...numerics.motion.warping import pixels_per_cell
 from ...numerics.rings import half_of
 from ...stacks.frames import Frames
 from ...stacks.source import Source
-from .survey import Survey
+from .reference import Reference
 
 # Each frame's noise is taken from a square of this side where the scene is busiest.
 _NOISE_SIDE = 96
@@ -47,8 +47,8 @@ _BATCH_PIXELS = 2**21
 Window = tuple[slice, slice]
 
 
-class Look(NamedTuple):
-    """A frame against the survey's scene, at the shift that it was given."""
+class FrameStatistics(NamedTuple):
+    """A frame against the reference's scene, at the shift that it was given."""
 
     #: The correlation of their structure, and the share of the scene's structure that is in view.
     likeness: float
@@ -69,10 +69,10 @@ class Look(NamedTuple):
     grain: float
 
 
-class Looks(NamedTuple):
+class Tracked(NamedTuple):
     numbers: Array
     #: Each field holds one value for each of `numbers`.
-    table: Look
+    table: FrameStatistics
     #: In the frames' pixels.
     shifts: Array
     confidence: Array
@@ -94,10 +94,10 @@ class _Shrunk(NamedTuple):
     missing: Array | None
 
 
-class _Seen(NamedTuple):
+class _Measured(NamedTuple):
     peaks: Peaks | None
     shift: Array
-    look: Look
+    statistics: FrameStatistics
     structure: Array
 
 
@@ -106,35 +106,38 @@ class _Coarse(NamedTuple):
 
     window: Window
     outline: Array
+    #: How far each place of the outline counts.
+    weights: Array
     energy: float
     clear: Array
     mean: float
     spread: float
 
 
-class _Looker:
-    def __init__(self, source: Source, survey: Survey) -> None:
-        self._source, self._survey, self._frames = source, survey, Frames.of(source, survey.findings)
-        self._places = {number: place for place, number in enumerate(survey.numbers.tolist())}
+class _Measurer:
+    def __init__(self, source: Source, reference: Reference) -> None:
+        self._source, self._reference, self._frames = source, reference, Frames.of(source, reference.findings)
+        self._places = {number: place for place, number in enumerate(reference.numbers.tolist())}
         # Most frames lie at one of a few places.
         self._coarse_scene, self._fine_scene = lru_cache(_PLACES)(self._coarse_at), lru_cache(_PLACES)(self._fine_at)
         self._energy = self._coarse_at(0, 0).energy + TINY
-        self._power = blur(band_pass(survey.typical) ** 2, 8)
-        # Empty sky would only add its noise to the score.
-        self._structured = (self._power >= 0.3 * self._power.mean()).view(np.uint8)
-        self.cell = pixels_per_cell(survey.tracker.size, source.size)
-        self._fine_cell = pixels_per_cell(size_of(survey.typical), source.size)
-        busiest = busiest_window(survey.typical, max(int(_NOISE_SIDE / self._fine_cell[0]), 4))
+        self._power = blur(band_pass(reference.typical) ** 2, 8)
+        # Empty sky would only add its noise to the score, and what passes would add its own contrast.
+        lasting = self._power * resize(reference.tracker.lasting, size_of(self._power))
+        self._structured = (lasting >= 0.3 * lasting.mean()).view(np.uint8)
+        self.cell = pixels_per_cell(reference.tracker.size, source.size)
+        self._fine_cell = pixels_per_cell(size_of(reference.typical), source.size)
+        busiest = busiest_window(reference.typical, max(int(_NOISE_SIDE / self._fine_cell[0]), 4))
         self._busiest = np.array([part.start for part in busiest]) * self._fine_cell
         self._turn = threading.Lock()
 
-    def see(self, wanted: list[tuple[int, Array | None]]) -> list[_Seen | str]:
+    def see(self, wanted: list[tuple[int, Array | None]]) -> list[_Measured | str]:
         """Frames by number, at a shift in the thumbnail's pixels or else at the best match.
 
         A batch is filtered and transformed in a few long calls, during which another thread takes its turn at the
         many short ones.
         """
-        tracker = self._survey.tracker
+        tracker = self._reference.tracker
         found = [self._shrunk(number, shift) for number, shift in wanted]
         if not (frames := [frame for frame in found if not isinstance(frame, str)]):
             return [reason for reason in found if isinstance(reason, str)]
@@ -152,7 +155,7 @@ class _Looker:
             raw, missing = self._frames.read(number)
         except UnreadableFrameError:
             return "unreadable"
-        findings, size = self._survey.findings, self._survey.tracker.size
+        findings, size = self._reference.findings, self._reference.tracker.size
         plane = self._source.motion_plane(raw)
         calm = plane if findings.interference is None else without_interference(plane, findings.interference)
         fine = findings.normalized(resize(calm, findings.scale.size))
@@ -164,34 +167,36 @@ class _Looker:
         grainy = raw if self._source.mosaic else plane
         return _Shrunk(self._places.get(number), shift, thumbnail, fine, striped, grainy, missing)
 
-    def _judged(self, frame: _Shrunk, structure: Array, detail: Array, flat: Array, surface: Array | None) -> _Seen:
+    def _judged(self, frame: _Shrunk, structure: Array, detail: Array, flat: Array, surface: Array | None) -> _Measured:
         peaks, shift = None, frame.shift
         if shift is None:
             assert surface is not None
-            peaks = self._survey.tracker.locate(structure, surface)
+            peaks = self._reference.tracker.locate(structure, surface)
             shift = peaks.shifts[0]
         moved = shift * self.cell
-        look = Look(
-            *self._likeness(frame.thumbnail, structure, shift),
+        statistics = FrameStatistics(
+            *self._likeness(frame.thumbnail, shift),
             flat[0],
             flat[1],
             *self._detail(frame.fine, detail, frame.missing, moved / self._fine_cell),
             self._grain(frame.grainy, moved),
         )
-        return _Seen(peaks, shift, look, structure)
+        return _Measured(peaks, shift, statistics, structure)
 
     def _coarse_at(self, down: int, across: int) -> _Coarse:
-        tracker = self._survey.tracker
+        tracker = self._reference.tracker
         own, scene = _overlap(tracker.size, down, across)
-        outline, clear = _outline(tracker.scene[scene]), np.ascontiguousarray(tracker.clear[own][::4, ::4])
-        mean, spread = cv2.meanStdDev(_outline(self._survey.thumbnail[scene]), mask=clear)
-        return _Coarse(own, outline, cv2.norm(outline, cv2.NORM_L2SQR), clear, mean.item(), spread.item())
+        coarse, clear = _outline(self._reference.thumbnail[scene]), np.ascontiguousarray(tracker.clear[own][::4, ::4])
+        weights = np.sqrt(_outline(tracker.lasting[scene])) * cv2.erode(clear, None)
+        outline, (mean, spread) = _unshaded(coarse) * weights, cv2.meanStdDev(coarse, mask=clear)
+        return _Coarse(own, outline, weights, cv2.norm(outline, cv2.NORM_L2SQR), clear, mean.item(), spread.item())
 
-    def _likeness(self, thumbnail: Array, structure: Array, shift: Array) -> tuple[float, float, float, float]:
+    def _likeness(self, thumbnail: Array, shift: Array) -> tuple[float, float, float, float]:
         scene = self._coarse_scene(*map(round, shift.tolist()))
-        outline = _outline(structure[scene.window])
+        coarse = _outline(thumbnail[scene.window])
+        outline = _unshaded(coarse) * scene.weights
         likeness = float(np.vdot(outline, scene.outline)) / (scene.energy**0.5 * cv2.norm(outline) + TINY)
-        mean, spread = cv2.meanStdDev(_outline(thumbnail[scene.window]), mask=scene.clear)
+        mean, spread = cv2.meanStdDev(coarse, mask=scene.clear)
         contrast = (spread.item() + TINY) / (scene.spread + TINY)
         return likeness, scene.energy / self._energy, mean.item() - scene.mean, contrast
 
@@ -199,7 +204,7 @@ class _Looker:
         own, scene = _overlap(size_of(self._power), down, across)
         where = self._structured[scene] if known is None else self._structured[scene] & known[own]
         pixels = max(cv2.countNonZero(where), 1)
-        return own, self._survey.typical[scene], where, pixels, cv2.mean(self._power[scene], where)[0]
+        return own, self._reference.typical[scene], where, pixels, cv2.mean(self._power[scene], where)[0]
 
     def _detail(
         self, fine: Array, detail: Array, missing: Array | None, shift: Array
@@ -229,6 +234,10 @@ def _outline(picture: Array) -> Array:
     return cv2.pyrDown(cv2.pyrDown(picture))
 
 
+def _unshaded(outline: Array) -> Array:
+    return outline - cv2.blur(outline, (3, 3))
+
+
 def _overlap(size: Size, down: int, across: int) -> tuple[Window, Window]:
     """The parts of a frame and of the scene that show the same."""
     height, width = size
@@ -246,14 +255,17 @@ def _flat_shares(pictures: Array) -> Array:
     return np.transpose([(lines == lines[:, :1]).all(axis=1).mean(axis=1) for lines in sparse])
 
 
-def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progress: Progress | None) -> Looks:
-    looker, still, batch = _Looker(source, survey), np.zeros(2), _BATCH_PIXELS // math.prod(source.size)
-    seen: dict[int, tuple[Peaks | None, Array, Look]] = {}
+def tracked_frames(
+    source: Source, numbers: Array, reference: Reference, moving: bool, progress: Progress | None
+) -> Tracked:
+    measurer, still, batch = _Measurer(source, reference), np.zeros(2), _BATCH_PIXELS // math.prod(source.size)
+    seen: dict[int, tuple[Peaks | None, Array, FrameStatistics]] = {}
     empty: dict[int, str] = {}
-    halves, power = np.zeros((2, *survey.tracker.size), np.float32), 0.0
+    halves, power = np.zeros((2, *reference.tracker.size), np.float32), 0.0
     counts = np.zeros(2)
-    wanted = [(number, None if moving else still) for number in numbers.tolist()]
-    found = each_batch(looker.see, wanted, batch, progress, "Checking frames")
+    known = None if source.drift is None else source.drift[:, :2] / measurer.cell
+    wanted = [(n, known[n] if known is not None else None if moving else still) for n in numbers.tolist()]
+    found = each_batch(measurer.see, wanted, batch, progress, "Checking frames")
     for at, (number, view) in enumerate(zip(numbers.tolist(), found, strict=True)):
         if isinstance(view, str):
             empty[number] = view
@@ -264,23 +276,26 @@ def look_at(source: Source, numbers: Array, survey: Survey, moving: bool, progre
         power += cv2.norm(view.structure, cv2.NORM_L2SQR) / view.structure.size
     kept, table = (
         np.array(list(seen), int),
-        np.array([look for _, _, look in seen.values()]).reshape(-1, len(Look._fields)),
+        np.array([statistics for _, _, statistics in seen.values()]).reshape(-1, len(FrameStatistics._fields)),
     )
     matches = [peaks for peaks, _, _ in seen.values() if peaks]
     shifts, confidence = settle(matches) if matches else (np.zeros((len(kept), 2)), np.ones(len(kept)))
     shares_scene = not counts.all() or (bool(matches) and np.mean([match.is_decisive for match in matches]) >= 0.3)
+    if source.drift is not None:
+        shifts, confidence = source.drift[kept, :2] / measurer.cell, source.drift[kept, 2]
+        shares_scene = shares_scene or bool(confidence.any())
     if not shares_scene:
-        noise = BAND_NOISE * survey.findings.scale.noise**2 / looker.cell.prod()
+        noise = BAND_NOISE * reference.findings.scale.noise**2 / measurer.cell.prod()
         shares_scene = _agree(halves[0] / counts[0], halves[1] / counts[1], power / len(kept) - 1.5 * noise)
     if not shares_scene:
         shifts, confidence = np.zeros_like(shifts), np.zeros_like(confidence)
     # Frames whose best match was not believed are looked at again where they now lie.
     doubted = [at for at, (_, shift, _) in enumerate(seen.values()) if np.abs(shift - shifts[at]).max() > 0.5]
     wanted = [(int(kept[at]), shifts[at]) for at in doubted]
-    again = each_batch(looker.see, wanted, batch, progress, "Checking doubtful frames")
+    again = each_batch(measurer.see, wanted, batch, progress, "Checking doubtful frames")
     for at, view in zip(doubted, again, strict=True):
-        table[at] = table[at] if isinstance(view, str) else view.look
-    return Looks(kept, Look(*table.T), shifts * looker.cell, confidence, empty, bool(shares_scene))
+        table[at] = table[at] if isinstance(view, str) else view.statistics
+    return Tracked(kept, FrameStatistics(*table.T), shifts * measurer.cell, confidence, empty, bool(shares_scene))
 
 
 def _agree(first: Array, second: Array, signal: float) -> bool:
