@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .base.errors import InputError, TurbulenceWarning, naming
-from .base.options import PRESETS, SPECS, STAGES, changes
+from .base.options import PRESETS, SPECS, STAGES, VIDEO_SPECS, changes
 from .base.parallel import Progress
 from .io.atomic import check_not_an_input
 from .io.reading import BAYER_CHOICES, BYTE_ORDERS, READ_OVERRIDES, normal_pattern, read
@@ -29,6 +29,7 @@ from .workflows.recipe import Recipe
 from .workflows.stabilize import VIDEO_OPTIONS, stabilize_video
 
 SOME_FAILED, REFUSED, INTERRUPTED, TERMINATED = 1, 2, 130, 143
+_OF_A_VIDEO = (*VIDEO_OPTIONS, "whole_pixels")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -111,7 +112,7 @@ def _parser() -> argparse.ArgumentParser:
     stabilize.add_argument(
         "--motion", metavar="FILE", help="also save each frame's shift as .csv, or the fields as .npz"
     )
-    _add_options(stabilize, VIDEO_OPTIONS)
+    _add_options(stabilize, _OF_A_VIDEO)
     return parser
 
 
@@ -133,7 +134,7 @@ def _add_common(parser: argparse.ArgumentParser, output: str) -> None:
 
 def _add_options(parser: Any, names: Iterable[str]) -> None:
     for name in names:
-        spec = SPECS[name]
+        spec = VIDEO_SPECS[name]
         how: dict[str, Any] = {"type": spec.kind, "metavar": "N"}
         if spec.kind is bool:
             how = {"action": argparse.BooleanOptionalAction}
@@ -220,11 +221,11 @@ def _stabilize(given: dict[str, Any]) -> int:
     check_axes_fit(target, capture.axes)
     with _progress_bar() as progress:
         with naming(given["inputs"][0]):
-            steady = stabilize_video(capture, progress=progress, **_among(given, VIDEO_OPTIONS))
+            steady = stabilize_video(capture, progress=progress, **_among(given, _OF_A_VIDEO))
         write(target, steady, overwrite=given["overwrite"], bits=given["bits"], progress=progress)
     for file in motion:
         write(file, steady, overwrite=given["overwrite"])
-    _report(steady.notes, steady.warnings)
+    _report((*steady.notes, *map(str, steady.corrections)), steady.warnings)
     _say(f"Wrote {len(steady.frames)} frames to {target}.")
     return 0
 

@@ -2,7 +2,6 @@
 
 from functools import cache
 
-import cv2
 import numpy as np
 import pytest
 from mishaps import filmed, ground, inner, path, photons
@@ -10,11 +9,6 @@ from recordings import disc, mosaic, noisy, psnr, rms, scene, texture, turbulent
 from scipy import fft, ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.numerics.blur.aperture import D_OVER_R0, diffraction, transfers
-from napari_turbulence.numerics.blur.blur_model import Blur, measure_blur
-from napari_turbulence.numerics.blur.edges import bell, overstated_share
-from napari_turbulence.numerics.camera.blocks import has_blocks
-from napari_turbulence.numerics.spectra import radial_frequency
 from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
 from napari_turbulence.simulation.scenes import photograph
 from napari_turbulence.stacks.info import Info
@@ -38,14 +32,6 @@ def through_a_telescope(truth, d_over_r0, sampling, count, seed=0):
 @cache
 def speckled(d_over_r0=4, sampling=2.5):
     return photons(3000 * through_a_telescope(SURFACE, d_over_r0, sampling, 120), 0) / np.float32(3000)
-
-
-def test_the_simulated_transfer_follows_frieds_short_exposure_formula():
-    table, at = transfers(1), int(np.searchsorted(D_OVER_R0, 2))
-    u = table.frequency[2:7]
-    fried = np.exp(-3.44 * (u * D_OVER_R0[at]) ** (5 / 3) * (1 - u ** (1 / 3)))
-    np.testing.assert_allclose(table.mean[at, 2:7] / table.mean[0, 2:7], fried, rtol=0.15)
-    assert (table.single >= table.mean - 1e-3).all()
 
 
 @pytest.mark.parametrize(("d_over_r0", "sampling"), [(4, 2.5), (6, 2)])
@@ -76,19 +62,6 @@ def test_the_model_is_not_trusted_without_speckles_or_without_white_noise():
     assert "d_over_r0" not in nt.restore(turbulent()).blur
     assert "d_over_r0" not in nt.restore(noisy(turbulent(40))).blur
     assert "d_over_r0" not in nt.restore(ndimage.gaussian_filter(speckled()[:60], (0, 0.6, 0.6))).blur
-
-
-def test_a_codecs_blocks_are_told_from_a_planets_noise():
-    planets = [photons(10 + 120 * disc(80, 70 + n, 50 + n, (160, 160)), n).astype(np.uint8) for n in range(12)]
-    assert not any(has_blocks(planet.astype(np.float32)) for planet in planets)
-    packed = cv2.imencode(".jpg", np.uint8(255 * SURFACE), [cv2.IMWRITE_JPEG_QUALITY, 40])[1]
-    assert has_blocks(cv2.imdecode(packed, cv2.IMREAD_GRAYSCALE).astype(np.float32))
-
-
-def test_an_edge_contradicts_a_blur_that_is_wider_than_itself():
-    edge = ndimage.gaussian_filter(np.float32(np.hypot(*np.indices((128, 128)) - 64) < 40), 1.5)
-    assert overstated_share(edge, lambda frequency: bell(frequency, 1.5, 2)) < 0.03
-    assert overstated_share(edge, lambda frequency: bell(frequency, 2.1, 2)) == pytest.approx(0.5, abs=0.1)
 
 
 @pytest.mark.parametrize("seed", [0, 1])
@@ -126,18 +99,6 @@ def test_samples_that_fall_unevenly_leave_no_comb_in_a_slope(upscale):
     rows = np.arange(64, dtype=np.float32)[:, None] + np.zeros(64, np.float32)
     fused = nt.fuse(np.array([np.cos((rows + 0.5) * np.pi / 16)] * 6), fusion="mean", upscale=upscale).low_rank[:, 5]
     assert rms(fused - np.cos((np.arange(len(fused)) + 0.5) * np.pi / 16 / upscale)) < 0.002
-
-
-@pytest.mark.parametrize("comb", [0, 0.02])
-def test_a_drizzled_pictures_cut_off_is_found_whatever_uneven_sampling_mirrors(comb):
-    frequency, turbulence = radial_frequency((192, 192)), Blur(0.3, 0.14, drop=0.56, pixel=2)
-    white, noise, other = np.random.default_rng(0).standard_normal((3, 192, 192))
-    spectrum = fft.rfft2(white) * np.maximum(frequency, 0.01) ** -1.25 * turbulence.transfer(frequency)
-    picture = 0.005 * fft.irfft2(spectrum * diffraction(2 * frequency))
-    picture += comb * picture * (-1) ** np.arange(192) + 1e-4 * noise
-    blur = measure_blur(picture.astype(np.float32), 1e-4 * other.astype(np.float32), turbulence)
-    assert blur.resolution == pytest.approx(2, rel=0.15)
-    assert blur.aperture > 0.8
 
 
 @pytest.mark.parametrize(("shake", "least"), [(2, 36), (0, 28)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 
 @dataclass(frozen=True)
@@ -17,9 +18,9 @@ class Correction:
     applied: bool
 
     @classmethod
-    def judged(cls, name: str, proposal: str, evidence: str, figure: float, least: float) -> "Correction":
+    def judged(cls, name: str, proposal: str, evidence: str, figure: SupportsFloat, least: float) -> "Correction":
         """Applied if `figure` reaches `least`. In doubt the data is left alone."""
-        return cls(name, proposal, evidence, round(float(figure), 3), bool(figure >= least))
+        return cls(name, proposal, evidence, round(float(figure), 3), float(figure) >= least)
 
     def __str__(self) -> str:
         return f"{'Applied' if self.applied else 'Declined'}: {self.proposal} ({self.figure:.0%} {self.evidence})."

@@ -1,5 +1,7 @@
 """Refusing a job that cannot fit, before it starts."""
 
+import ctypes
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,3 +29,9 @@ def require_memory(needed: int, what: str, instead: str) -> None:
             f"{what} needs about {needed / 2**30:.1f} GiB of memory and {free / 2**30:.1f} GiB is free; "
             f"use {instead}, or a smaller part of the data"
         )
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what threads have freed, so that a program that lives long would grow with each run."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

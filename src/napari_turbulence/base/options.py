@@ -27,6 +27,9 @@ class Spec:
     slider: bool = False
 
 
+_BY_SCALE: dict[str, Any] = {"limits": (-1, 3), "common": True, "slider": True}
+
+
 def _option(default: Any, stages: str, help: str, kind: type | None = None, **spec: Any) -> Any:
     described = Spec(tuple(stages.split()), help, kind or type(default), optional=default is None, **spec)
     return field(default=default, metadata={"spec": described})
@@ -80,6 +83,14 @@ class Options:
     )
     rho: float = _option(0.1, "subsample", "energy: how fast the reward for more frames levels off.", limits=(1e-3, 10))
 
+    model: str = _option(
+        "dense",
+        "internal absorbing register",
+        "The motion to remove: shift of the whole frame, rigid with a turn, lines of a raster scan, or dense warps. "
+        "The first three leave a living sample's own motion alone.",
+        choices=("dense", "shift", "rigid", "lines"),
+        common=True,
+    )
     geometry: str = _option(
         "consensus",
         "internal absorbing",
@@ -163,6 +174,14 @@ class Options:
         common=True,
         slider=True,
     )
+    sharpen_fine: float = _option(
+        0.0, "deblur", "Adds detail of about 1 pixel, on top of the measured deblur; below 0 it smooths.", **_BY_SCALE
+    )
+    sharpen_medium: float = _option(0.0, "deblur", "The same for detail of about 2.5 pixels.", **_BY_SCALE)
+    sharpen_coarse: float = _option(0.0, "deblur", "The same for detail of about 6 pixels.", **_BY_SCALE)
+    colour_balance: bool = _option(
+        False, "deblur", "Scale red, green and blue so that the target is grey on average.", common=True
+    )
     beta: float = _option(0.25, "deblur", "The weight of the detail layer.", limits=(0, 1))
     kernel_size: int = _option(7, "deblur", "shan: the side of the kernel; an even one is rounded up.", limits=(3, 31))
     aperture: float | None = _option(
@@ -188,9 +207,22 @@ class Options:
         int,
         limits=(1, math.inf),
     )
+    edges: str = _option(
+        "repeat",
+        "series",
+        "What becomes of places that a frame did not see: in a video they repeat the nearest pixel or are nan; "
+        "crop cuts a video or a picture to what all frames saw.",
+        choices=("repeat", "nan", "crop"),
+    )
 
 
 SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
+#: With the one option that only a steady video has.
+VIDEO_SPECS = SPECS | {
+    "whole_pixels": Spec((), "Move by whole pixels and planes, which keeps every value and the data type.", bool)
+}
+#: Applied to the deblurred picture, and so changed at once.
+FINISHING = ("strength", "sharpen_fine", "sharpen_medium", "sharpen_coarse", "colour_balance")
 STAGES = ("prepare", "subsample", "internal", "absorbing", "register", "fuse", "deblur", "series")
 
 PRESETS = {

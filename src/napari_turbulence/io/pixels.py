@@ -13,6 +13,11 @@ def as_integers(picture: Array, dtype: Any) -> Array:
     return np.clip(np.rint(np.nan_to_num(picture.astype(np.float32))), limits.min, limits.max).astype(dtype)
 
 
+def with_sum_kept(picture: Array) -> Array:
+    """Rounded, with each error carried on along the row. Plain rounding would lose a photon that was split in four."""
+    return np.diff(np.rint(np.cumsum(np.nan_to_num(picture), axis=None, dtype=float)), prepend=0).reshape(picture.shape)
+
+
 def sixteen_bit_type(picture: Array, recorded: np.dtype[Any]) -> np.dtype[Any]:
     """Signed data stays signed."""
     return np.dtype("<i2" if recorded.kind == "i" and (recorded.itemsize <= 2 or (picture < 0).any()) else "<u2")

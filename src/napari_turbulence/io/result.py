@@ -1,6 +1,7 @@
 """Results, with all that is needed to write them and to repeat them."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -18,6 +19,7 @@ FORMAT = 1
 CALIBRATIONS = ("dark", "flat", "psf")
 # Stands in a record for a dark, flat or PSF that did not come from a file.
 NOT_A_FILE = "<array>"
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ class Restored:
     corrections: tuple[Correction, ...] = field(default=(), kw_only=True)
     _info: Info = field(default_factory=Info, repr=False)
     _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
+    #: Top, left, bottom and right of the part of the frames that it was cut to, in its own pixels.
+    _window: tuple[int, ...] = field(default=(), repr=False, kw_only=True)
     _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
@@ -88,6 +92,10 @@ class Stabilized:
     warnings: tuple[str, ...] = ()
     #: What was applied and what was declined, each with its figure.
     corrections: tuple[Correction, ...] = ()
+    #: (T,), for volumes: plane z shows what was recorded at ``z + dz``.
+    dz: Array | None = None
+    #: Top, left, bottom and right of the part of the moved frames that `frames` shows.
+    window: tuple[int, ...] = ()
 
     @property
     def shifts(self) -> Array:
@@ -97,10 +105,24 @@ class Stabilized:
         return np.reshape(medians, (*self.confidence.shape, 2))
 
 
-def per_part(name: str, sentences: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
-    """The sentences of several planes or stretches. What all of them say is said once."""
-    shared = [text for text in sentences[0] if all(text in others for others in sentences)]
-    return (*shared, *(f"{name} {n}: {text}" for n, own in enumerate(sentences) for text in own if text not in shared))
+def per_part(name: str, sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """The sentences of several planes or stretches. Those that differ only in their numbers are summed up in one."""
+    kinds: dict[str, dict[int, str]] = {}
+    for part, own in enumerate(sentences):
+        for text in own:
+            kinds.setdefault(_NUMBER.sub("#", text), {})[part] = text
+    return tuple(_summed_up(name, said, len(sentences)) for said in kinds.values())
+
+
+def _summed_up(name: str, said: Mapping[int, str], count: int) -> str:
+    texts = list(said.values())
+    columns = (sorted(column, key=float) for column in zip(*map(_NUMBER.findall, texts), strict=True))
+    ranges = (low if low == high else f"{low} to {high}" for low, high in ((c[0], c[-1]) for c in columns))
+    text = _NUMBER.sub(lambda _: next(ranges), texts[0])
+    if len(said) == count:
+        return text
+    plural = name + ("es" if name.endswith("ch") else "s")
+    return f"{name.capitalize()} {min(said)}: {text}" if len(said) == 1 else f"{len(said)} of {count} {plural}: {text}"
 
 
 def origins(**calibrations: Any) -> dict[str, str]:

@@ -20,7 +20,7 @@ from .atomic import check_target, replacing, sent_ahead
 from .formats.field_file import write_fields
 from .formats.motion_table import write_motion
 from .names import FITS, TIFF
-from .pixels import as_integers, sixteen_bit_scale, sixteen_bit_type
+from .pixels import as_integers, sixteen_bit_scale, sixteen_bit_type, with_sum_kept
 from .result import NOT_A_FILE, Restored, Stabilized
 
 PICTURE_SUFFIXES = (*TIFF[:2], *FITS[:3], ".png")
@@ -151,18 +151,29 @@ def _write_stack(
     file: BinaryIO, target: Path, stack: Frames | Capture | Volumes[Any], bits: int | None, progress: Progress | None
 ) -> None:
     recorded, info, suffix = stack.dtype, stack.info, target.suffix.lower()
+    is_sparse = False
     if isinstance(plane := stack.planes[0] if isinstance(stack, Volumes) else stack, Frames):
-        recorded = plane.source.dtype
+        recorded, is_sparse = plane.source.dtype, plane.finish.is_sparse
         info = replace(info, timestamps=None if info.timestamps is None else info.timestamps[plane.numbers])
     example = stack[len(stack) // 2]
     scale = sixteen_bit_scale(example, recorded)
     dtype = _sixteen_bits(example, recorded, suffix) if bits == 16 or suffix == ".ser" else np.dtype("f4")
     if suffix == ".ser" and recorded == np.uint8 and not bits:
         dtype, scale = recorded, 1
+    if (
+        isinstance(plane, Frames)
+        and plane.dtype.kind in "ui"
+        and plane.dtype != np.int8
+        and suffix != ".ser"
+        and not bits
+    ):
+        dtype, scale = plane.dtype, 1
 
     def frame(index: int) -> Array:
         picture = np.asarray(stack[index], np.float32)
-        return picture if dtype.kind == "f" else as_integers(picture * scale, dtype)
+        if dtype.kind == "f":
+            return picture
+        return as_integers(with_sum_kept(picture * scale) if is_sparse else picture * scale, dtype)
 
     frames = sent_ahead(each(frame, range(len(stack)), progress, "Writing"), file)
     if suffix == ".ser":

@@ -57,6 +57,8 @@ class Findings:
     has_sparse_activity: bool = False
     #: Whether only neighbouring frames look alike.
     is_changing: bool = False
+    #: Top, left, bottom and right of the part of the frames that motion is measured in, if not all.
+    motion_region: tuple[int, ...] = ()
     #: Set if things pass before the scene.
     envelope: Envelope | None = None
 

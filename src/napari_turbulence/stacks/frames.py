@@ -42,6 +42,21 @@ class Geometry(NamedTuple):
     field_for: Callable[["Frames", int], Array]
 
 
+class Finish(NamedTuple):
+    """How a steady video's frames are given out. The stages never see this."""
+
+    interpolation: int = cv2.INTER_CUBIC
+    #: Whether they hold a few photons a pixel, whose sum has to survive rounding.
+    is_sparse: bool = False
+    #: Whether places that a frame did not see are NaN.
+    marks_unseen: bool = False
+    #: Top, left, bottom and right of the part to show, if not all.
+    window: tuple[int, ...] = ()
+
+
+_AS_THEY_ARE = Finish()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Frames(LazyArray):
     """A lazy float32 stack: chosen frames of a source, each shifted and then warped."""
@@ -57,8 +72,8 @@ class Frames(LazyArray):
     learnt: Findings | None = None
     #: The geometry that `motion` leads to, if other frames can be brought there too.
     geometry: Geometry | None = None
+    finish: Finish = _AS_THEY_ARE
 
-    dtype = np.dtype(np.float32)
     _leading = 1
 
     @classmethod
@@ -67,7 +82,17 @@ class Frames(LazyArray):
 
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
-        return len(self.numbers), *self.source.layout.shape(self.source.size)
+        return len(self.numbers), *self.source.layout.shape(self._shown_size)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:  # type: ignore[override]
+        is_exact = self.finish.interpolation == cv2.INTER_NEAREST and not self.finish.marks_unseen
+        return self.source.dtype if is_exact and self.source.dtype.itemsize <= 2 else np.dtype(np.float32)
+
+    @property
+    def _shown_size(self) -> Size:
+        top, left, bottom, right = self.finish.window or (0, 0, *self.frame_size)
+        return bottom - top, right - left
 
     @property
     def axes(self) -> str:
@@ -75,7 +100,8 @@ class Frames(LazyArray):
 
     @property
     def info(self) -> Info:
-        return self.source.info
+        info, window = self.source.info, self.finish.window
+        return info.showing((window[0], window[1]), self._shown_size, self.frame_size) if window else info
 
     @property
     def frame_size(self) -> Size:
@@ -202,8 +228,13 @@ class Frames(LazyArray):
 
     def _load(self, index: int) -> Array:
         raw, missing = self.source.read(int(self.numbers[index]))
-        (picture, _), missing = self._moved(index, self.source.developed(raw), missing)
-        return self.source.layout.present(picture if missing is None else _with_gaps(picture, missing))
+        (picture, valid), missing = self._moved(index, self.source.developed(raw), missing, self.finish.interpolation)
+        if self.finish.marks_unseen:
+            missing = ~valid if missing is None else missing | ~valid
+        if missing is not None and self.dtype.kind == "f":
+            picture = _with_gaps(picture, missing)
+        top, left, bottom, right = self.finish.window or (0, 0, *self.frame_size)
+        return self.source.layout.present(picture[top:bottom, left:right])
 
     def _moved(
         self, index: int, picture: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC
@@ -225,9 +256,8 @@ def _with_gaps(picture: Array, missing: Array) -> Array:
 def as_planes(data: Any, axes: str | None = None, least: int = 2) -> list[Frames]:
     """`Frames` for each z plane of an array, a capture or an Image layer, without copying it."""
     given = unwrap(data)
-    planes = (
-        [given] if isinstance(given, Frames) and not axes else [Frames.of(p) for p in planes_of(as_capture(data, axes))]
-    )
+    is_ours = isinstance(given, Frames) and not axes and given.finish == _AS_THEY_ARE
+    planes = [given] if is_ours else [Frames.of(plane) for plane in planes_of(as_capture(data, axes))]
     if len(planes[0]) < least:
         found = "this is a single picture" if len(planes[0]) == 1 else f"there are {len(planes[0])}"
         raise InputError(f"a stack of at least {least} frames is needed, and {found}")

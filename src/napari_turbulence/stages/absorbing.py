@@ -12,6 +12,7 @@ from ..numerics.images import Array
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
 from ..stacks.means import REFERENCE_FRAMES, mean_guide
+from .internal.models import fitted_by_model
 
 
 def stabilize_absorbing(
@@ -19,7 +20,7 @@ def stabilize_absorbing(
 ) -> Aligned:
     """Stabilize `sharp` against `stable`. A frame that set their geometry keeps the field that it has there.
 
-    Options: geometry, flow, rpca, outlier_shift, unfold.
+    Options: model, geometry, flow, rpca, outlier_shift, unfold.
     """
     chosen = resolve(preset, options, "absorbing")
     stack, anchors = as_frames(sharp).studied(), as_frames(stable).studied()
@@ -51,6 +52,9 @@ def _shared_frames(sharp: Frames, stable: Frames) -> dict[int, int]:
 
 
 def _measure(frames: Frames, stable: Frames, options: Options, progress: Progress | None) -> Fields:
+    if options.model != "dense":
+        field_for = fitted_by_model(stable, options, progress)
+        return measured_fields(frames, lambda index: field_for(frames, index), progress, "Absorbing")
     if options.geometry == "pairs":
         from ..alignment.pairs import fields_towards
 

@@ -37,12 +37,13 @@ def register(
 ) -> Aligned:
     """Warp each frame onto `reference`, a picture in the frames' units; without one, onto the frames' mean.
 
-    Options: registration, flow, unfold.
+    Options: model, registration, flow, unfold.
     """
     chosen = resolve(preset, options, "register")
     stack = as_frames(frames, least=1).studied()
     size = stack.frame_size
-    if chosen.registration == "none" or not stack.findings.shares_scene:
+    is_idle = chosen.registration == "none" or chosen.model != "dense" or stack.findings.is_changing
+    if is_idle or not stack.findings.shares_scene:
         return unmoved(stack)
     if chosen.registration == "flow":
         return aligned(

@@ -31,6 +31,7 @@ from .recipe import Recipe
 _LATER_OPTIONS = (
     *("upscale", "align_channels", "aperture", "focal_length", "wavelength", "pixel_size", "window", "window_step"),
     *("motion_roi", "line_offset", "dust", "obstacles", "model", "edges"),
+    *("sharpen_fine", "sharpen_medium", "sharpen_coarse", "colour_balance"),
 )
 
 

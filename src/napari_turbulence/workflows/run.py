@@ -1,25 +1,26 @@
 """One recording on its way through the stages: what is set, what has been made, and what of that is stale."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from ..base.options import PRESETS, Options, names_for, resolve
+from ..base.options import FINISHING, PRESETS, Options, names_for, resolve
 from ..base.parallel import Progress
-from ..io.result import CALIBRATIONS, Restored, origins
+from ..io.result import CALIBRATIONS, Restored, origins, per_part
 from ..io.writing import bare_picture
-from ..stacks.capture import axes_of
-from ..stages.deblur.stage import Deblurred
-from .chain import CHAIN, GIVEN_TO, between, run_stage
+from ..stacks.frames import as_planes
+from .chain import CHAIN, GIVEN_TO, between
 from .figures import figure_of
-from .restore import describe, restore_in_steps
+from .parts import Part, advanced, assembled, described, in_stretches, parts_of
 
 DONE, STALE, NOT_RUN = "done", "stale", "not run"
-# The frames and the optics belong to the recording, not to a preset.
-_OF_THE_RECORDING = ("frame_range", "roi", "include", "exclude", "aperture", "focal_length", "wavelength", "pixel_size")
+# What describes the recording or the output belongs to no preset.
+_OF_THE_RECORDING = (
+    *("frame_range", "roi", "motion_channel", "motion_roi", "include", "exclude", "model", "align_channels"),
+    *("aperture", "focal_length", "wavelength", "pixel_size", "upscale", "window", "window_step", "edges"),
+    "colour_balance",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,41 +41,80 @@ class Settings:
         kept = {name: self.options[name] for name in _OF_THE_RECORDING}
         return replace(self, preset=preset, options=asdict(PRESETS[preset]) | kept)
 
+    @property
+    def finishing(self) -> dict[str, Any]:
+        return {name: self.options[name] for name in FINISHING}
+
     def key(self, stage: str) -> Hashable:
-        """Equal for settings that give `stage` the same result. Strength is applied afterwards."""
+        """Equal for settings that give `stage` the same result. The finishing options are applied afterwards."""
         stages = between(self.entry, stage)
-        names = names_for(*stages, *(["series"] if stage == CHAIN[-1] else []))
+        names = [
+            *names_for(*stages),
+            *["window", "window_step"] * (stage != CHAIN[0]),
+            *["edges"] * (stage == CHAIN[-1]),
+        ]
         given = sorted((name, id(data)) for name, data in self.given.items() if GIVEN_TO[name] in stages)
-        return self.source_key, stages, *given, *(repr(self.options[name]) for name in names if name != "strength")
+        return self.source_key, stages, *given, *(repr(self.options[name]) for name in names if name not in FINISHING)
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What a stage made, and from what."""
+    """What a stage made of each plane and stretch, and from what."""
 
     stage: str
     settings: Settings
-    #: What the stage's function returned.
-    result: Any
-    #: The steps that led here. A z-stack or a series is restored in one step, and has none.
+    parts: tuple[Part, ...]
+    #: The steps that led here.
     earlier: Mapping[str, "Step"]
-    #: One figure for what it did.
-    figure: str
-    #: For the last stage: the picture with its record, and each plane's or stretch's deblurring.
-    restored: Restored | None = None
-    planes: tuple[Deblurred, ...] = ()
 
     @cached_property
     def key(self) -> Hashable:
         return self.settings.key(self.stage)
 
-    def at_strength(self, strength: float) -> Restored:
-        assert self.restored
-        made, shape = self.restored, self.restored.image.shape
-        image = np.array([plane.with_strength(strength).image for plane in self.planes])
-        # They were made plane by plane, and time goes first.
-        image = image.reshape(shape[1], shape[0], *shape[2:]).swapaxes(0, 1) if made.axes[:2] == "TZ" else image
-        return replace(made, image=image.reshape(shape), options={**made.options, "strength": strength})
+    @property
+    def is_single(self) -> bool:
+        return self.parts[0].plane is None and self.parts[0].stretch is None
+
+    @property
+    def result(self) -> Any:
+        """What the stage's function returned; for planes and stretches, a tuple of those."""
+        results = tuple(part.done[self.stage] for part in self.parts)
+        return results[0] if self.is_single else results
+
+    @cached_property
+    def figure(self) -> str:
+        """One figure for what it did."""
+        return per_part(self._part_name, [[figure_of(self.stage, part.done)] for part in self.parts])[0]
+
+    def said(self, kind: str) -> tuple[str, ...]:
+        """Its "warnings", "notes" or "corrections", summed up over the parts."""
+        return per_part(self._part_name, [self.said_of(part, kind) for part in self.parts])
+
+    def said_of(self, part: Part, kind: str) -> list[str]:
+        of_volume = part.corrections * (kind == "corrections" and self.stage == CHAIN[0])
+        return [str(one) for one in (*of_volume, *getattr(part.done[self.stage], kind, ()))]
+
+    @property
+    def _part_name(self) -> str:
+        return "plane" if self.parts[0].stretch is None else "stretch" if self.parts[0].plane is None else "part"
+
+    def restored(self, finishing: Mapping[str, Any]) -> Restored:
+        """For the last stage: the picture with its record."""
+        settings = self.settings
+        options = resolve(settings.preset, {**settings.options, **finishing})
+        files = origins(**{name: settings.given.get(name) for name in CALIBRATIONS})
+        parts = [replace(p, done={**p.done, self.stage: p.done[self.stage]._finished(options)}) for p in self.parts]
+        if "fuse" in self.earlier:
+            pictures = [(part.plane, described(part, settings.preset, options, files)) for part in parts]
+            made = assembled(pictures, as_planes(settings.source), options)
+        else:
+            sharp = parts[0].done[self.stage]
+            known = replace(bare_picture(sharp.image), kernel=sharp.kernel, blur=sharp.blur, _calibrations=files)
+            made = replace(known, preset=settings.preset, options=asdict(options))
+        stages, own = between(settings.entry, self.stage), [name for name in settings.given if name not in CALIBRATIONS]
+        caveats = [f"Made by {', '.join(stages)} alone, whereas a recipe runs every stage."] * (stages != CHAIN)
+        caveats += [f"Made with a {' and a '.join(own)} layer that no recipe holds."] * bool(own)
+        return replace(made, notes=(*made.notes, *caveats))
 
 
 class Run:
@@ -108,40 +148,22 @@ class Plan:
     stages: tuple[str, ...]
     reused: Mapping[str, Step]
 
-    def carry_out(self, progress: Progress | None) -> dict[str, Step]:
+    def carry_out(self, progress: Progress | None) -> Iterator[Step]:
+        """Each step that is not reused, the moment that it is finished."""
         settings, steps = self.settings, dict(self.reused)
         options = resolve(settings.preset, settings.options)
-        if self.stages == CHAIN and (options.window or options.window_step or "Z" in axes_of(settings.source)):
-            return {CHAIN[-1]: self._in_one_step(progress)}
-        for stage in self.stages[len(steps) :]:
-            done = {name: step.result for name, step in steps.items()}
-            done[stage] = result = run_stage(stage, settings.source, done, options, settings.given, progress)
-            step = Step(stage, settings, result, dict(steps), figure_of(stage, done))
-            is_last = stage == CHAIN[-1]
-            steps[stage] = replace(step, restored=self._described(done, options), planes=(result,)) if is_last else step
-        return steps
-
-    def _in_one_step(self, progress: Progress | None) -> Step:
-        settings = self.settings
-        planes: list[Deblurred] = []
-        calibrations = {name: settings.given.get(name) for name in CALIBRATIONS}
-        restored = restore_in_steps(
-            settings.source, settings.preset, dict(settings.options), calibrations, None, progress, planes.append
-        )
-        return Step(CHAIN[-1], settings, restored, {}, f"{len(planes)} pictures", restored, tuple(planes))
-
-    def _described(self, done: Mapping[str, Any], options: Options) -> Restored:
-        """The record is read from the results, so it cannot describe a run that did not happen."""
-        settings, sharp = self.settings, done[CHAIN[-1]]
-        files = origins(**{name: settings.given.get(name) for name in CALIBRATIONS})
-        own = [name for name in settings.given if name not in CALIBRATIONS]
-        caveats = [f"Made by {', '.join(self.stages)} alone, whereas a recipe runs every stage."] * (
-            self.stages != CHAIN
-        )
-        caveats += [f"Made with a {' and a '.join(own)} layer that no recipe holds."] * bool(own)
-        if "fuse" in done:
-            made = describe(done, settings.source, settings.preset, options, files)
+        if steps:
+            parts = list(steps[self.stages[len(steps) - 1]].parts)
+        elif settings.entry == CHAIN[-1]:
+            parts = [Part(settings.source)]
         else:
-            known = replace(bare_picture(sharp.image), kernel=sharp.kernel, blur=sharp.blur, _calibrations=files)
-            made = replace(known, preset=settings.preset, options=asdict(options))
-        return replace(made, notes=(*made.notes, *caveats))
+            planes = as_planes(settings.source, least=1 if settings.entry == "register" else 2)
+            parts = parts_of(planes, settings.entry, options, progress)
+        for stage in self.stages[len(steps) :]:
+            if stage == "subsample":
+                parts = [stretch for part in parts for stretch in in_stretches(part, options)]
+            parts = [advanced(part, stage, options, settings.given, progress) for part in parts]
+            steps[stage] = Step(stage, settings, tuple(parts), dict(steps))
+            # The figure is worked out here, off the viewer's thread.
+            assert steps[stage].figure
+            yield steps[stage]

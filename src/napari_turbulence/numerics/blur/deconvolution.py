@@ -20,8 +20,8 @@ from ..spectra import (
 # No stack is cleaner than this, and no blur is known better.
 _LEAST_NOISE = 5e-4
 _STEPS = 8
-# The share of its power below which a frequency cannot have come through: for a blur that is guessed, and known.
-_BLOCKED = {False: 0.05, True: 1e-4}
+# The share of its power below which a frequency cannot have come through.
+_BLOCKED = 0.05
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
 # The share of the picture's range by which a sky may vary.
@@ -36,12 +36,11 @@ def deconvolve(
     margin: int,
     linear: bool = False,
     on_step: Callable[[int, int], object] = lambda done, total: None,
-    is_known: bool = False,
 ) -> Array:
     """Wiener's filter, then, unless `linear`, total variation, which keeps limbs and stars from ringing.
 
     Statistics come from the structured part of `window`, and `noise` is distributed like the noise there.
-    The channels share their edges, so that none gains a colour fringe. `is_known` says that the blur is no guess.
+    The channels share their edges, so that none gains a colour fringe.
     """
     from scipy import fft
 
@@ -51,7 +50,7 @@ def deconvolve(
     crop = picture[:, *window]
     structured = _structured(crop.mean(axis=0))
     slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
-    precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size, _BLOCKED[is_known])
+    precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
     data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
     fidelity = np.abs(transfer) ** 2 * precision
     sharp = fft.irfft2(data / (fidelity + smoothness / np.float32(slope_variance)), size, workers=workers)
@@ -80,7 +79,6 @@ def _noise_power(
     slope_variance: float,
     transfer_on: Callable[[Size], Array],
     size: Size,
-    blocked: float,
 ) -> Array:
     """At each frequency of a picture of `size`; resampling and registration make it far from white."""
     grid = (crop.shape[1], crop.shape[2])
@@ -89,7 +87,7 @@ def _noise_power(
         (np.abs(tapered_spectrum(p)) ** 2).mean(axis=0) / structured.mean() for p in (noise * structured, crop)
     )
     # What the blur cannot have let through is noise too, even if all frames share it: a pixel grid, a codec's blocks.
-    unexplained = (seen - 4 * slope_variance * passed / (difference_power(grid) + TINY)) * (passed < blocked)
+    unexplained = (seen - 4 * slope_variance * passed / (difference_power(grid) + TINY)) * (passed < _BLOCKED)
     (rings, measured), (_, unexplained) = (ring_means(power, frequency, 48) for power in (measured, unexplained))
     power = np.maximum(measured, unexplained) + _LEAST_NOISE**2
     # A table is far quicker than interpolating at every frequency.

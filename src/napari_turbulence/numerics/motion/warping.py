@@ -3,6 +3,7 @@
 A field may be stored on a grid coarser than its picture. Its values are always in the picture's pixels.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import cv2
@@ -54,6 +55,17 @@ def inside(at: Array, field: Array) -> Array:
     valid[:, :reach] &= at[:, :reach, 0] >= -0.5
     valid[:, -reach:] &= at[:, -reach:, 0] <= width - 0.5
     return valid
+
+
+def seen_by_all(fields: Iterable[Array], size: Size) -> tuple[int, int, int, int]:
+    """Top, left, bottom and right of a rectangle in which every field samples within its frame."""
+    margins = np.zeros(4)
+    for field in fields:
+        # A field is smooth, so its outer cells tell how far in it misses the frame.
+        outer = -field[0, :, 0].min(), -field[:, 0, 1].min(), field[-1, :, 0].max(), field[:, -1, 1].max()
+        margins = np.maximum(margins, outer)
+    top, left, bottom, right = np.ceil(margins - _UNDONE).astype(int).tolist()
+    return top, left, size[0] - bottom, size[1] - right
 
 
 def pull(image: Array, field: Array, size: Size | None = None, interpolation: int = cv2.INTER_CUBIC) -> Array:

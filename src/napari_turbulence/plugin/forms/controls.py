@@ -6,12 +6,39 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton
 from napari.layers import Image, Vectors
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QFileDialog, QSizePolicy
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QAbstractSlider, QAbstractSpinBox, QComboBox, QFileDialog, QMessageBox, QSizePolicy
 
 from ...base.errors import InputError
 from ..layers.look import is_picture
 from ..layers.provenance import GIVEN, is_recording, role_of
+
+
+class _WheelFilter(QObject):
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if is_wheel := event.type() == QEvent.Type.Wheel:
+            # Ignored, it goes on to whatever scrolls.
+            event.ignore()
+        return bool(is_wheel)
+
+
+def keep_wheel_for_scrolling(body: Any) -> None:
+    """Qt would let the wheel change whichever control passes under the mouse."""
+    wheel = _WheelFilter(body)
+    for kind in (QComboBox, QAbstractSpinBox, QAbstractSlider):
+        for control in (found for found in body.findChildren(kind) if not found.inherits("QScrollBar")):
+            control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            control.installEventFilter(wheel)
+
+
+def show_details(parent: Any, summary: str, details: str) -> None:
+    box = QMessageBox(parent)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.setWindowTitle("Details")
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(summary)
+    box.setDetailedText(details)
+    box.open()
 
 
 def explained(control: Any, tooltip: str) -> Any:

@@ -22,6 +22,7 @@ _APPLIES: dict[str, dict[str, tuple[str, ...]]] = {
         name: {"deconvolution": ("measured", "wiener")}
         for name in ("aperture", "focal_length", "wavelength", "pixel_size")
     },
+    **{name: {"model": ("dense",)} for name in ("geometry", "flow", "registration")},
     "outlier_shift": {"geometry": ("pairs",)},
     "rpca": {"geometry": ("pairs",), "fusion": ("rpca",)},
     "kernel_size": {"deconvolution": ("shan",)},
@@ -56,7 +57,11 @@ class Form:
     def idle(self) -> list[Any]:
         """The controls that do nothing as the others are set."""
         values = self.values()
-        needs = {name: {k: v for k, v in _APPLIES.get(name, {}).items() if k in values} for name in values}
+        # The simulator has a model too, with other choices.
+        offered = {name: set(spec.choices) for name, spec in self._specs.items()}
+        needs = {
+            name: {k: v for k, v in _APPLIES.get(name, {}).items() if offered.get(k, set()) & {*v}} for name in values
+        }
         return [self.controls[n] for n, own in needs.items() if own and all(values[k] not in own[k] for k in own)]
 
 
@@ -66,7 +71,7 @@ class _Numbers(LineEdit):
     def __init__(self, spec: Spec, **settings: Any) -> None:
         self._spec = spec
         super().__init__(**settings)
-        hint = "such as 3 17 40" if spec.kind is tuple else "automatic" if spec.stages[0] != "series" else "off"
+        hint = "such as 3 17 40" if spec.kind is tuple else "automatic" if "series" not in spec.stages else "off"
         self.native.setPlaceholderText(" ".join(spec.parts).lower() or hint)
 
     def get_value(self) -> Any:

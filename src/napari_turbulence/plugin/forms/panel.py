@@ -13,7 +13,7 @@ from ...base.errors import InputError
 from ...base.options import unknown
 from ..layers.publishing import published
 from .call import Call
-from .controls import LayerChoice, button, explained, row, sentence
+from .controls import LayerChoice, button, explained, keep_wheel_for_scrolling, row, sentence
 from .docking import dock_as_tab
 from .job import Job, Task
 from .wording import in_viewer_words
@@ -60,7 +60,10 @@ class Panel(Container):
             raise InputError("it is running already")
         self.update(dict(zip(self._named(), layers, strict=False)) | values)
         task = self.task()
-        self.status.value = task.work(lambda step, done, total: None)()
+        try:
+            self.status.value = task.work(lambda step, done, total: None)()
+        finally:
+            task.meanwhile()
         self.result = task.call.result if task.call else self.result
         self.called.emit(self.result)
         return self.result
@@ -134,6 +137,7 @@ class Panel(Container):
         events.connect(self._on_layer_event)
         published.connect(self._on_published)
         self.native.destroyed.connect(self._on_destroyed)
+        keep_wheel_for_scrolling(body)
         self._on_layers_changed()
 
     def reveal(self, controls: Iterable[Any], shown: bool) -> None:
@@ -145,6 +149,11 @@ class Panel(Container):
             # Qt 5 hides no whole rows.
             for part in filter(None, (native, self._lines.labelForField(native))):
                 part.setVisible(shown)
+
+    def mark(self, control: Any, is_marked: bool) -> None:
+        label = self._lines.labelForField(control.native) or control.native
+        if label.styleSheet() != (style := "font-weight: bold" * is_marked):
+            label.setStyleSheet(style)
 
     def action(self, text: str, tooltip: str, act: Callable[[], str | None]) -> Any:
         """A button whose sentence, or refusal, goes to the status line."""
@@ -198,7 +207,9 @@ class Panel(Container):
         # Closing a dock only takes the widget out of it.
         if self._was_docked and self.native.parent() is None:
             job.stop()
-        if not job.stopped and not job.outcome.done():
+        is_over = job.stopped or job.outcome.done()
+        job.meanwhile()
+        if not is_over:
             self.status.value, done, total = job.progress
             self.bar.native.setRange(0, total)
             self.bar.native.setValue(done)

@@ -1,13 +1,12 @@
 """The inputs that only raw frames have: darks, flats, a drawn region and the names of the axes."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.layers import Shapes
 
-from ...base.errors import InputError
-from ..layers.look import to_data_of
+from ..layers.look import rectangle_around
 from ..layers.recording import Recording
 from .controls import LayerChoice, axes_box
 from .stage_panel import StagePanel
@@ -17,30 +16,44 @@ class RawFramesPanel(StagePanel):
     def __init__(self, viewer: Any, about: str, *stages: str, given: Iterable[str]) -> None:
         self.axes = axes_box()
         super().__init__(viewer, about, *stages, given=given)
-        tooltip = "Set 'roi' to the rectangle around this Shapes layer's shapes, at each Run."
+        tooltip = "Set 'roi' to the rectangle around this Shapes layer's shapes."
         self.region = LayerChoice(self.viewer, "region", tooltip, kinds=Shapes, nothing="whole frame")
-        self.region.changed.connect(self._on_region)
+        tooltip = "Set 'motion roi' to the rectangle around this Shapes layer's shapes."
+        self.motion_region = LayerChoice(self.viewer, "motion region", tooltip, kinds=Shapes, nothing="whole frame")
+        self.regions = {"roi": self.region, "motion_roi": self.motion_region}
+        for name, choice in self.regions.items():
+            choice.changed.connect(partial(self._on_region, name))
+        self.viewer.layers.events.connect(self._on_shapes_event)
         self.axes.changed.connect(self._on_axes)
 
     def show_run(self) -> None:
         super().show_run()
+        for name, choice in self.__dict__.get("regions", {}).items():
+            choice.show_layer(self.recording.regions.get(name))
         if self.axes.value.strip() != self.recording.axes:
             with self.axes.changed.blocked():
                 self.axes.value = self.recording.axes
 
     def ready(self, stage: str) -> Recording:
-        if (shapes := self.region.value) is not None and self.recording.layers:
-            if not len(shapes.data):
-                raise InputError(f"'{shapes.name}' has no shape; draw a rectangle around the region.")
-            corners = to_data_of(self.recording.layers[0], shapes, np.concatenate(shapes.data)[:, -2:])
-            # The pixels whose centres are inside.
-            bounds = np.ceil(corners.min(axis=0) - 1e-6), np.floor(corners.max(axis=0) + 1e-6) + 1
-            self.form.controls["roi"].value = tuple(max(int(bound), 0) for bound in np.concatenate(bounds))
+        for name, shapes in self.recording.regions.items() if self.recording.layers else ():
+            self.form.controls[name].value = rectangle_around(shapes, self.recording.layers[0])
         return super().ready(stage)
 
-    def _on_region(self, shapes: Any) -> None:
-        if shapes is None:
-            self.form.controls["roi"].value = ()
+    def _on_region(self, name: str, shapes: Any) -> None:
+        if shapes is not None:
+            self.recording.regions[name] = shapes
+            self._follow_regions()
+        elif self.recording.regions.pop(name, None) is not None:
+            self.form.controls[name].value = ()
+
+    def _on_shapes_event(self, event: Any) -> None:
+        if event.type == "data" and self.controls:
+            self._follow_regions()
+
+    def _follow_regions(self) -> None:
+        for name, shapes in self.recording.regions.items():
+            if self.recording.layers and len(shapes.data):
+                self.form.controls[name].value = rectangle_around(shapes, self.recording.layers[0])
 
     def _on_axes(self, text: str) -> None:
         self.recording.axes = text.strip()

@@ -1,30 +1,33 @@
 """A view of a recording's run: what the widgets of the stages, Restore and Pipeline share."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
+from weakref import ref
 
 from magicgui.widgets import ComboBox
 from napari.layers import Image
 
 from ...base.errors import InputError, naming
-from ...base.options import PRESETS, names_for, resolve
+from ...base.options import FINISHING, PRESETS, names_for, resolve
 from ...base.parallel import Progress
 from ...io.reading import read
 from ...io.result import CALIBRATIONS
+from ...stacks.capture import unwrap
 from ...workflows.chain import CHAIN, between
 from ...workflows.recipe import Recipe
 from ...workflows.run import Settings, Step
 from ..files import content_of, layer_of
 from ..layers.look import is_picture
 from ..layers.provenance import EVIDENCE, is_recording, made_of, sibling
-from ..layers.recording import Recording, are_channels, recording_of
-from ..layers.showing import outputs_for, show, show_strength, shown_stages
-from .controls import LayerChoice, ask_for_recipe, ask_where_to_save, button, explained
+from ..layers.recording import Recording, are_channels, forget_removed, recording_of
+from ..layers.showing import outputs_for, show, show_finishing, shown_stages
+from .controls import LayerChoice, ask_for_recipe, ask_where_to_save, button, explained, show_details
 from .form import Form
 from .job import Finish, Task
 from .panel import Panel
+from .remarks import briefly, by_part, remarks_on
 from .saving import PICTURE_KINDS, saving
 from .script import script_of
 
@@ -53,7 +56,7 @@ class StagePanel(Panel):
         self.form.show(asdict(PRESETS["auto"]))
         self.preset = explained(
             ComboBox(choices=list(PRESETS), name="preset"),
-            "Sets every option. auto gives the best picture, paper the published method, fast a quick look.",
+            "Sets the method. auto gives the best picture, paper the published method, fast a quick look.",
         )
         tooltip = "The recording, or what an earlier stage made of it. Any other layer enters at this stage."
         self.source = LayerChoice(self.viewer, label, tooltip, self._preferred)
@@ -64,6 +67,17 @@ class StagePanel(Panel):
         self.load_recipe_button = self.action("Load recipe…", "From a recipe or a saved result.", self._load_recipe)
         tooltip = "Save the restored picture. TIFF and FITS keep the record of how it was made."
         self.save_button = button("Save result…", tooltip, lambda: self.start(self._saving))
+        self.reset_button = self.action("Reset options", "Those in bold differ from the preset's.", self._reset)
+        self.take_over_button = self.action("Reuse options", "Those of the recording shown before.", self._take_over)
+        self.details_button = self.action("Details…", "Every warning, note and correction.", self._details)
+        self.option_buttons = [
+            self.reset_button,
+            self.take_over_button,
+            self.save_recipe_button,
+            self.load_recipe_button,
+        ]
+        #: The preset, options and calibration layers of the recording that was shown before this one.
+        self._previous: tuple[str, Mapping[str, Any], dict[str, Any]] | None = None
         #: The run on show. Until there is a layer, it is one of this widget's own.
         self.recording = Recording(())
         self.recording.changed.connect(self.show_run)
@@ -88,7 +102,7 @@ class StagePanel(Panel):
             [self.source, *inputs, self.preset, *self.form.listed(common=True)],
             [*folded, *self.form.listed(common=False)],
             below,
-            [self.save_recipe_button, self.load_recipe_button, *actions],
+            [*self.option_buttons, self.details_button, *actions],
         )
         self._on_selection()
 
@@ -102,6 +116,10 @@ class StagePanel(Panel):
             self.preset.value = settings.preset
         for name, choice in self.calibrations.items():
             choice.show_layer(self.recording.given.get(name))
+        usual = asdict(PRESETS[settings.preset])
+        for name, control in self.form.controls.items() if self.controls else ():
+            self.mark(control, settings.options[name] != usual[name])
+        self.take_over_button.enabled = self._previous is not None
         self.show_what_applies()
 
     def report(self, step: Step) -> str:
@@ -109,8 +127,10 @@ class StagePanel(Panel):
 
     def result_of(self, step: Step) -> Any:
         """What the stage's function returns."""
-        strength = self.recording.run.settings.options["strength"]
-        return step.result.with_strength(strength) if step.stage == CHAIN[-1] else step.result
+        if step.stage != CHAIN[-1]:
+            return step.result
+        finishing = self.recording.run.settings.finishing
+        return step.result._finished_with(finishing) if step.is_single else step.restored(finishing)
 
     def as_python(self) -> str:
         return script_of(self.ready(self.stage), self.stage, at_once=len(self.stages) > 1)
@@ -134,33 +154,42 @@ class StagePanel(Panel):
         """`also` are earlier stages to make layers of."""
         stage = stage or self.stage
         recording = self.ready(stage)
-        plan, strength = recording.run.plan(stage), recording.run.settings.options["strength"]
+        plan, finishing = recording.run.plan(stage), recording.run.settings.finishing
+        steps, finished = dict(plan.reused), list[Step]()
         # Layers that are there already must not go on showing what has been made anew.
-        wanted = {stage, *also, *(name for name in shown_stages(self.viewer, recording) if name not in plan.reused)}
+        shown = shown_stages(self.viewer, recording)
+        wanted = {stage, *also, *(name for name, step in shown.items() if step is not plan.reused.get(name))}
         has_kernel = sibling(self.viewer.layers, recording.layers[0], "kernel") is not None
+
+        def keep_finished() -> None:
+            while finished:
+                recording.run.steps[finished[0].stage] = finished[0]
+                del finished[0]
+                recording.changed.emit()
 
         def work(progress: Progress) -> Finish:
             with naming(recording.name):
-                steps = plan.carry_out(progress)
-                outputs = outputs_for(
-                    steps, wanted, strength, progress, with_kernel=bool(also) or len(self.stages) == 1 or has_kernel
-                )
+                for step in plan.carry_out(progress):
+                    steps[step.stage] = step
+                    finished.append(step)
+                with_kernel = bool(also) or len(self.stages) == 1 or has_kernel
+                outputs = outputs_for(steps, wanted, finishing, progress, with_kernel)
 
             def finish() -> str:
-                recording.run.steps |= steps
+                keep_finished()
                 show(self.viewer, recording, outputs)
-                if recording.run.settings.options["strength"] != strength:
-                    show_strength(self.viewer, recording)
+                if recording.run.settings.finishing != finishing:
+                    show_finishing(self.viewer, recording)
                 recording.changed.emit()
                 self.result = self.result_of(steps[stage])
-                made = [step for name, step in steps.items() if name not in plan.reused]
-                return " ".join([self.report(steps[stage]), *(text for step in made for text in remarks_on(step))])
+                made = (step for name, step in steps.items() if name not in plan.reused)
+                warnings = remarks_on(steps.values(), "warnings")
+                return briefly([self.report(steps[stage]), *warnings, *remarks_on(made, "notes")])
 
             return finish
 
-        return Task(
-            work, [layer for layer in (*recording.layers, *recording.given.values()) if layer in self.viewer.layers]
-        )
+        inputs = [layer for layer in (*recording.layers, *recording.given.values()) if layer in self.viewer.layers]
+        return Task(work, inputs, meanwhile=keep_finished)
 
     def recipe(self) -> Recipe:
         settings = self.recording.run.settings
@@ -187,7 +216,7 @@ class StagePanel(Panel):
         if self._channels and all(layer in layers for layer in self._channels):
             return self._channels[0]
         roles = [MAIN_ROLES[stage] for stage in between(CHAIN[0], first)[-2::-1]] if first != CHAIN[0] else []
-        stacks = [layer for layer in layers if is_recording(layer) and not is_picture(layer)]
+        stacks = [layer for layer in layers if is_recording(layer) and not is_picture(layer) and _may_be_taken(layer)]
         # A stack that is named as darks or flats is no recording.
         lights = [k for k in stacks if not any(word in k.name.lower() for word in ("dark", "flat", "bias"))] or stacks
         staged = [layer for layer in layers if roles and (made := made_of(layer)) and made.recording]
@@ -223,26 +252,51 @@ class StagePanel(Panel):
             return
         before.changed.disconnect(self.show_run)
         self.recording.changed.connect(self.show_run)
-        if not self.recording.run.steps:
-            self._carry_over(before)
+        settings, self.result = before.run.settings, None
+        if not before.layers and not self.recording.run.steps:
+            # They were set for whichever recording would come.
+            self._carry_over(settings.preset, settings.options, before.given)
+        elif before.layers:
+            self._previous = settings.preset, settings.options, {name: ref(k) for name, k in before.given.items()}
         self.show_run()
 
-    def _carry_over(self, before: Recording) -> None:
-        """What the user has set in this widget stays when another recording is chosen."""
-        old, new = before.run.settings, self.recording.run.settings
-        new = new.with_preset(old.preset) if old.preset != Settings().preset else new
-        usual = asdict(PRESETS[old.preset])
-        own = {name: old.options[name] for name in self.form.controls if old.options[name] != usual[name]}
-        self.recording.given |= {name: k for name, k in before.given.items() if name in self.calibrations}
+    def _on_layers_changed(self, _: object = None) -> None:
+        super()._on_layers_changed()
+        forget_removed(self.viewer)
+
+    def _carry_over(self, preset: str, options: Mapping[str, Any], given: Mapping[str, Any]) -> None:
+        new = self.recording.run.settings
+        new = new.with_preset(preset) if preset != Settings().preset else new
+        usual = asdict(PRESETS[preset])
+        own = {name: options[name] for name in self.form.controls if options[name] != usual[name]}
+        self.recording.given |= {name: k for name, k in given.items() if name in self.calibrations}
         self.recording.change(preset=new.preset, options={**new.options, **own})
+
+    def _take_over(self) -> str:
+        assert self._previous
+        preset, options, given = self._previous
+        self._carry_over(preset, options, {name: k() for name, k in given.items() if k() in self.viewer.layers})
+        return "Took over the options and calibrations of the recording before."
+
+    def _reset(self) -> str:
+        settings = self.recording.run.settings
+        usual = {name: getattr(PRESETS[settings.preset], name) for name in self.form.controls}
+        self.recording.change(options={**settings.options, **usual})
+        show_finishing(self.viewer, self.recording)
+        return f"The options are those of {settings.preset}."
+
+    def _details(self) -> None:
+        steps = self.recording.run.steps.values()
+        said = remarks_on(steps, "warnings", "notes", "corrections")
+        show_details(self.native, "\n\n".join(said) or "Nothing has been noted.", by_part(steps))
 
     def _on_preset(self, preset: str) -> None:
         self.recording.change(preset=preset, options=self.recording.run.settings.with_preset(preset).options)
 
     def _on_option(self, name: str, _: object) -> None:
         self.recording.change(options={**self.recording.run.settings.options, name: self.form.controls[name].value})
-        if name == "strength":
-            show_strength(self.viewer, self.recording)
+        if name in FINISHING:
+            show_finishing(self.viewer, self.recording)
 
     def _on_given(self, name: str, layer: Any) -> None:
         self.recording.given = {key: k for key, k in (self.recording.given | {name: layer}).items() if k is not None}
@@ -255,7 +309,9 @@ class StagePanel(Panel):
             raise InputError("There is no result to save yet; press Run.")
         content, made = content_of(*layer.as_layer_data_tuple()[:2]), made_of(layer)
         if made and len(layers) > 1:
-            content = replace(made.step.at_strength(content.options["strength"]), _info=content._info)
+            content = replace(
+                made.step.restored({name: content.options[name] for name in FINISHING}), _info=content._info
+            )
         return saving(self.native, f"restored {self.recording.name}", content, PICTURE_KINDS)
 
     def _save_recipe(self) -> str | None:
@@ -273,6 +329,7 @@ class StagePanel(Panel):
         return f"Loaded {path}." + f" It opens captures with {', '.join(missing)}: use Open capture." * bool(missing)
 
 
-def remarks_on(step: Step) -> list[str]:
-    """A stage's warnings, and then its notes."""
-    return [*(f"Warning: {text}" for text in getattr(step.result, "warnings", ())), *getattr(step.result, "notes", ())]
+def _may_be_taken(layer: Any) -> bool:
+    """Unasked, neither a stack of one frame is, nor a stabilized video."""
+    several = sum(extent > 1 for extent in unwrap(layer).shape[: layer.ndim]) > 2
+    return several and getattr(made_of(layer), "role", "") != "stabilized"

@@ -1,11 +1,17 @@
 """Where a layer lies and how it is shown, so that what is made from it can do the same."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.errors import InputError
+from ...io.names import TIFF, suffix_of
+from ...io.reading import read
 from ...numerics.images import Array
 from ...stacks.capture import Capture, axes_of, layer_letters, unwrap
 from .provenance import history_of, is_recording
@@ -32,13 +38,32 @@ def is_picture(layer: Any) -> bool:
         return "T" not in made.axes or (made.result is not None and "T" not in made.result.axes)
     if isinstance(data, Capture):
         return len(data) == 1
-    return layer.ndim == 2 or layer_letters(layer) in ("CYX", "ZCYX", "CZYX")
+    return layer.ndim == 2 or (axes_in_file(layer) or layer_letters(layer)) in ("CYX", "ZCYX", "CZYX")
+
+
+def axes_in_file(layer: Any) -> str | None:
+    """Those of a TIFF that napari's own reader opened, which names none."""
+    path, shape = layer.source.path, tuple(unwrap(layer).shape)
+    is_unnamed = layer.ndim > 2 and set(layer_letters(layer)[: layer.ndim - 2]) == {"Q"}
+    if not path or not is_unnamed or isinstance(unwrap(layer), Capture) or suffix_of(Path(path)) not in TIFF:
+        return None
+    return _stored_axes(path, shape)
+
+
+@lru_cache(maxsize=16)
+def _stored_axes(path: str, shape: tuple[int, ...]) -> str | None:
+    with suppress(InputError):
+        stored, axes = read(path)._stored
+        if [extent for extent in stored.shape if extent > 1] == [extent for extent in shape if extent > 1]:
+            return "".join(letter for letter, extent in zip(axes, stored.shape, strict=True) if extent > 1)
+    return None
 
 
 def letters_of(layer: Any, override: str | None = None) -> str:
     """One letter for each axis of an Image or Labels layer's data."""
     if (axes := _made_axes(layer)) and not override:
         return axes
+    override = override or axes_in_file(layer)
     is_plain = is_picture(layer) and not override and not isinstance(unwrap(layer), Capture)
     return layer_letters(layer) if is_plain else axes_of(layer, override)
 
@@ -118,3 +143,12 @@ def to_data_of(target: Any, layer: Any, points: Array) -> Array:
 
     matrix = np.linalg.solve(to_world(target), to_world(layer))
     return points @ matrix[:2, :2].T + matrix[:2, 2]
+
+
+def rectangle_around(shapes: Any, image: Any) -> tuple[int, ...]:
+    """Top, left, bottom and right of the pixels of `image` whose centres are within the bounds of a Shapes layer."""
+    if not len(shapes.data):
+        raise InputError(f"'{shapes.name}' has no shape; draw a rectangle around the region.")
+    corners = to_data_of(image, shapes, np.concatenate(shapes.data)[:, -2:])
+    bounds = np.ceil(corners.min(axis=0) - 1e-6), np.floor(corners.max(axis=0) + 1e-6) + 1
+    return tuple(max(int(bound), 0) for bound in np.concatenate(bounds))

@@ -1,6 +1,6 @@
 """The layers that each stage's result becomes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 from ...base.parallel import Progress
 from ...numerics.images import Array
 from ...stacks.fields import Fields
-from ...stacks.frames import Frames, as_frames
+from ...stacks.frames import Frames, as_frames, as_planes
 from ...stacks.means import mean_picture
 from ...stages.fuse.stage import Fused
 from ...stages.subsample import Subsampled
+from ...workflows.parts import Part
 from ...workflows.run import Step
+from .gathering import gathered
 from .provenance import COVERAGE, EVIDENCE, FIELDS, RECORD, TOTAL_FIELDS
 from .publishing import Output
 
@@ -37,11 +39,12 @@ def subsampled_outputs(chosen: Subsampled, progress: Progress) -> list[Output]:
     ]
 
 
-def aligned_outputs(role: str, frames: Any, fields: Any, total: Any) -> list[Output]:
+def aligned_outputs(role: str, frames: Any, fields: Any, total: Any, parts: int = 1) -> list[Output]:
     """Of a volume, the arrows of every plane are shown together."""
     planes, axes = getattr(fields, "planes", [fields]), frames.axes.replace("Z", "")
     motions = [
-        motion_output(f"{role} motion", plane, axes, frames.shape[len(planes) > 1 :], len(planes)) for plane in planes
+        motion_output(f"{role} motion", plane, axes, frames.shape[len(planes) > 1 :], len(planes) * parts)
+        for plane in planes
     ]
     motion = replace(motions[0], metadata={FIELDS: fields, TOTAL_FIELDS: total})
     if len(planes) > 1:
@@ -103,26 +106,38 @@ def kernel_output(kernel: Array) -> Output:
     )
 
 
-def restored_output(step: Step, strength: float) -> Output:
-    result = step.at_strength(strength)
+def restored_output(step: Step, finishing: Mapping[str, Any]) -> Output:
+    result = step.restored(finishing)
     metadata = {RECORD: result.record, COVERAGE: result.coverage}
     return Output("restored", result.image, result.axes, visible=True, metadata=metadata, keeps={"result": result})
 
 
-def outputs_of(step: Step, strength: float, progress: Progress) -> list[Output]:
-    result = step.result
-    if step.stage == "prepare":
+def outputs_of(step: Step, finishing: Mapping[str, Any], progress: Progress) -> list[Output]:
+    if step.stage == "deblur":
+        return [*([kernel_output(step.result.kernel)] if step.is_single else []), restored_output(step, finishing)]
+    per_part = [_outputs_of_part(step.stage, part, len(step.parts), progress) for part in step.parts]
+    if step.is_single:
+        return per_part[0]
+    planes, numbers = as_planes(step.settings.source), [_frames_at(step.stage, part).numbers for part in step.parts]
+    return [gathered(role, step.parts, numbers, (len(planes[0]), len(planes))) for role in zip(*per_part, strict=True)]
+
+
+def _frames_at(stage: str, part: Part) -> Frames:
+    """Those that a stage made, or that Fuse took."""
+    result = part.done.get("register" if stage == "fuse" else stage)
+    return result.frames if result else as_frames(part.start)
+
+
+def _outputs_of_part(stage: str, part: Part, parts: int, progress: Progress) -> list[Output]:
+    result = part.done[stage]
+    if stage == "prepare":
         style = {"contrast_limits": (0, 1.2), "colormap": "gray"}
         return [Output("sensor", result.sensor, style=style), frames_output("prepared", result.frames)]
-    if step.stage == "subsample":
+    if stage == "subsample":
         return subsampled_outputs(result, progress)
-    if step.stage == "fuse":
-        before = step.earlier.get("register")
-        return fused_outputs(result, (before.result.frames if before else as_frames(step.settings.source)).axes)
-    if step.stage == "deblur":
-        kernel = [kernel_output(step.planes[0].kernel)] * (len(step.planes) == 1)
-        return [*kernel, restored_output(step, strength)]
-    return aligned_outputs(_MOVED[step.stage], result.frames, result.fields, result.frames.total_fields())
+    if stage == "fuse":
+        return fused_outputs(result, _frames_at(stage, part).axes)
+    return aligned_outputs(_MOVED[stage], result.frames, result.fields, result.frames.total_fields(), parts)
 
 
 def signed_style(values: Array, axes: str) -> dict[str, Any]:

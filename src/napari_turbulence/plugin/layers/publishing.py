@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from psygnal import SignalInstance
 
-from .caption import show_frame_numbers
+from .caption import frame_on_show, show_frame, show_frame_numbers
 from .look import Look
 from .provenance import MADE, NUMBERS, Made, Origin, own_layers
 from .sliders import arranged, arranged_vectors, letters_under
@@ -38,7 +38,7 @@ def publish(viewer: Any, outputs: Sequence[Output], origin: Origin, look: Look, 
 
     A layer that the plugin made in the same role is updated, unless it is one of this run's `inputs`.
     """
-    own = own_layers(viewer.layers, origin)
+    own, number = own_layers(viewer.layers, origin), _number_on_show(viewer, origin)
     earlier = {made.role: layer for layer, made in own.items() if layer not in inputs}
     shown = []
     for output in outputs:
@@ -49,18 +49,30 @@ def publish(viewer: Any, outputs: Sequence[Output], origin: Origin, look: Look, 
             shown += [layer] * output.visible
         elif old is not None:
             viewer.layers.remove(old)
-    show_alone(viewer, origin, shown)
+    show_alone(viewer, origin, shown, number)
     published.emit(viewer)
 
 
-def show_alone(viewer: Any, origin: Origin, shown: Sequence[Any]) -> None:
-    """Among the layers of one recording. The recording itself is hidden only if it would shine through."""
-    for layer in own_layers(viewer.layers, origin):
+def _number_on_show(viewer: Any, origin: Origin) -> int | None:
+    family = [k for k in viewer.layers if k.unique_id == origin.id or k in own_layers([k], origin)]
+    numbers = (frame_on_show(viewer, layer) for layer in reversed(family) if layer.visible and hasattr(layer, "gamma"))
+    return next(numbers, None)
+
+
+def show_alone(viewer: Any, origin: Origin, shown: Sequence[Any], number: int | None = None) -> None:
+    """Among the layers of one recording, or else the recording itself, and on the frame that was on show.
+
+    The recording is hidden where it would shine through, or show past the end of a shorter stack.
+    """
+    sources, own = [layer for layer in viewer.layers if layer.unique_id == origin.id], own_layers(viewer.layers, origin)
+    number = _number_on_show(viewer, origin) if number is None else number
+    for layer in own:
         layer.visible = layer in shown
-    for source in (layer for layer in viewer.layers if layer.unique_id == origin.id):
-        source.visible = not any(layer.blending == "additive" for layer in shown) and (source.visible or not shown)
-    if shown:
-        _bring_into_view(viewer, shown[0])
+    for source in sources:
+        would_show = any(layer.blending == "additive" or layer.ndim == source.ndim for layer in shown)
+        source.visible = not would_show and (source.visible or not shown)
+    for layer in shown[:1] or sources:
+        _bring_into_view(viewer, layer, number, is_result=bool(shown))
     show_frame_numbers(viewer)
 
 
@@ -110,9 +122,16 @@ def _is_same(one: Any, other: Any) -> bool:
         return str(one) == str(other)
 
 
-def _bring_into_view(viewer: Any, layer: Any) -> None:
+def _bring_into_view(viewer: Any, layer: Any, number: int | None, is_result: bool) -> None:
     """A stack of kept frames is shorter than the recording, and shows nothing past its end."""
-    viewer.layers.selection.active = layer
+    if is_result:
+        viewer.layers.selection.active = layer
+    else:
+        for other in viewer.layers[viewer.layers.index(layer) + 1 :]:
+            # Another recording would cover it. One of its own channels is added to it.
+            other.visible &= not hasattr(other, "gamma") or other.blending == "additive"
+    if number is not None:
+        show_frame(viewer, layer, number)
     first = viewer.dims.ndim - layer.ndim
     for axis, (low, high) in enumerate(layer.extent.world.T[:-2], first):
         if not low <= viewer.dims.point[axis] <= high:

@@ -16,7 +16,7 @@ from ...stacks.capture import Capture, as_capture, unwrap
 from ...stacks.frames import Frames
 from ...stacks.lazy import LazyArray
 from ...workflows.run import Run
-from .look import is_picture
+from .look import axes_in_file, is_picture
 from .provenance import made_of
 
 _OPEN: WeakKeyDictionary[Any, dict[Hashable, "Recording"]] = WeakKeyDictionary()
@@ -34,6 +34,8 @@ class Recording:
         #: The user's word on the layer's axes, and on the layers that hold darks, flats and the like.
         self.axes = ""
         self.given: dict[str, Any] = {}
+        #: The Shapes layers that set 'roi' and 'motion_roi'.
+        self.regions: dict[str, Any] = {}
 
     @property
     def name(self) -> str:
@@ -55,10 +57,12 @@ class Recording:
         if len(self.layers) == 1 and is_picture(self.layers[0]) and not self.axes:
             return unwrap(self.layers[0])
         if len(self.layers) > 1:
-            return as_channels([read(layer, axes=self.axes or None) for layer in self.layers])
+            return as_channels([read(layer, axes=self.axes or axes_in_file(layer)) for layer in self.layers])
         data = unwrap(self.layers[0])
         # A stage's frames remember their recording, which a new reading of them would not.
-        return data if isinstance(data, Frames) and not self.axes else read(self.layers[0], axes=self.axes or None)
+        if isinstance(data, Frames) and not self.axes:
+            return data
+        return read(self.layers[0], axes=self.axes or axes_in_file(self.layers[0]))
 
 
 def as_channels(captures: Sequence[Capture]) -> Capture:
@@ -82,10 +86,15 @@ def are_channels(layers: Sequence[Any]) -> bool:
     return len(layers) > 1 and len(kinds) == 1 and not any(is_picture(layer) or layer.rgb for layer in layers)
 
 
-def recording_of(viewer: Any, layers: Sequence[Any]) -> Recording:
-    known = _OPEN.setdefault(viewer, {})
+def forget_removed(viewer: Any) -> None:
+    known = _OPEN.get(viewer, {})
     for key in [key for key, recording in known.items() if any(k not in viewer.layers for k in recording.layers)]:
         del known[key]
+
+
+def recording_of(viewer: Any, layers: Sequence[Any]) -> Recording:
+    forget_removed(viewer)
+    known = _OPEN.setdefault(viewer, {})
     key = tuple(layer.unique_id for layer in layers)
     return known.get(key) or known.setdefault(key, Recording(layers))
 

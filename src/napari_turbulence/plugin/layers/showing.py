@@ -12,23 +12,29 @@ from .provenance import Origin, made_of, own_layers
 from .publishing import Output, publish, put
 from .recording import Recording
 from .sliders import channel_of
+from .split import ROLE as SPLIT
+from .split import drag_divider
 
 
 def shown_stages(viewer: Any, recording: Recording) -> dict[str, Step]:
     """The stages that have layers, and the step that those show."""
     made = filter(None, map(made_of, viewer.layers))
-    return {item.step.stage: item.step for item in made if item.recording is recording}
+    return {item.step.stage: item.step for item in made if item.recording is recording and item.role != SPLIT}
 
 
 def outputs_for(
-    steps: Mapping[str, Step], stages: Collection[str], strength: float, progress: Progress, with_kernel: bool = True
+    steps: Mapping[str, Step],
+    stages: Collection[str],
+    finishing: Mapping[str, Any],
+    progress: Progress,
+    with_kernel: bool = True,
 ) -> list[Output]:
     """Of `stages`, of which only the last is visible."""
     wanted = [step for stage, step in steps.items() if stage in stages]
     return [
         replace(output, visible=output.visible and step is wanted[-1], keeps={**output.keeps, "step": step})
         for step in wanted
-        for output in outputs_of(step, strength, progress)
+        for output in outputs_of(step, finishing, progress)
         if output.role != "kernel" or with_kernel
     ]
 
@@ -38,17 +44,27 @@ def show(viewer: Any, recording: Recording, outputs: list[Output]) -> None:
         publish(viewer, own, Origin(layer.unique_id, layer.name), Look())
 
 
-def show_strength(viewer: Any, recording: Recording) -> None:
-    """Bring the restored layers to the run's strength, and change nothing else."""
-    step, strength = shown_stages(viewer, recording).get("deblur"), recording.run.settings.options["strength"]
-    if step is None:
+def show_finishing(viewer: Any, recording: Recording) -> None:
+    """Bring the restored layers to the run's strength, sharpening and balance, and change nothing else."""
+    if not (step := shown_stages(viewer, recording).get("deblur")):
         return
-    output = restored_output(step, strength)
+    output = restored_output(step, recording.run.settings.finishing)
     for layer, (own,) in _per_layer(viewer, recording, [replace(output, keeps={**output.keeps, "step": step})]):
         origin = Origin(layer.unique_id, layer.name)
         for old in (old for old, made in own_layers(viewer.layers, origin).items() if made.role == own.role):
             assert own.look
             put(viewer, old, own, origin, own.look)
+
+
+def show_split(viewer: Any, recording: Recording, output: Output) -> None:
+    """The divider stays where it was."""
+    for layer in (layer for layer in viewer.layers if (made := made_of(layer)) and made.recording is recording):
+        if (old := layer.metadata.get(SPLIT)) and old.width == output.data.width:
+            output.data.divider = old.divider
+    show(viewer, recording, [replace(output, metadata={**output.metadata, SPLIT: output.data})])
+    for layer in viewer.layers:
+        if SPLIT in layer.metadata and drag_divider not in layer.mouse_drag_callbacks:
+            layer.mouse_drag_callbacks.append(drag_divider)
 
 
 def _per_layer(viewer: Any, recording: Recording, outputs: list[Output]) -> Iterator[tuple[Any, list[Output]]]:
@@ -65,9 +81,12 @@ def _look_for(output: Output, look: Look) -> Look:
     if step.settings.entry == "prepare":
         look = look.cropped(options["roi"])
     # Fuse's residuals stay on the frames' own grid.
-    if output.role in ("low-rank", "restored", "kernel") and step.settings.entry != "deblur":
+    is_picture = step.stage in ("fuse", "deblur") and output.role != "sparse"
+    if is_picture and step.settings.entry != "deblur":
         look = look.finer(options["upscale"])
-    if output.role == "restored" and output.axes.startswith("T"):
+    if result := output.keeps.get("result"):
+        look = look.cropped(result._window)
+    if (is_picture or output.role == "reference") and output.axes.startswith("T"):
         first = (options["frame_range"] or (0,))[0]
         look = look.every(options["window_step"] or options["window"], first + (options["window"] - 1) / 2)
     return look

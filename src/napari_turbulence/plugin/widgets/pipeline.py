@@ -14,12 +14,15 @@ from ...io.result import CALIBRATIONS, Restored
 from ...workflows.chain import CHAIN, GIVEN_TO
 from ...workflows.run import DONE, NOT_RUN, STALE, Step
 from ..forms.controls import button, explained, row, sentence
-from ..forms.job import Finish, Task
+from ..forms.job import Finish, Job, Task
+from ..forms.quality import QualityPlots
 from ..forms.raw_frames import RawFramesPanel
-from ..forms.stage_panel import TITLES, remarks_on
+from ..forms.remarks import briefly, remarks_on
+from ..forms.stage_panel import TITLES
 from ..layers.provenance import Origin
 from ..layers.publishing import show_alone
-from ..layers.showing import outputs_for, show
+from ..layers.showing import outputs_for, show, show_split
+from ..layers.split import split_output
 
 # Legible on the dark theme and on the light one.
 _COLOURS = {DONE: "#3a9d4f", STALE: "#d98200", NOT_RUN: "#868e93"}
@@ -54,9 +57,18 @@ class Pipeline(RawFramesPanel):
         self.before.native.setCheckable(True)
         self.before.native.clicked.connect(lambda: self.start(self._showing))
         self.up_to_button = button("Run up to here", "Up to the selected stage.", lambda: self.run_up_to(self.selected))
-        lines = [self.source, self.preset, *(own.line for own in self.rows.values()), self.remarks]
-        lines += [*self.calibrations.values(), self.region, *self.form.controls.values(), self.axes]
-        actions = [self.up_to_button, self.before, self.save_button, self.save_recipe_button, self.load_recipe_button]
+        self.split_button = self.action("Split view", "Before beside after; drag the divider.", self._split)
+        self.quality = QualityPlots(self.viewer, lambda count: setattr(self.form.controls["keep"], "value", count))
+        lines = [self.source, self.preset, *(own.line for own in self.rows.values()), self.remarks, self.quality.native]
+        lines += [*self.calibrations.values(), *self.regions.values(), *self.form.controls.values(), self.axes]
+        actions = [
+            self.before,
+            self.split_button,
+            self.up_to_button,
+            self.details_button,
+            *self.option_buttons,
+            self.save_button,
+        ]
         self.arrange(lines, actions=actions)
         self._on_selection()
         self.show_run()
@@ -66,7 +78,8 @@ class Pipeline(RawFramesPanel):
         stages = [self.selected, *(["series"] if self.selected == CHAIN[-1] else [])] if self.selected else []
         others = [control for name, control in self.form.controls.items() if name not in names_for(*stages)]
         others += [choice for name, choice in self.calibrations.items() if GIVEN_TO[name] != self.selected]
-        others += [self.region, self.axes] * (self.selected != CHAIN[0])
+        others += [*self.regions.values(), self.axes] * (self.selected != CHAIN[0])
+        others += [self.quality.native] * (self.selected != "subsample" or "subsample" not in self.recording.run.steps)
         return [*others, *self.form.idle(), *([] if self.remarks.value else [self.remarks])]
 
     def show_run(self) -> None:
@@ -75,21 +88,36 @@ class Pipeline(RawFramesPanel):
         run = self.recording.run
         for stage, own in self.rows.items():
             state, step = run.state(stage), run.steps.get(stage)
-            is_warned = state != NOT_RUN and bool(getattr(step and step.result, "warnings", ()))
+            is_warned = state != NOT_RUN and bool(step and step.said("warnings"))
             own.state.value = "warning" if is_warned and state == DONE else state
             own.state.native.setStyleSheet(f"color: {_COLOURS[STALE if is_warned else state]}")
             own.figure.value = step.figure if step and state != NOT_RUN else ""
             own.name.native.setChecked(stage == self.selected)
         step = run.steps.get(self.selected or "")
-        self.remarks.value = " ".join(remarks_on(step)) if step else ""
-        self.up_to_button.enabled, self.before.enabled = self.selected is not None, step is not None
+        self.remarks.value = briefly(remarks_on([step] if step else [], "warnings", "notes", "corrections"))
+        ranked = step.parts[len(step.parts) // 2].done["subsample"] if step and step.stage == "subsample" else None
+        self.quality.show(ranked, run.settings.options["keep"])
+        self.up_to_button.enabled = self.selected is not None
+        self.before.enabled = self.split_button.enabled = step is not None and not self.job
         super().show_run()
 
+    def _set_job(self, job: Job | None) -> None:
+        super()._set_job(job)
+        self.before.enabled = self.split_button.enabled = not job and self.selected in self.recording.run.steps
+
+    def _split(self) -> str:
+        run = self.recording.run
+        step = run.steps[self.selected or CHAIN[-1]]
+        self.before.native.setChecked(False)
+        show_split(self.viewer, self.recording, split_output(step, run.settings.finishing, False))
+        return f"Before {TITLES[step.stage]} is on the left, and after it on the right. Drag the divider."
+
     def select(self, stage: str) -> None:
-        self.selected = stage
+        # While a job runs, the canvas could not follow.
+        self.selected = self.selected if self.job else stage
         self.before.native.setChecked(False)
         self.show_run()
-        if stage in self.recording.run.steps:
+        if stage in self.recording.run.steps and not self.job:
             self.start(self._showing)
 
     def run_up_to(self, stage: str | None) -> None:
@@ -102,7 +130,7 @@ class Pipeline(RawFramesPanel):
         return task
 
     def result_of(self, step: Step) -> Restored | Any:
-        return step.at_strength(self.recording.run.settings.options["strength"]) if step.restored else step.result
+        return step.restored(self.recording.run.settings.finishing) if step.stage == CHAIN[-1] else step.result
 
     def _showing(self) -> Task:
         """Layers are made when they are first looked at."""
@@ -113,15 +141,16 @@ class Pipeline(RawFramesPanel):
         is_before = self.before.native.isChecked()
         if step and is_before:
             step = [None, *step.earlier.values()][-1]
-        strength = recording.run.settings.options["strength"]
+        finishing = recording.run.settings.finishing
 
         def work(progress: Progress) -> Finish:
-            outputs = outputs_for({step.stage: step}, [step.stage], strength, progress) if step else []
+            outputs = outputs_for({step.stage: step}, [step.stage], finishing, progress) if step else []
 
             def finish() -> str:
                 for layer in recording.layers if not step else ():
                     show_alone(self.viewer, Origin(layer.unique_id, layer.name), [])
-                show(self.viewer, recording, outputs)
+                if step:
+                    show(self.viewer, recording, outputs)
                 return f"{'Before' if is_before else 'After'} {TITLES[stage]}."
 
             return finish

@@ -29,16 +29,17 @@ class Subsample(StagePanel):
         self.arrange_stage(below=[self.plots.native, row(self.include_button, self.exclude_button)])
 
     def report(self, step: Step) -> str:
-        return f"Kept {step.figure}. Click a plot to see a frame."
+        whose = "" if step.is_single else " The plots are of the middle plane or stretch."
+        return f"Kept {step.figure}.{whose} Click a plot to see a frame."
 
     def result_of(self, step: Step) -> Subsampled:
-        is_raw = self.source.value in self.recording.layers
+        is_raw = self.source.value in self.recording.layers and step.is_single
         return of_recording(step.result, step.earlier["prepare"].result) if is_raw else step.result
 
     def show_run(self) -> None:
         super().show_run()
         step = self.recording.run.steps.get("subsample")
-        ranked = step.result if step else None
+        ranked = step.parts[len(step.parts) // 2].done["subsample"] if step else None
         self._ranked, self._clicked = ranked, self._clicked if ranked is self._ranked else None
         for item in self.plots.items.values():
             item.clear()

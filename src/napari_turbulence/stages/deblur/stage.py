@@ -1,7 +1,7 @@
 """Deblur: measure what blur is left, and remove it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,9 @@ from ...base.errors import InputError
 from ...base.options import Options, changes, resolve, values_for
 from ...base.parallel import Progress
 from ...numerics.blur import shan
-from ...numerics.blur.blur_model import Blur, measure_blur
 from ...numerics.blur.deconvolution import deconvolve
-from ...numerics.blur.seeing import Seeing, fit_seeing
+from ...numerics.blur.transfer import Transfer, estimate_transfer, tiling_of
+from ...numerics.finishing import balanced, sharpened
 from ...numerics.images import (
     Array,
     Size,
@@ -32,13 +32,11 @@ from ...numerics.images import (
 from ...numerics.photometry import Apertures
 from ...numerics.spectra import transfer_of
 from ...stacks.capture import SHORTEST_SIDE
-from ...stacks.layout import as_picture
+from ...stacks.layout import Layout, as_picture
 from ...stacks.optics import cutoff_of
 from ..fuse.evidence import Evidence
 
 _CROP = 256
-# The relative error up to which a cut-off is worth reporting.
-_KNOWN_CUTOFF = 0.06
 Report = Callable[[int, int], object]
 
 
@@ -50,8 +48,10 @@ class Deblurred:
     _blurred: Array = field(repr=False)
     _change: Array = field(repr=False)
     #: What was measured: ``width``, the diameter in pixels that holds half of the kernel's light; and where the
-    #: frames bear out the model of air and aperture, ``d_over_r0``, ``cutoff`` in cycles per pixel, and ``trust``.
+    #: speckles tell them well, ``d_over_r0``, ``cutoff`` in cycles per pixel, and ``trust``.
     blur: Mapping[str, float] = field(default_factory=dict)
+    _layout: Layout = field(default_factory=Layout, repr=False)
+    _options: Options = field(default_factory=Options, repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -64,8 +64,19 @@ class Deblurred:
 
     def with_strength(self, strength: float) -> "Deblurred":
         """The same at another strength, at once."""
-        checked = resolve("auto", {"strength": strength}).strength
-        return replace(self, image=self._blurred + np.float32(checked) * self._change)
+        return self._finished_with({"strength": strength})
+
+    def _finished_with(self, finishing: Mapping[str, Any]) -> "Deblurred":
+        return self._finished(resolve("auto", {**asdict(self._options), **finishing}))
+
+    def _finished(self, options: Options) -> "Deblurred":
+        image = self._blurred + np.float32(options.strength) * self._change
+        amounts = options.sharpen_fine, options.sharpen_medium, options.sharpen_coarse
+        if any(amounts) or options.colour_balance:
+            picture = sharpened(np.ascontiguousarray(self._layout.to_work(image)), amounts)
+            is_colour = self._layout.axes == "YXS" and not self._layout.grey
+            image = self._layout.present(balanced(picture) if options.colour_balance and is_colour else picture)
+        return replace(self, image=image, _options=options)
 
 
 def deblur(
@@ -81,8 +92,9 @@ def deblur(
     """Deconvolve a (Y, X), (Y, X, 3) or (C, Y, X) picture and add `detail`. The total flux is kept.
 
     The blur is estimated unless a `psf` is given, with its centre at ``shape // 2``. `evidence`, from `fuse`,
-    makes the estimates of blur and noise much better. Options: deconvolution, strength, beta, kernel_size,
-    and the optics, which are never required: aperture, focal_length, wavelength, pixel_size.
+    makes the estimates of blur and noise much better. Options: deconvolution, strength, sharpen_fine,
+    sharpen_medium, sharpen_coarse, colour_balance, beta, kernel_size, and the optics,
+    which are never required: aperture, focal_length, wavelength, pixel_size.
     """
     chosen = resolve(preset, options, "deblur")
     picture, layout = as_picture(image, "the picture to deblur")
@@ -104,22 +116,20 @@ def deblur(
         known &= evidence._seen
     filled = picture if known.all() else fill_missing(picture, known)
     is_empty = not np.ptp(filled, axis=(0, 1)).any() or (evidence and not evidence._shows_scene)
+    seeing: Mapping[str, float]
     if chosen.deconvolution == "none" or is_empty:
-        change, kernel, seeing = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1), None
+        change, kernel, seeing = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1), {}
     else:
         change, kernel, seeing = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
     change = layout.present(change * per_channel(known, change)) + np.float32(chosen.beta) * texture
-    return Deblurred(blurred, kernel, blurred, change, _figures(kernel, seeing)).with_strength(chosen.strength)
+    return Deblurred(blurred, kernel, blurred, change, _figures(kernel, seeing), layout)._finished(chosen)
 
 
-def _figures(kernel: Array, seeing: Seeing | None) -> dict[str, float]:
+def _figures(kernel: Array, seeing: Mapping[str, float]) -> dict[str, float]:
     offsets = np.indices(kernel.shape) - np.array(kernel.shape)[:, None, None] // 2
     order = np.argsort(np.hypot(*offsets), axis=None, kind="stable")
     area = np.interp(0.5, np.cumsum([0, *kernel.ravel()[order]]), np.arange(kernel.size + 1))
-    figures = {"width": 2 * np.sqrt(area / np.pi)}
-    if seeing and seeing.trust >= 0.5:
-        figures |= {"d_over_r0": seeing.d_over_r0, "trust": seeing.trust}
-        figures |= {"cutoff": seeing.cutoff} if seeing.cutoff_error < _KNOWN_CUTOFF else {}
+    figures = {"width": 2 * np.sqrt(area / np.pi), **seeing}
     return {name: round(float(value), 3) for name, value in figures.items()}
 
 
@@ -143,7 +153,7 @@ def _checked_detail(detail: Any, shape: tuple[int, ...]) -> Array:
 
 def _sharpening(
     picture: Array, separate: bool, kernel: Array | None, evidence: Evidence | None, options: Options, report: Report
-) -> tuple[Array, Array, Seeing | None]:
+) -> tuple[Array, Array, Mapping[str, float]]:
     """What deblurring adds to the picture, the kernel and the seeing. `separate` channels each have their own scale."""
     planes = np.moveaxis(np.atleast_3d(picture), -1, 0)
     scales = np.array(
@@ -152,32 +162,32 @@ def _sharpening(
     low, span = scales.T[..., None, None]
     planes = (planes - low) / span
     grey = planes.mean(axis=0)
-    window = busiest_window(grey, _CROP * (evidence._turbulence.binning if evidence else 1))
-    seeing, is_given = None, kernel is not None
+    window = busiest_window(grey, _CROP * (round(len(grey) / evidence._tiling.size[0]) if evidence else 1))
+    seeing: Mapping[str, float] = {}
+    is_given = kernel is not None
     if options.deconvolution == "shan":
         if kernel is None:
             kernel = shan.estimate_kernel(grey[window], options.kernel_size | 1, lambda: report(0, 0))
         sharp = np.array([shan.restore_with(plane, kernel, lambda: report(0, 0)) for plane in planes])
     else:
         noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
-        blur = _measured(grey[window], noise.mean(axis=0), evidence, options) if kernel is None else kernel
+        blur = _measured(luminance(picture), evidence, options) if kernel is None else kernel
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
         sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
-        if isinstance(blur, Blur):
+        if isinstance(blur, Transfer):
             kernel, seeing = blur.kernel(), blur.seeing
     assert kernel is not None
     change = _with_light_kept(sharp, planes, is_given) - planes
     return np.moveaxis(change * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel, seeing
 
 
-def _measured(crop: Array, noise: Array, evidence: Evidence | None, options: Options) -> Blur:
+def _measured(grey: Array, evidence: Evidence | None, options: Options) -> Transfer:
     stated = changes("auto", values_for(options, "deblur"))
     if not evidence:
-        return measure_blur(crop, noise, Blur(), cutoff_of(stated))
-    blur, cutoff = evidence._turbulence, cutoff_of({**evidence._optics, **stated})
-    if evidence._exposures and (seeing := fit_seeing(evidence._exposures, cutoff)):
-        blur = replace(blur, seeing=seeing.scaled(blur.pixel))
-    return measure_blur(crop, noise, blur, cutoff and cutoff / blur.pixel)
+        white = noise_level(grey) * np.random.default_rng(0).standard_normal(grey.shape, np.float32)
+        return estimate_transfer(grey, white, tiling_of(grey), cutoff=cutoff_of(stated))
+    cutoff, noise = cutoff_of({**evidence._optics, **stated}), luminance(evidence._noise)
+    return estimate_transfer(grey, noise, evidence._tiling, evidence._tiles, cutoff and cutoff / evidence._pixel)
 
 
 def _with_light_kept(sharp: Array, blurred: Array, is_given: bool) -> Array:
@@ -190,19 +200,17 @@ def _with_light_kept(sharp: Array, blurred: Array, is_given: bool) -> Array:
 
 
 def _without(
-    blur: Blur | Array, planes: Array, noise: Array, window: tuple[slice, slice], linear: bool, report: Report
+    blur: Transfer | Array, planes: Array, noise: Array, window: tuple[slice, slice], linear: bool, report: Report
 ) -> Array:
     """Remove a measured blur or a given kernel. An oversampled picture is worked on a smaller copy."""
-    if not isinstance(blur, Blur):
+    if not isinstance(blur, Transfer):
         return deconvolve(planes, noise, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report)
     factor = blur.oversampling()
 
     small = np.array([shrink(plane, factor) for plane in planes])
     rows, columns = (slice(part.start // factor, part.stop // factor) for part in window)
     noise = np.array([resize(crop, size_of(small[0, rows, columns])) for crop in noise])
-    sharp = deconvolve(
-        small, noise, (rows, columns), partial(blur.transfer_on, binning=factor), 24, linear, report, blur.is_known
-    )
+    sharp = deconvolve(small, noise, (rows, columns), partial(blur.on, binning=factor), 24, linear, report)
     if factor == 1:
         return sharp
     return np.array([cv2.resize(plane, planes.shape[:0:-1], interpolation=cv2.INTER_LANCZOS4) for plane in sharp])

@@ -1,13 +1,10 @@
 """Fusing the raw samples themselves: onto a finer grid, or out of a colour mosaic."""
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 
 from ...base.memory import require_memory
 from ...base.options import Options
-from ...numerics.blur.blur_model import Blur
 from ...numerics.camera.mosaic import BAYER_PATTERNS
 from ...numerics.fusion.drizzle import DROP, drizzled, drops, places
 from ...numerics.images import Array, Size, blur, per_channel, resize, shrunk_size
@@ -48,9 +45,7 @@ class FinerGrid:
         self._sums[half] += values
         self._weights[half] += weights
 
-    def finish(
-        self, picture: Array, halves: list[Array], totals: Array, known: Blur
-    ) -> tuple[Array, list[Array], Blur]:
+    def finish(self, picture: Array, halves: list[Array], totals: Array) -> tuple[Array, list[Array]]:
         """From what interpolation gave, which fills in where the motion brought no samples."""
         count = len(self._frames)
 
@@ -60,12 +55,7 @@ class FinerGrid:
             rest = drizzled(sums, weights, self._enlarged(interpolated - smooth), resize(total, self._size), count)
             return rest + (smooth if self._pattern else enlarged_by_cosines(np.asarray(smooth), self._size))
 
-        factor = self._size[0] / self._frames.frame_size[0]
-        # A binned copy of the finer picture shows what the same binning of a frame did.
-        binning = 1 if known.binning == 1 else round(known.binning * factor)
-        knee = known.knee * binning / (known.binning * factor)
-        finer = replace(known, knee=knee, binning=binning, drop=DROP * factor, pixel=factor)
-        return mixed(picture, slice(2)), [mixed(half, slice(at, at + 1)) for at, half in enumerate(halves)], finer
+        return mixed(picture, slice(2)), [mixed(half, slice(at, at + 1)) for at, half in enumerate(halves)]
 
     def _smooth(self, samples: Array, sigma: float = _SMOOTH) -> Array | np.float32:
         """The part that is left to interpolation. A mosaic's fine colours would hide in it."""

@@ -1,14 +1,12 @@
 """Fusion in one streaming pass: each region from the frames that are sharpest there, without outliers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from ...base.options import Options
 from ...base.parallel import Progress, each
-from ...numerics.blur.blur_model import Blur
-from ...numerics.blur.seeing import Exposures
 from ...numerics.fusion.selection import frame_worth
 from ...numerics.images import (
     TINY,
@@ -28,7 +26,6 @@ from ...numerics.rings import half_of
 from ...stacks.findings import DetailScale
 from ...stacks.frames import Frames, Sample
 from ...stacks.means import mean_of
-from .evidence import Testimony, Witness
 from .finer import FinerGrid
 
 _SQUARE = np.ones((3, 3), np.uint8)
@@ -36,8 +33,6 @@ _SQUARE = np.ones((3, 3), np.uint8)
 _NO_DATA, _LEAST_WEIGHT, _OUTLIER = 1e-14, 1e-5, 1e-4
 # The stack's noise power over its signal power at which the preference for sharp frames is halved.
 _AFFORDABLE_NOISE = 0.02
-# Bilinear demosaicing blurs the mean of the colours like a Gaussian of this many pixels.
-_DEMOSAICED = 0.6
 
 
 @dataclass(frozen=True)
@@ -47,9 +42,6 @@ class Stacked:
     noise: Array
     #: How many equally weighted frames each pixel is worth.
     coverage: Array
-    #: The blur that the differences between the frames reveal.
-    turbulence: Blur
-    exposures: Exposures | None
 
 
 class _Weigher:
@@ -119,15 +111,14 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
     weigher = _Weigher(frames, scale, options, progress) if options.fusion == "lucky" else None
     # Summing differences keeps float32 precise on a large pedestal.
     base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
-    witness = Witness(frames, source.motion_plane(base))
     worth = frame_worth(frames.ratings.noise, scale.noise_ratio).astype(np.float32)
     finer = FinerGrid.wanted_for(frames, options, base)
 
-    def weighed(index: int) -> tuple[Array, Array, Testimony, tuple[Array, Array] | None]:
+    def weighed(index: int) -> tuple[Array, Array, tuple[Array, Array] | None]:
         raw, missing = frames.read(index)
-        picture, shown = frames.moved(index, source.developed(raw), missing)
-        plane, valid = source.motion_plane(picture), shown
+        picture, valid = frames.moved(index, source.developed(raw), missing)
         if weigher:
+            plane = source.motion_plane(picture)
             small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
             weights, valid = resize(weigher.weights(small) * worth[index], source.size), weigher.usable(plane, valid)
         else:
@@ -135,32 +126,24 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
         np.copyto(weights, _NO_DATA, where=~valid)
         share = picture - base
         share *= per_channel(weights, share)
-        return (
-            share,
-            weights,
-            witness.hear(index, raw, Sample(plane, shown), weights),
-            finer.drops(index, raw, weights) if finer else None,
-        )
+        return share, weights, finer.drops(index, raw, weights) if finer else None
 
     sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *source.size), np.float32)
     squares = np.zeros(source.size, np.float32)
-    for index, (share, weights, testimony, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
+    for index, (share, weights, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
         half = half_of(index, len(frames))
         sums[half] += share
         totals[half] += weights
         cv2.accumulateSquare(weights, squares)
-        witness.note(index, testimony)
         if finer and drops:
             finer.add(half, *drops)
     total = totals.sum(axis=0)
     coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
     picture = base + sums.sum(axis=0) / per_channel(total, base)
     halves = [base + part / per_channel(weight, part) for part, weight in zip(sums, totals, strict=True)]
-    balance, turbulence = np.sqrt(totals[0] * totals[1]) / total, witness.turbulence()
+    balance = np.sqrt(totals[0] * totals[1]) / total
     if finer:
-        picture, halves, turbulence = finer.finish(picture, halves, totals, turbulence)
+        picture, halves = finer.finish(picture, halves, totals)
         coverage, balance = (resize(part, size_of(picture)) for part in (coverage, balance))
-    elif source.mosaic:
-        turbulence = replace(turbulence, drop=_DEMOSAICED)
     noise = (halves[0] - halves[1]) * per_channel(balance, picture)
-    return Stacked(picture, noise, coverage, turbulence, witness.exposures())
+    return Stacked(picture, noise, coverage)

@@ -44,6 +44,8 @@ _LOST = (
 
 class Compared(NamedTuple):
     picture: Array
+    #: Where the picture is still as it was fused.
+    is_kept: Array
     corrections: list[Correction]
     warnings: list[str]
 
@@ -63,8 +65,9 @@ def plain_mean(frames: Frames, progress: Progress | None) -> Sample:
 def no_worse_than_plain(picture: Array, frames: Frames, progress: Progress | None) -> Compared:
     pool, findings = replace(frames.pool or frames, motion=None), frames.findings
     size = min(findings.scale.size, size_within(frames.frame_size, _AREA))
+    everywhere = np.ones(size_of(picture), bool)
     if not frames.prepared or not findings.shares_scene or len(pool) < 6 or min(size) < 4 * _REGION:
-        return Compared(picture, [], [])
+        return Compared(picture, everywhere, [], [])
 
     def small(index: int) -> Sample:
         frame, valid = pool.sample(index)
@@ -82,12 +85,12 @@ def no_worse_than_plain(picture: Array, frames: Frames, progress: Progress | Non
     proposal, evidence = "choosing, weighing and leaving out parts of frames", "of the picture is no worse for it"
     verdict = Correction.judged("reject_outliers", proposal, evidence, 1 - fallen.mean(), 0.5)
     if not fallen.any():
-        return Compared(picture, [verdict], [])
+        return Compared(picture, everywhere, [verdict], [])
     share = resize(np.minimum(2 * blur(fallen.astype(np.float32), 2), 1), size_of(picture))
     share = share if verdict.applied else np.ones_like(share)
     plain = resize_channels(plain_mean(frames, progress).picture, size_of(picture))
     warnings = [text.format(mask.mean()) for text, mask in ((_MOVER, moves), (_LOST, lost)) if mask.any()]
-    return Compared(picture + per_channel(share, picture) * (plain - picture), [verdict], warnings)
+    return Compared(picture + per_channel(share, picture) * (plain - picture), share < 0.5, [verdict], warnings)
 
 
 def resize_channels(picture: Array, size: tuple[int, int]) -> Array:

@@ -20,7 +20,7 @@ from ...stacks.lazy import LazyArray
 from ...stacks.means import mean_of
 from ...stacks.optics import optics_in
 from .check import checked
-from .evidence import Evidence
+from .evidence import Evidence, tiles_of
 from .lucky import stack_frames
 from .plain import no_worse_than_plain, plain_mean, resize_channels
 
@@ -68,15 +68,17 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         detail, shared = np.zeros_like(picture), layout.present(resize_channels(picture, stack.frame_size))
         sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - shared)
     picture = _with_recorded_fluxes(picture, stack, progress)
+    unseen = stacked.coverage == 0
+    is_fused = ~unseen
     if chosen.fusion != "mean" or stack.motion:
-        picture, compared, fallen = no_worse_than_plain(picture, stack, progress)
-        verdicts, warnings = verdicts + compared, warnings + fallen
+        picture, is_kept, compared, fallen = no_worse_than_plain(picture, stack, progress)
+        is_fused, verdicts, warnings = is_fused & is_kept, verdicts + compared, warnings + fallen
+    tiling, tiles = tiles_of(picture, is_fused, stack, progress)
     picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
-    if (unseen := stacked.coverage == 0).any():
+    if unseen.any():
         picture = _with_unseen_filled(picture, unseen, stack, progress)
-    evidence = Evidence(
-        noise, stacked.turbulence, stacked.exposures, stack.findings.shares_scene, ~unseen, optics_in(stack.info)
-    )
+    shows_scene, pixel = stack.findings.shares_scene, len(picture) / stack.frame_size[0]
+    evidence = Evidence(noise, tiling, tiles, shows_scene, ~unseen, optics_in(stack.info), pixel)
     return Fused(
         layout.present(picture).copy(),
         sparse,

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...alignment.aligned import Aligned, aligned, measured_fields, unmoved
-from ...base.options import resolve
+from ...base.options import Options, resolve
 from ...base.parallel import Progress
 from ...numerics.images import Array, spread_out
 from ...numerics.motion.warping import pixels_per_cell
 from ...stacks.fields import Fields
 from ...stacks.frames import Frames, Geometry, as_frames
 from .consensus import find_consensus
+from .models import FieldFor, fitted_by_model
 
 # Enough fields for a reference to be made without measuring any twice.
 _REMEMBERED = 64
@@ -25,18 +26,20 @@ def stabilize_internal(
     """Remove the distortion that the frames do not share.
 
     Frames that come from `subsample` remember the whole recording, and ``geometry="consensus"`` takes the
-    geometry from all of it. Options: geometry, flow, passes, survey, rpca, outlier_shift, unfold.
+    geometry from all of it. Options: model, geometry, flow, passes, survey, rpca, outlier_shift, unfold.
     """
     chosen = resolve(preset, options, "internal")
     stack = as_frames(frames).studied()
-    if not stack.findings.shares_scene:
+    if not stack.findings.shares_scene and chosen.model != "rigid":
         return unmoved(stack)
+    pool = stack if stack.motion or not stack.pool else replace(stack.pool, learnt=stack.learnt)
+    if chosen.model != "dense" or stack.findings.is_changing:
+        return _stabilized(stack, pool, fitted_by_model(pool, chosen, progress), frozenset(), chosen, progress)
     if chosen.geometry == "pairs":
         from ...alignment.pairs import fields_towards
 
         return aligned(stack, fields_towards(stack, stack, chosen, progress), chosen, progress)
 
-    pool = stack if stack.motion or not stack.pool else replace(stack.pool, learnt=stack.learnt)
     survey = pool.take(_surveyed(pool, chosen.survey))
     consensus = find_consensus(survey, stack.numbers, chosen, progress)
     rated = stack.findings.ratings
@@ -57,12 +60,23 @@ def stabilize_internal(
             return consensus.template.enlarged(known[number], consensus.correction)
         return consensus.template.field(frames, index, consensus.correction)
 
+    return _stabilized(stack, pool, field_for, frozenset(known), chosen, progress)
+
+
+def _stabilized(
+    stack: Frames,
+    pool: Frames,
+    field_for: FieldFor,
+    setters: frozenset[int],
+    chosen: Options,
+    progress: Progress | None,
+) -> Aligned:
     field = partial(field_for, stack)
     if pool is stack or chosen.unfold:
         return aligned(stack, measured_fields(stack, field, progress, "Stabilizing"), chosen, progress)
     # The kept frames that did not set the geometry are Absorbing's work, and are measured here only if looked at.
     fields = Fields(len(stack), stack.frame_size, lru_cache(_REMEMBERED)(field))
-    return Aligned(replace(stack.warped(fields), geometry=Geometry(frozenset(known), field_for)), fields)
+    return Aligned(replace(stack.warped(fields), geometry=Geometry(setters, field_for)), fields)
 
 
 def _surveyed(pool: Frames, count: int) -> Array:

@@ -58,12 +58,12 @@ def calibrated(
             warnings.append(_UNNAMED_MOSAIC)
         elif options.drift and options.line_offset and (found := line_offset(planes))[0]:
             skew, removed = found
-            offset = f"an offset of {abs(skew):.2f} pixels between odd and even scan lines"
+            what = f"an offset of {abs(skew):.2f} pixels between odd and even scan lines"
             evidence = "of their misfit goes"
-            corrections.append(Correction.judged("line_offset", f"removing {offset}", evidence, removed, LEAST_REMOVED))
+            corrections.append(Correction.judged("line_offset", f"removing {what}", evidence, removed, LEAST_REMOVED))
             if corrections[-1].applied:
                 source = source.mapped(lambda picture: without_line_offset(picture, skew))
-                notes.append(f"Removed {offset}.")
+                notes.append(f"Removed {what}.")
     return Calibrated(cropped(source, *options.roi) if options.roi else source, notes, warnings, corrections)
 
 

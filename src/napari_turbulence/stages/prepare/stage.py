@@ -31,6 +31,7 @@ NO_SCENE = (
     "The frames share no scene, only noise or unrelated pictures, so they are left unaligned and unsharpened. "
     "Check that the target was in view and that the first axis is time."
 )
+CHANGING = "The scene changes, or travels out of view, so it was followed from frame to frame and only shifted."
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,9 @@ def prepare(
     source, repairs, warnings, corrections = calibrated(source, numbers, dark, flat, chosen, progress)
     source = _with_motion_channel(source, chosen.motion_channel)
     if chosen.motion_roi and chosen.drift and source.drift is None:
-        source = replace(source, drift=drift_of(_motion_region(source, chosen), numbers, chosen, progress))
+        source = replace(
+            source, drift=_drift_of(cropped(source, *_motion_region(source, chosen)), numbers, chosen, progress)
+        )
     source, reference, sensor = _studied(source, numbers, chosen, progress)
     tracked = tracked_frames(source, numbers, reference, chosen.drift, progress)
 
@@ -96,16 +99,20 @@ def prepare(
         raise InputError(f"fewer than 2 usable frames are left. {notes[-1]}")
     kept, table = tracked.numbers[good], FrameStatistics(*np.array(tracked.table)[:, good])
 
-    drift = _centred(tracked.shifts[good], np.asarray(table.visible))
+    drift = (
+        tracked.shifts[good] if source.drift is not None else _centred(tracked.shifts[good], np.asarray(table.visible))
+    )
     # Whole pixels, so that no frame is blurred.
     shifts = np.rint(drift).astype(int)
     how = evening(table, float(reference.thumbnail.mean())) if chosen.equalize and is_comparable else None
     ratings = ratings_of(table, how, tracked.confidence[good], drift - shifts, kept, source.count, reference.findings)
     findings = replace(reference.findings, ratings=ratings, shares_scene=tracked.shares_scene)
+    findings = replace(findings, motion_region=_motion_region(source, chosen))
     stack = Frames(evened(source, kept, how, findings) if how else source, kept, shifts, learnt=findings)
     if is_comparable and not findings.has_sparse_activity:
         stack = replace(stack, learnt=replace(findings, envelope=_envelope_if_needed(stack)))
-    said, warned = _doubts(tracked, good)
+    said, warned = _doubts(tracked, good, source.drift is not None and bool(source.drift[:, 2].any()))
+    said += [CHANGING] * findings.is_changing
     corrections += [*sensor.corrections, *_verdicts(tracked, good, shifts)]
     return Prepared(
         stack,
@@ -132,18 +139,28 @@ def _with_motion_channel(source: Source, channel: int | None) -> Source:
     return replace(source, motion_channel=channel)
 
 
-def _motion_region(source: Source, options: Options) -> Source:
-    """Like the region of interest, it is given in the recording's pixels."""
-    top, left = options.roi[:2] or (0, 0)
-    return cropped(source, *np.maximum(np.subtract(options.motion_roi, (top, left) * 2), 0).tolist())
+def _motion_region(source: Source, options: Options) -> tuple[int, ...]:
+    """In the pixels of `source`, which is cut to the region of interest. Both are given in the recording's."""
+    if not options.motion_roi:
+        return ()
+    return tuple(np.clip(np.subtract(options.motion_roi, (options.roi[:2] or (0, 0)) * 2), 0, source.size * 2).tolist())
 
 
-def drift_of(source: Source, numbers: Array, options: Options, progress: Progress | None) -> Array:
+def drift_in_region(raw: Source, numbers: Array, options: Options, progress: Progress | None) -> Array:
+    """As `Source.drift`, of frames that have not been calibrated or cut."""
+    source = _with_motion_channel(
+        calibrated(raw, numbers, None, None, options, progress).source, options.motion_channel
+    )
+    region = _motion_region(source, options)
+    return _drift_of(cropped(source, *region) if region else source, numbers, options, progress)
+
+
+def _drift_of(source: Source, numbers: Array, options: Options, progress: Progress | None) -> Array:
     """As `Source.drift`. A frame with nothing to show stays with its neighbours."""
     source, reference, _ = _studied(source, numbers, options, progress)
     tracked = tracked_frames(source, numbers, reference, True, progress)
-    drift = np.zeros((source.count, 3))
-    drift[:, :2] = np.transpose([np.interp(range(source.count), tracked.numbers, axis) for axis in tracked.shifts.T])
+    drift, shifts = np.zeros((source.count, 3)), _centred(tracked.shifts, np.asarray(tracked.table.visible))
+    drift[:, :2] = np.transpose([np.interp(range(source.count), tracked.numbers, axis) for axis in shifts.T])
     drift[tracked.numbers, 2] = tracked.confidence
     return drift
 
@@ -191,10 +208,10 @@ def _verdicts(tracked: Tracked, good: Array, shifts: Array) -> list[Correction]:
     return verdicts
 
 
-def _doubts(tracked: Tracked, good: Array) -> tuple[list[str], list[str]]:
-    """Notes and warnings."""
+def _doubts(tracked: Tracked, good: Array, is_led: bool) -> tuple[list[str], list[str]]:
+    """Notes and warnings. Frames are led if their drift was found elsewhere, as in the rest of a volume."""
     if not tracked.shares_scene:
-        return [], [NO_SCENE]
+        return (["Nothing but noise shows here, and it is left unsharpened."], []) if is_led else ([], [NO_SCENE])
     notes, warnings = [], []
     unplaced, count = int(np.sum(tracked.confidence[good] == 0)), int(good.sum())
     if 2 * unplaced > count:

@@ -27,7 +27,7 @@ from ...numerics.images import (
 )
 from ...numerics.motion.matching import BAND_NOISE, Peaks, agreement
 from ...numerics.motion.path import settle
-from ...numerics.motion.warping import pixels_per_cell
+from ...numerics.motion.warping import pixels_per_cell, translate
 from ...numerics.rings import half_of
 from ...stacks.frames import Frames
 from ...stacks.source import Source
@@ -271,7 +271,8 @@ def tracked_frames(
             empty[number] = view
             continue
         seen[number] = view[:3]
-        halves[half_of(at, len(numbers))] += view.structure
+        shown = view.structure if known is None else translate(view.structure, np.rint(view.shift))[0]
+        halves[half_of(at, len(numbers))] += shown
         counts[half_of(at, len(numbers))] += 1
         power += cv2.norm(view.structure, cv2.NORM_L2SQR) / view.structure.size
     kept, table = (
@@ -281,13 +282,13 @@ def tracked_frames(
     matches = [peaks for peaks, _, _ in seen.values() if peaks]
     shifts, confidence = settle(matches) if matches else (np.zeros((len(kept), 2)), np.ones(len(kept)))
     shares_scene = not counts.all() or (bool(matches) and np.mean([match.is_decisive for match in matches]) >= 0.3)
-    if source.drift is not None:
-        shifts, confidence = source.drift[kept, :2] / measurer.cell, source.drift[kept, 2]
-        shares_scene = shares_scene or bool(confidence.any())
+    shares_scene |= reference.findings.is_changing
     if not shares_scene:
         noise = BAND_NOISE * reference.findings.scale.noise**2 / measurer.cell.prod()
         shares_scene = _agree(halves[0] / counts[0], halves[1] / counts[1], power / len(kept) - 1.5 * noise)
-    if not shares_scene:
+    if source.drift is not None:
+        shifts, confidence = source.drift[kept, :2] / measurer.cell, source.drift[kept, 2]
+    elif not shares_scene:
         shifts, confidence = np.zeros_like(shifts), np.zeros_like(confidence)
     # Frames whose best match was not believed are looked at again where they now lie.
     doubted = [at for at, (_, shift, _) in enumerate(seen.values()) if np.abs(shift - shifts[at]).max() > 0.5]

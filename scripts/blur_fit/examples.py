@@ -1,0 +1,37 @@
+"""Simulates the examples that the blur's estimate is fitted to: `python examples.py FIRST COUNT FILE.npz`."""
+
+import sys
+from pathlib import Path
+
+import cv2
+import numpy as np
+from captures import any_capture
+
+from napari_turbulence.numerics.blur.evidence import ring_evidence, ring_powers, ring_weights
+from napari_turbulence.numerics.images import Array, noise_level, size_of
+from napari_turbulence.numerics.spectra import tapered_spectrum
+
+
+def example(seed: int) -> dict[str, Array]:
+    """The evidence with and without frames, and per ring all that the error of any round filter follows from."""
+    truth, picture, noise, frames, d_over_r0, cutoff = any_capture(seed)
+    size, scale = size_of(truth), 1 / (picture.std() + 1e-6)
+    wanted, seen, grain = (tapered_spectrum(part * scale) for part in (truth, picture, noise))
+    pairs = (wanted, wanted), (wanted, seen), (seen, seen), (grain, grain)
+    white = noise_level(picture) * np.random.default_rng(seed).standard_normal(size, np.float32)
+    return {
+        "evidence": ring_evidence(picture, noise, frames),
+        "bare": ring_evidence(picture, white, None),
+        "powers": np.array([ring_powers(*pair, size) * ring_weights(size).sum(axis=1) for pair in pairs]),
+        "optics": np.array([d_over_r0, cutoff]),
+    }
+
+
+def save_examples(first: int, count: int, path: Path) -> None:
+    cv2.setNumThreads(1)
+    made = [example(seed) for seed in range(first, first + count)]
+    np.savez(path, **{name: np.array([one[name] for one in made], np.float32) for name in made[0]})
+
+
+if __name__ == "__main__":
+    save_examples(int(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3]))

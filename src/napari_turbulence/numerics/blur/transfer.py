@@ -1,0 +1,121 @@
+"""The blur that is left in a fused picture, as one round transfer function."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..images import TINY, Array, Size, blur, busiest_window, resize, shrunk_size, size_of
+from ..spectra import radial_frequency, taper
+from .evidence import RINGS, TILE, FrameTiles, ring_evidence, stated_optics
+from .network import forward, stored_weights
+
+# Tiles are taken from the busiest square of this side, and those with the most detail are used.
+_REGION, _MOST_TILES = 320, 5
+_LEAST_SIDE = 24
+# Beyond this frequency, in cycles per pixel of a tile, a finer picture's transfer function is carried on as it falls.
+_FINEST = 0.45
+# D/r0 and the cut-off are reported if speckles are this likely, and their expected errors no larger than these.
+_SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.11, 0.06
+_TABLE_STEPS = 4096
+
+Window = tuple[slice, slice]
+
+
+class Tiling(NamedTuple):
+    #: The size of the copy that the tiles are cut from.
+    size: Size
+    windows: Sequence[Window]
+    #: How much each counts.
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    #: Cycles per pixel, and the logarithm of what is let through there.
+    frequency: Array = field(default_factory=lambda: np.array([0.0, 1.0]))
+    logarithm: Array = field(default_factory=lambda: np.zeros(2))
+    #: ``d_over_r0``, ``cutoff`` and ``trust``, as far as the speckles tell them.
+    seeing: Mapping[str, float] = field(default_factory=dict)
+
+    def at(self, frequency: Array) -> Array:
+        return np.exp(np.interp(frequency, self.frequency, self.logarithm))
+
+    def on(self, size: Size, binning: int = 1) -> Array:
+        """At each coefficient of the ``rfft2`` of a copy of the picture, binned by `binning`, of `size`."""
+        # A table is far quicker than interpolating at every frequency.
+        table = self.at(np.arange(_TABLE_STEPS) / (_TABLE_STEPS - 1) * 0.71 / binning).astype(np.float32)
+        return table[(radial_frequency(size) * ((_TABLE_STEPS - 1) / 0.71) + 0.5).astype(np.int16)]
+
+    def oversampling(self) -> int:
+        """By how much a picture with this blur can be binned without losing anything."""
+        return max(factor for factor in (1, 2, 4, 8) if factor == 1 or self.at(np.array(0.35 / factor)) < 0.003)
+
+    def kernel(self) -> Array:
+        """The point-spread function, cut where 99 % of its light is inside."""
+        spread = np.fft.fftshift(np.fft.irfft2(self.on((128, 128))))
+        reach = next((r for r in range(2, 40) if spread[64 - r : 65 + r, 64 - r : 65 + r].sum() > 0.99), 40)
+        kernel = np.maximum(spread[64 - reach : 65 + reach, 64 - reach : 65 + reach], 0)
+        return (kernel / kernel.sum()).astype(np.float32)
+
+
+def tiling_of(picture: Array, binning: int = 1, usable: Array | None = None) -> Tiling:
+    """Of a grey picture whose detail is coarse enough to be binned. Only what is `usable` counts as detail."""
+    binning = max(min(binning, min(picture.shape) // TILE), 1)
+    copy = resize(picture, shrunk_size(size_of(picture), binning))
+    region, side = busiest_window(copy, _REGION), np.minimum(size_of(copy), TILE)
+    detail = np.abs(blur(copy[region], 1.5) - blur(copy[region], 4))
+    clear = np.ones_like(detail) if usable is None else resize(usable.astype(np.float32), size_of(copy))[region]
+    corners = [
+        np.linspace(0, n - own, -(-2 * (n - own) // own) + 1).astype(int)
+        for n, own in zip(detail.shape, side, strict=True)
+    ]
+    places = [np.s_[top : top + side[0], left : left + side[1]] for top in corners[0] for left in corners[1]]
+    window = taper(tuple(side.tolist()))
+    worth = np.array([np.sum(detail[at] * window, dtype=float) * clear[at].mean() ** 8 for at in places]) + TINY
+    best = np.argsort(-worth, kind="stable")[:_MOST_TILES]
+    top, left = (part.start for part in region)
+    windows = [
+        np.s_[top + y.start : top + y.stop, left + x.start : left + x.stop] for y, x in (places[at] for at in best)
+    ]
+    return Tiling(size_of(copy), windows, worth[best] / worth[best].sum())
+
+
+def estimate_transfer(
+    picture: Array, noise: Array, tiling: Tiling, frames: Sequence[FrameTiles] = (), cutoff: float | None = None
+) -> Transfer:
+    """From a grey picture, its noise, and perhaps the frames' tiles. `cutoff` is what the optics are said to have."""
+    if min(tiling.size) < _LEAST_SIDE:
+        return Transfer()
+    binning = len(picture) / tiling.size[0]
+    copy, grain, stated = (
+        resize(picture, tiling.size),
+        resize(noise, tiling.size),
+        stated_optics(cutoff and cutoff * binning),
+    )
+    evidence = [
+        np.hstack([ring_evidence(copy[window], grain[window], frames[at] if frames else None), stated])
+        for at, window in enumerate(tiling.windows)
+    ]
+    logarithm, optics = (tiling.weights @ part for part in forward(stored_weights(), np.array(evidence)))
+    frequency = RINGS
+    if binning > 1:
+        frequency, logarithm = RINGS[RINGS < _FINEST], logarithm[RINGS < _FINEST]
+        fall = (logarithm[-1] - logarithm[-3]) / (frequency[-1] - frequency[-3])
+        frequency, logarithm = (
+            np.append(frequency, binning),
+            np.append(logarithm, logarithm[-1] + fall * (binning - frequency[-1])),
+        )
+    return Transfer(
+        np.append(0, frequency / binning), np.append(0, logarithm), _seeing(optics, binning) if frames else {}
+    )
+
+
+def _seeing(optics: Array, binning: float) -> dict[str, float]:
+    d_over_r0, cutoff, seeing_error, cutoff_error, odds = np.exp(np.minimum(optics, 20)).tolist()
+    if (trust := odds / (1 + odds)) < _SURE or seeing_error > _KNOWN_SEEING:
+        return {}
+    return {"d_over_r0": d_over_r0, "trust": trust} | (
+        {"cutoff": cutoff / binning} if cutoff_error < _KNOWN_CUTOFF else {}
+    )

@@ -1,0 +1,91 @@
+"""Internal stabilization by a model of the motion that leaves the sample's own alone: shift, rigid or lines."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import cv2
+import numpy as np
+
+from ...base.options import Options
+from ...base.parallel import Progress, each
+from ...numerics.images import Array, Size, resize, size_of, spread_out
+from ...numerics.motion import warping
+from ...numerics.motion.models import ModelFit, rigid_field
+from ...stacks.frames import Frames, Sample
+from ...stacks.means import REFERENCE_FRAMES, mean_of
+from ..prepare.reference import size_within
+
+# Copies of this many pixels place a frame far more finely than anyone can tell. Lines are measured as they are.
+_AREA = 70_000
+# How often the template is made anew from the frames that were fitted to the last.
+_ROUNDS = {"shift": 1, "rigid": 2, "lines": 4}
+
+FieldFor = Callable[[Frames, int], Array]
+
+
+def fitted_by_model(pool: Frames, options: Options, progress: Progress | None) -> FieldFor:
+    """What measures the field of any unwarped frame of the source of `pool`, to their mean geometry."""
+    model, findings = options.model, pool.findings
+    if findings.is_changing or (model != "rigid" and findings.has_sparse_activity) or model == "dense":
+        # No template holds for long, so Prepare's shifts are the best there are.
+        return lambda frames, index: _rest_of_drift(frames, index).reshape(1, 1, 2)
+    top, left, bottom, right = findings.motion_region or (0, 0, *pool.frame_size)
+    whole = (bottom - top, right - left)
+    size = whole if model == "lines" else size_within(whole, _AREA)
+    cell = warping.pixels_per_cell(size, whole)
+
+    def copy(frames: Frames, index: int) -> Sample:
+        if model == "rigid":
+            # The drift that was found for a turning frame may be anything.
+            frames = replace(frames, shifts=0 * frames.shifts, learnt=replace(findings, envelope=None))
+        if whole == frames.frame_size:
+            return frames.guide(index, size)
+        picture, valid = (part[top:bottom, left:right] for part in frames.guide(index))
+        return Sample(resize(picture, size), resize(valid.astype(np.float32), size) == 1)
+
+    def fitted(fit: ModelFit, frames: Frames, numbered: tuple[int, Sample]) -> Array:
+        index, picture = numbered[0], numbered[1].filled_from(template)
+        if model == "shift":
+            return fit.shift(picture, _rest_of_drift(frames, index) / cell)
+        return fit.rigid(picture) if model == "rigid" else fit.lines(picture)
+
+    some = spread_out(len(pool), REFERENCE_FRAMES).tolist()
+    copies = list(each(lambda index: copy(pool, index), some, progress, "Reading frames"))
+    example = copies[len(copies) // 2].picture
+    template = example if model == "rigid" else mean_of(copies)
+    for _ in range(_ROUNDS[model]):
+        measure = partial(fitted, ModelFit(template, example), pool)
+        found = np.array(list(each(measure, zip(some, copies, strict=True), progress, "Fitting the template")))
+        # A scan's distortion has no mean. Whole frames stay where Prepare put them, and turn about their usual angle.
+        found -= found.mean(axis=0) if model == "lines" else np.median(found, axis=0) * (model == "rigid")
+        template = mean_of(_moved(small, motion, size) for small, motion in zip(copies, found, strict=True))
+    fit = ModelFit(template, example)
+    is_placed = findings.ratings.confidence > 0 if findings.ratings and model == "shift" else None
+
+    def field_for(frames: Frames, index: int) -> Array:
+        if is_placed is not None and not is_placed[frames.numbers[index]]:
+            return _rest_of_drift(frames, index).reshape(1, 1, 2)
+        motion = fitted(fit, frames, (index, copy(frames, index)))
+        if model == "lines":
+            return np.pad(motion, ((top, frames.frame_size[0] - bottom), (0, 0), (0, 0)), mode="edge")
+        # The region's middle lies off the frame's, about which the field turns.
+        off = (np.add((top, left), (bottom, right)) - frames.frame_size) / 2
+        cos, sin = np.cos(motion[2]), np.sin(motion[2])
+        shift = motion[:2] * cell + off - np.array([[cos, sin], [-sin, cos]]) @ off
+        return rigid_field(np.append(shift - frames.shifts[index] * (model == "rigid"), motion[2]), frames.frame_size)
+
+    return field_for
+
+
+def _rest_of_drift(frames: Frames, index: int) -> Array:
+    """What rounding to whole pixels left."""
+    rated, number = frames.findings.ratings, frames.numbers[index]
+    return np.array([rated.down[number], rated.across[number]] if rated and not frames.motion else [0, 0], np.float32)
+
+
+def _moved(small: Sample, motion: Array, size: Size) -> Sample:
+    field = motion if motion.ndim > 1 else rigid_field(motion, size)
+    at = warping.positions(field, size_of(small.picture))
+    is_valid = warping.sample(small.valid.view(np.uint8), at, cv2.INTER_NEAREST) > 0
+    return Sample(warping.sample(small.picture, at), warping.inside(at, field) & is_valid)
