@@ -33,6 +33,8 @@ _MOST_ROUNDS = 4
 _NEIGHBOURHOOD = 3
 # Correlations: what chance seldom reaches in a neighbourhood, and what is left of the vote of a place that changes.
 _AGREES, _LEAST_AGREEMENT = 0.6, 0.15
+# Without noise, the faintest trace of a thing would agree as well as the thing. This share of the power is one.
+_TRACE = 0.03
 # More motion has to explain this many times as much as less.
 _CLEARLY_BETTER = 1.4
 # A still scene keeps its contrast within this factor in many frames. Cells that light up in turn do not.
@@ -86,7 +88,7 @@ class Tracker:
     def locate(self, shown: Array, surface: Array) -> Peaks:
         peaks = peaks_of(surface)
         is_glimpse = self._has_look_alikes and count_features(shown, self.cap) < _CONSTELLATION
-        return peaks._replace(is_glimpse=True) if is_glimpse else peaks
+        return peaks._replace(is_glimpse=is_glimpse, fits_alone=peaks.fits_alone and not self._has_look_alikes)
 
 
 class _Matcher:
@@ -151,23 +153,26 @@ class _Matcher:
 def find_drift(thumbnails: Array, has_look_alikes: bool = False) -> Drift:
     """Of thumbnails in time order. A start from rest competes with a start from one of them."""
     plain = _Matcher(np.array([band(thumbnail) for thumbnail in thumbnails]), has_look_alikes)
-    rest = np.zeros((len(thumbnails), 2))
-    drift = plain.refined(rest, np.ones(len(thumbnails)))
+    rest = Drift(np.zeros((len(thumbnails), 2)), np.zeros(len(thumbnails)), 0.0)
+    drift = plain.refined(rest.shifts, np.ones(len(thumbnails)))
     is_settled = drift.area > 0.5 and drift.decided > 0.9
     if not is_settled and (guess := plain.from_anchor()) and spread_of(guess[0] - drift.shifts, 90) > 1:
         travels = plain.refined(*guess)
-        if _wins(plain.pictures, travels.shifts, drift.shifts) and plain.is_steady(travels.shifts):
+        if _wins(plain.pictures, travels, drift) and plain.is_steady(travels.shifts):
             drift = travels
-    if _wins(plain.pictures, rest, drift.shifts):
-        drift = Drift(rest, np.zeros(len(rest)), 0.0)
-    if len(rest) >= 8 and not has_look_alikes and (spread_of(drift.shifts, 30) < 1 or drift.decided < 0.7):
+    if spread_of(drift.shifts) > _NEIGHBOURHOOD and not _wins(plain.pictures, drift, rest):
+        drift = rest
+    if len(thumbnails) >= 8 and not has_look_alikes and (spread_of(drift.shifts, 30) < 1 or drift.decided < 0.7):
         drift = _behind_a_pattern(plain, drift) or drift
     return drift
 
 
 def _behind_a_pattern(plain: _Matcher, drift: Drift) -> Drift | None:
     """Fringes cover as much as the scene does. Taking away the unaligned mean leaves nothing of them."""
-    changes = _Matcher(plain.bands - (mean := plain.bands.mean(axis=0)))
+    mean = plain.bands.mean(axis=0)
+    # At each frame's own contrast, or a dimmed one would be left as a negative.
+    gains = np.tensordot(plain.bands, mean) / (np.vdot(mean, mean) + np.float32(TINY))
+    changes = _Matcher(plain.bands - gains[:, None, None] * mean)
     if not (guess := changes.from_anchor()) or (found := changes.refined(*guess)).decided < 0.5:
         return None
     pattern = parted(plain.bands, Canvas(found.shifts, size_of(mean)), np.ones_like(mean))[1]
@@ -185,26 +190,25 @@ def _behind_a_pattern(plain: _Matcher, drift: Drift) -> Drift | None:
     )
 
 
-def areas_won(pictures: Array, shifts: Array, others: Array) -> tuple[float, float]:
-    """The shares of the picture in which each of two sets of shifts keeps clearly more lasting detail."""
-    (detail, agreement), (other_detail, other_agreement) = _agreement(pictures, shifts), _agreement(pictures, others)
-    return (
-        float(np.mean((agreement > _AGREES) & (detail > _CLEARLY_BETTER * other_detail))),
-        float(np.mean((other_agreement > _AGREES) & (other_detail > _CLEARLY_BETTER * detail))),
-    )
+def _wins(pictures: Array, one: Drift, other: Drift) -> bool:
+    """Whether `one` keeps clearly more lasting detail than `other`, in clearly more of the picture."""
 
+    def of_placed(drift: Drift) -> tuple[Array, Array]:
+        # A target may leave the view.
+        is_placed = (drift.confidence > 0) | (np.mean(drift.confidence > 0) < 0.25)
+        return _agreement(pictures[is_placed], drift.shifts[is_placed])
 
-def _wins(pictures: Array, shifts: Array, others: Array) -> bool:
-    won, lost = areas_won(pictures, shifts, others)
-    return won > _CLEARLY_BETTER * lost + 4 * np.pi * _NEIGHBOURHOOD**2 / pictures[0].size
+    (detail, agreement), (other_detail, other_agreement) = of_placed(one), of_placed(other)
+    won = np.sum((agreement > _AGREES) & (detail > _CLEARLY_BETTER * other_detail))
+    lost = np.sum((other_agreement > _AGREES) & (other_detail > _CLEARLY_BETTER * detail))
+    return bool(won > _CLEARLY_BETTER * lost + np.pi * _NEIGHBOURHOOD**2)
 
 
 def _agreement(pictures: Array, shifts: Array) -> tuple[Array, Array]:
     """Around each place: the detail that the first and last halves of the recording share, and their correlation."""
     early, late = _templates(pictures, shifts, np.ones(len(shifts)), np.arange(len(shifts)) >= len(shifts) / 2)
     shared, power = blur(early * late, _NEIGHBOURHOOD), blur(early**2 + late**2, _NEIGHBOURHOOD) / 2
-    # Without noise, the faintest trace of a thing would agree as well as the thing.
-    return shared, shared / (power + 0.03 * power.max() + TINY)
+    return shared, shared / (power + _TRACE * power.max() + TINY)
 
 
 def _area(pictures: Array, shifts: Array) -> float:
@@ -230,8 +234,11 @@ def _templates(pictures: Array, shifts: Array, weights: Array, halves: Array | N
         counts[half] += counted
     # Where few frames reach, the mean is mostly their noise.
     means = totals / np.maximum(counts, 0.3 * counts.max(axis=(1, 2), keepdims=True) + TINY)
-    # What runs along whole rows is the camera's, such as a video's black bars, and would hold the frames in place.
-    return means - np.sort(means, axis=2)[..., means.shape[2] // 2, None]
+    # What runs along whole rows at the top and the bottom is a video's black bars, and would hold the frames in place.
+    height, width = means.shape[1:]
+    for outer in (means[:, : height // 4], means[:, height - height // 4 :]):
+        outer -= np.sort(outer, axis=2)[..., width // 2, None]
+    return means
 
 
 def _brought_together(halves: Array) -> Array:

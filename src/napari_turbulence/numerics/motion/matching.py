@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..images import TINY, Array, Size
+from ..images import TINY, Array, Size, grown
 
 # Enough to reach two periods each way in a regular pattern.
 _PEAKS = 20
@@ -95,7 +95,8 @@ def levelled(picture: Array, cap: float) -> Array:
 
 def count_features(picture: Array, cap: float) -> int:
     """The separate parts of a picture from `band` that stand out from the rest."""
-    return cv2.connectedComponents((_local_power(picture) > _FEATURE * cap).view(np.uint8))[0] - 1
+    # Grown, since `band` leaves a ripple around each.
+    return cv2.connectedComponents(grown(_local_power(picture) > _FEATURE * cap, 2).view(np.uint8))[0] - 1
 
 
 def _local_power(picture: Array) -> Array:

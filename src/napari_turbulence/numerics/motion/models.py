@@ -19,7 +19,7 @@ _SETTLED = 0.02
 # Directions in half a turn, and the frequencies in cycles per pixel, over which spectra are compared.
 _ANGLES, _FREQUENCIES = 180, np.linspace(0.04, 0.25, 32)
 # Pixels that a line may lie from its place, and lines over which matches and then the path are smoothed.
-_REACH, _STRIP, _PATH = 10, 2.0, 1.5
+REACH, _STRIP, _PATH = 10, 2.0, 1.5
 # What a step of one pixel from a line to the next costs, as a share of a usual line's match.
 _STEP_COST = 0.1
 # Rigid fields are kept on cells of this many pixels, and are exact except in the outer half of the outer ones.
@@ -43,7 +43,7 @@ class ModelFit:
         return self._refined(self.structure(frame), np.append(start, 0), 2)
 
     def rigid(self, frame: Array) -> Array:
-        """(dy, dx, angle in radians), however far the frame has turned."""
+        """(dy, dx, angle in radians), however far the frame has turned. NaN if it matches nowhere."""
         structure, best, start = self.structure(frame), -np.inf, np.zeros(3)
         turns = np.fft.irfft(np.sum(self._directions(structure) * self._own_directions.conj(), axis=0), 4 * _ANGLES)
         angle = (np.argmax(turns) / len(turns) + 0.5) % 1 * np.pi - np.pi / 2
@@ -53,21 +53,21 @@ class ModelFit:
             match = peaks_between(spectrum_of(turned[0] * turned[1]), self._spectrum)
             if match.heights[0] > best and match.is_likely:
                 best, start = match.heights[0], np.append(_rotation(tried) @ match.shifts[0], tried)
-        return self._refined(structure, start, 3)
+        return self._refined(structure, start, 3) if best > -np.inf else np.full(3, np.nan)
 
     def lines(self, frame: Array) -> Array:
         """(Y, 1, 2): a field that is the same along each line."""
         from scipy import fft
 
         structure, (height, width) = self.structure(frame), self.size
-        length, steps = fft.next_fast_len(width + _REACH), np.arange(-_REACH, _REACH + 1)
-        own = fft.rfft(np.pad(structure, ((_REACH, _REACH), (0, 0))), length)
+        length, steps = fft.next_fast_len(width + REACH), np.arange(-REACH, REACH + 1)
+        own = fft.rfft(np.pad(structure, ((REACH, REACH), (0, 0))), length)
         wanted = fft.rfft(self._template, length).conj()
         matches = np.stack(
-            [fft.irfft(own[at : at + height] * wanted, length)[:, steps] for at in steps + _REACH], axis=1
+            [fft.irfft(own[at : at + height] * wanted, length)[:, steps] for at in steps + REACH], axis=1
         )
         matches = cv2.GaussianBlur(matches.reshape(height, -1), (1, 0), 0, sigmaY=_STRIP).reshape(matches.shape)
-        field = _smoothed(_best_path(matches).astype(np.float32) - _REACH, _PATH)[:, None]
+        field = _smoothed(_best_path(matches).astype(np.float32) - REACH, _PATH)[:, None]
         for _ in range(2):
             error = self._error(*self._pulled(structure, field))
             design = np.stack(self._slopes, axis=-1)

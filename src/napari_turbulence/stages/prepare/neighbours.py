@@ -40,7 +40,7 @@ def drift_by_neighbours(
     if half < _PROBES or reference.findings.has_sparse_activity or reference.tracker.area_at_rest > _CHANCE:
         return None
     far = [share_alike(*map(structure, reference.copies[[at, at + half]])) for at in spread_out(half, _PROBES)]
-    if np.median(far) > 0:
+    if np.median(far) > _CHANCE or (reference.drift.decided > 0.9 and reference.drift.area > 0.5):
         return None
     near = [share_alike(*map(of_frame, numbers[at : at + 2])) for at in spread_out(len(numbers) - 1, _PROBES)]
     if np.median(near) < 0.5:

@@ -31,7 +31,7 @@ NO_SCENE = (
     "The frames share no scene, only noise or unrelated pictures, so they are left unaligned and unsharpened. "
     "Check that the target was in view and that the first axis is time."
 )
-CHANGING = "The scene changes, or travels out of view, so it was followed from frame to frame and only shifted."
+CHANGING = "The scene changes, or travels out of view, so it was followed from frame to frame and is not warped."
 
 
 @dataclass(frozen=True, eq=False)
