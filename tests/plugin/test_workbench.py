@@ -39,13 +39,13 @@ def test_selecting_a_row_shows_its_layers_and_options_alone_and_flips_to_before(
     bench.record()
     pipeline = bench.run("Pipeline")
     bench.press(pipeline, pipeline.rows["subsample"].name)
-    assert visible(bench) == ["rec", "kept"]
+    assert visible(bench) == ["kept"]
     shown = [name for name, control in pipeline.form.controls.items() if control.native.isVisible()]
     assert shown == ["selection", "keep", "most_frames", "include", "exclude"]
     bench.press(pipeline, pipeline.before)
-    assert visible(bench) == ["rec", "prepared"]
+    assert visible(bench) == ["prepared"]
     bench.press(pipeline, pipeline.before)
-    assert visible(bench) == ["rec", "kept"]
+    assert visible(bench) == ["kept"]
 
 
 def test_a_later_stage_first_runs_what_is_stale_and_its_layers_follow(bench):

@@ -129,7 +129,10 @@ def _measured(source: Source, numbers: Array, options: Options, progress: Progre
         warnings.append(_PERSISTS.format(bend))
     # A blank or unreadable frame keeps its place in time, with the motion of the next good one.
     fields = measured.take(np.minimum(np.searchsorted(prepared.numbers, numbers), len(prepared) - 1))
-    confidence, notes = np.zeros(len(numbers)), [CHANGING] * (prepared.findings.is_changing and options.model != "rigid")
+    confidence, notes = (
+        np.zeros(len(numbers)),
+        [CHANGING] * (prepared.findings.is_changing and options.model != "rigid"),
+    )
     confidence[np.searchsorted(numbers, prepared.numbers)] = ready.confidence
     if unplaced := int(np.sum(confidence == 0)):
         blank = f"are blank or unreadable ({len(numbers) - len(prepared)}) or " * (len(prepared) < len(numbers))

@@ -13,6 +13,8 @@ from ..motion.layers import Canvas, parted
 
 #: A pattern has to explain this share of what differs between the aligned frames that it was not found in.
 LEAST_EXPLAINED = 0.15
+# Frames that are aligned and cleared must differ by less than this share of what unaligned ones do.
+_MOTION_EXPLAINS = 0.6
 # The widths that part a pattern into octaves. Coarser shading steers nothing.
 _OCTAVES = (0, 1, 2, 4, 8, 16)
 # Levels of no light to try. Dust dims the light above that level; the last makes a pattern that is simply added.
@@ -39,8 +41,11 @@ def find_shading(frames: Array, shifts: Array, clear: Array) -> tuple[float, Sha
         left = (pictures - canvas.views(canvas.mean(pictures, weights)))[:: max(len(pictures) // 4, 1)] * weights
         return float(np.mean([(blur(one, 1) - blur(one, 8)) ** 2 for one in left]))
 
-    trios = zip(halves, canvases, patterns[::-1], strict=True)
-    explained = min(1 - misfit(half - other, canvas) / (misfit(half, canvas) + TINY) for half, canvas, other in trios)
+    # Where the shifts are wrong, the scene itself passes for a pattern. Then frames agree as well without them.
+    explained, still = 1.0, [Canvas(np.zeros((len(half), 2)), size) for half in halves]
+    for half, canvas, unmoved, other in zip(halves, canvases, still, patterns[::-1], strict=True):
+        without = min(misfit(half, canvas), _MOTION_EXPLAINS * misfit(half, unmoved))
+        explained = min(explained, 1 - misfit(half - other, canvas) / (without + TINY))
     if explained < LEAST_EXPLAINED:
         return explained, None
     canvas = Canvas(shifts, size)

@@ -46,6 +46,11 @@ def show(viewer: Any, recording: Recording, outputs: list[Output]) -> None:
 
 def show_finishing(viewer: Any, recording: Recording) -> None:
     """Bring the restored layers to the run's strength, sharpening and balance, and change nothing else."""
+    for layer in (layer for layer in viewer.layers if SPLIT in layer.metadata):
+        if (made := made_of(layer)) and made.recording is recording and made.step.stage == "deblur":
+            sharp = made.step.result._finished_with(recording.run.settings.finishing).image
+            layer.metadata[SPLIT].replace_after(sharp)
+            layer.refresh()
     if not (step := shown_stages(viewer, recording).get("deblur")):
         return
     output = restored_output(step, recording.run.settings.finishing)

@@ -22,14 +22,16 @@ _GRIP = 0.04
 class Split(LazyArray):
     """`pair` gives the two pictures at each place of the slider, shaped alike."""
 
-    def __init__(
-        self, count: int | None, axes: str, pair: Callable[[int], tuple[Array, Array]], numbers: Array
-    ) -> None:
+    def __init__(self, count: int | None, axes: str, pair: Callable[[int], tuple[Array, Array]]) -> None:
         example = pair(0)[1]
         self._axis = axes.index("X")
-        self.width, self._pair, self.numbers = example.shape[self._axis], pair, numbers
+        self.width, self._pair = example.shape[self._axis], pair
         self.divider = self.width // 2
         super().__init__((*([count] if count else []), *example.shape), np.float32, self._both, int(bool(count)))
+
+    def replace_after(self, picture: Array) -> None:
+        before = self._pair(0)[0]
+        self._pair = lambda _: (before, picture)
 
     def _both(self, index: int) -> Array:
         before, after = (np.moveaxis(picture, self._axis, 0) for picture in self._pair(index))
@@ -55,7 +57,7 @@ def split_output(step: Step, finishing: Mapping[str, Any], from_the_start: bool)
                 index
             ]
 
-        data = Split(len(after), after.axes[1:], pair, after.numbers)
+        data = Split(len(after), after.axes[1:], pair)
         return Output(ROLE, data, after.axes, visible=True, metadata={"frames": after.numbers}, keeps={"step": step})
     if step.stage == "deblur":
         sharp = step.result._finished_with(finishing)
@@ -70,9 +72,7 @@ def split_output(step: Step, finishing: Mapping[str, Any], from_the_start: bool)
         blurred = layout.present(
             resize_channels(layout.to_work(frames[len(frames) // 2]), size_of(layout.to_work(picture)))
         )
-    return Output(
-        ROLE, Split(None, axes, lambda _: (blurred, picture), np.zeros(0)), axes, visible=True, keeps={"step": step}
-    )
+    return Output(ROLE, Split(None, axes, lambda _: (blurred, picture)), axes, visible=True, keeps={"step": step})
 
 
 def _in_region(frames: Frames, step: Step) -> Frames:

@@ -44,7 +44,9 @@ def fitted_by_model(pool: Frames, options: Options, progress: Progress | None) -
             return np.zeros(2, int)
         at = int(np.searchsorted(pool.numbers, frames.numbers[index]))
         usual = np.rint(np.mean(pool.shifts[max(at - _NEIGHBOURS, 0) : at + _NEIGHBOURS + 1], axis=0)).astype(int)
-        return usual if model == "lines" and np.abs(frames.shifts[index] - usual).max() < REACH else frames.shifts[index]
+        return (
+            usual if model == "lines" and np.abs(frames.shifts[index] - usual).max() < REACH else frames.shifts[index]
+        )
 
     def copy(frames: Frames, index: int) -> Sample:
         frames = replace(frames.take(np.array([index])), shifts=start(frames, index)[None])

@@ -40,6 +40,8 @@ _FINEST_DIAGONAL = np.array([[0.5, -0.5], [-0.5, 0.5]], np.float32)
 _LEAST_SHARED = 0.03
 # Standard deviations by which two halves of the frames must agree.
 _SURE = 5.0
+# A smooth scene has no detail to agree on, but frames of it are at least this like the reference.
+_ALIKE = 0.4
 _PLACES = 32
 # Small frames are looked at several at a time.
 _BATCH_PIXELS = 2**21
@@ -282,7 +284,9 @@ def tracked_frames(
     matches = [peaks for peaks, _, _ in seen.values() if peaks]
     shifts, confidence = settle(matches) if matches else (np.zeros((len(kept), 2)), np.ones(len(kept)))
     shares_scene = not counts.all() or (bool(matches) and np.mean([match.is_decisive for match in matches]) >= 0.3)
-    shares_scene |= reference.findings.is_changing
+    # Each of the reference's own frames is somewhat like it, whatever it shows.
+    is_alike = len(kept) and np.median(table[:, 0]) > _ALIKE + len(reference.numbers) ** -0.5
+    shares_scene = shares_scene or reference.findings.is_changing or bool(is_alike)
     if not shares_scene:
         noise = BAND_NOISE * reference.findings.scale.noise**2 / measurer.cell.prod()
         shares_scene = _agree(halves[0] / counts[0], halves[1] / counts[1], power / len(kept) - 1.5 * noise)

@@ -1,0 +1,100 @@
+"""No correction is applied unless it helps, and the result is never silently worse than a plain mean."""
+
+import numpy as np
+import pytest
+from harm import outcome_of
+from intruders import EVENTS, film
+from mishaps import COLUMNS, ROWS, SIZE, drifting, filmed, ground, inner, misplaced, path, photons
+from recordings import disc, noisy, rms
+from scipy import ndimage
+
+import napari_turbulence as nt
+from napari_turbulence.numerics.fusion.dispersion import channel_offsets
+from napari_turbulence.stages.fuse.plain import no_worse_than_plain
+
+
+def verdicts(result):
+    return {correction.name: correction.applied for correction in result.corrections}
+
+
+@pytest.mark.parametrize("seed", range(2 * len(EVENTS)))
+def test_a_random_recording_is_not_silently_harmed(seed):
+    outcome = outcome_of(film(seed))
+    assert outcome.is_warned or not outcome.is_harmed, outcome
+
+
+def passed_by(light, speed, count=30):
+    """A faint scene that drifts, and a textured thing that crosses it."""
+    moves = path(count, 0, (6, -8))
+    frames = filmed(ground(0, 0.03), moves)
+    for at, frame in enumerate(frames):
+        along = COLUMNS - 60 - speed * (at - count / 2)
+        frame[:] = np.where(np.hypot(ROWS - 48, along / 1.4) < 12, light + 0.1 * np.sin(along) * np.cos(ROWS), frame)
+    return noisy(frames, 0.004), moves
+
+
+@pytest.mark.parametrize("light", [0.1, 1])
+def test_what_has_the_most_contrast_is_not_the_scene(light):
+    frames, moves = passed_by(light, 3)
+    prepared = nt.prepare(frames)
+    assert misplaced(prepared.shifts, moves[prepared.indices]).max() < 1.2
+    assert prepared.sensor is None
+
+
+def test_a_slow_mover_stays_a_soft_trace_and_the_user_is_told():
+    frames, _ = passed_by(1, 0.9)
+    with pytest.warns(nt.TurbulenceWarning, match="moves or changes slowly"):
+        picture = nt.restore(frames, strength=0).image
+    track = np.s_[42:54, 40:80]
+    np.testing.assert_allclose(picture[track], np.mean(nt.prepare(frames).frames, axis=0)[track], atol=0.01)
+
+
+def test_a_region_that_lost_the_scene_falls_back_in_every_colour():
+    frames = nt.prepare(np.repeat(drifting(0, 14, 0.1)[0][..., None], 3, axis=-1) * np.float32([1, 0.8, 0.6])).frames
+    damaged = np.mean(frames, axis=0)
+    whole = damaged.copy()
+    damaged[30:66, 40:80, 2] = damaged[..., 2].mean()
+    compared = no_worse_than_plain(damaged, frames, None)
+    assert rms((compared.picture - whole)[36:60, 46:74]) < 0.002
+    assert "lost detail" in compared.warnings[0]
+    assert not no_worse_than_plain(whole, frames, None).warnings
+
+
+def test_each_correction_is_listed_with_its_figure_and_can_be_turned_off():
+    frames = drifting(0)[0] * (1 + 0.08 * np.cos(np.hypot(ROWS + 40, COLUMNS) ** 2 / 420)).astype("f4")
+    result = nt.restore(frames, preset="fast")
+    assert verdicts(result).items() >= {"drift": True, "dust": True, "model": True}.items()
+    assert {"name", "proposal", "evidence", "figure", "applied"} == result.record["corrections"][0].keys()
+    assert nt.prepare(frames, dust=False).sensor is None
+    assert verdicts(nt.prepare(drifting(0)[0]))["dust"] is False
+    assert verdicts(nt.stabilize_video(frames, model="shift"))["dust"]
+
+
+def test_a_gradient_of_hue_and_a_blue_companion_are_no_dispersion():
+    hues = np.stack([0.3 + ROWS / 200, 0.5 + 0 * ROWS, 0.8 - ROWS / 150], axis=-1) * inner(ground(0))[..., None]
+    pair = np.zeros((*SIZE, 3))
+    pair[46, 56], pair[49, 63] = (1, 0.6, 0.2), (0.12, 0.22, 0.5)
+    for picture in (hues, noisy(ndimage.gaussian_filter(pair, (1.3, 1.3, 0)), 1e-4)):
+        assert np.abs(channel_offsets(picture.astype("f4"), 1, True)[0]).max() < 0.3
+
+
+def test_filtered_light_on_a_mosaic_is_no_outlier():
+    sites = np.tile(np.float32([[1, 0.03], [0.03, 0.01]]), (SIZE[0] // 2, SIZE[1] // 2))
+    capture = nt.read(photons(2000 * filmed(ground(0), path(24, 0)) * sites, 0), bayer="RGGB")
+    kept, every = (nt.restore(capture, reject_outliers=rejects).coverage for rejects in (True, False))
+    assert np.median(kept) > 0.9 * np.median(every)
+
+
+def test_what_no_frame_of_a_stretch_saw_is_missing_and_not_repeated():
+    frames = noisy([disc(36, 16 + 2 * at, 10) for at in range(30)], 0.004)
+    series = nt.restore(frames, window=10, preset="fast").image
+    assert np.isnan(series[0, :, :15]).all()
+    assert np.isfinite(series[1]).all()
+
+
+def test_stabilize_leaves_the_scan_lines_alone_if_asked():
+    combed = filmed(ground(0), path(12, 0))
+    combed[:, 1::2] = np.roll(combed[:, 1::2], 3, axis=-1)
+    assert verdicts(steady := nt.stabilize_video(noisy(combed), model="shift"))["line_offset"]
+    assert "line_offset" not in verdicts(nt.stabilize_video(noisy(combed), model="shift", line_offset=False))
+    assert str(steady.corrections[0]).startswith("Applied: removing an offset of 3.0")
