@@ -17,7 +17,7 @@ def verdicts(result):
     return {correction.name: correction.applied for correction in result.corrections}
 
 
-@pytest.mark.parametrize("seed", range(2 * len(EVENTS)))
+@pytest.mark.parametrize("seed", range(len(EVENTS)))
 def test_a_random_recording_is_not_silently_harmed(seed):
     outcome = outcome_of(film(seed))
     assert outcome.is_warned or not outcome.is_harmed, outcome

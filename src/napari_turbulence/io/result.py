@@ -107,10 +107,11 @@ class Stabilized:
 
 def per_part(name: str, sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
     """The sentences of several planes or stretches. Those that differ only in their numbers are summed up in one."""
-    kinds: dict[str, dict[int, str]] = {}
+    kinds: dict[tuple[str, int], dict[int, str]] = {}
     for part, own in enumerate(sentences):
-        for text in own:
-            kinds.setdefault(_NUMBER.sub("#", text), {})[part] = text
+        forms = [_NUMBER.sub("#", text) for text in own]
+        for at, text in enumerate(own):
+            kinds.setdefault((forms[at], forms[:at].count(forms[at])), {})[part] = text
     return tuple(_summed_up(name, said, len(sentences)) for said in kinds.values())
 
 
