@@ -34,21 +34,21 @@ def _screen(number: int) -> Array:
 
 def through_telescope(side: int, count: int, sampling: float, rng: Generator) -> Exposures:
     """`sampling` is in pixels per wavelength / D."""
-    d_over_r0, share = between(rng, 0.8, 11), float(rng.choice([1, rng.uniform(0.25, 1), rng.uniform(0.25, 1)]))
+    d_over_r0, share = between(rng, 1.2, 10), float(rng.choice([1, rng.uniform(0.5, 1), rng.uniform(0.3, 1)]))
     total, (aperture, (y, x)) = round(count / share), pupil()
     r2 = 4 * (y**2 + x**2)
     aperture = aperture & (r2 >= rng.choice([0, rng.uniform(0.15, 0.45)]) ** 2)
     modes = np.array([r2, y**2 - x**2, y * x, r2 * y, r2 * x, r2**2 - r2])
     errors = np.tensordot(rng.normal(size=6) / modes[:, aperture].std(axis=1), modes, 1)
     errors *= (rng.random() < 0.7) * between(rng, 0.08, 0.9) / errors[aperture].std()
-    strengths = d_over_r0 ** (5 / 6) * np.exp(rng.uniform(0.05, 0.25) * rng.standard_normal((total, 1, 1)))
+    strengths = d_over_r0 ** (5 / 6) * np.exp(rng.uniform(0.08, 0.24) * rng.standard_normal((total, 1, 1)))
     wind = rng.normal(size=2)
     wind *= (rng.random() < 0.65) * between(rng, 0.03, 0.7) * PUPIL / np.hypot(*wind)
     band, high = (
         rng.choice([0, rng.uniform(0.02, 0.12)]),
         rng.choice([0, 0, between(rng, 0.02, 0.3), rng.uniform(0.2, 1)]),
     )
-    moments = (-0.5, 0, 0.5) if wind.any() or band else (0,)
+    moments = (-0.35, 0.35) if wind.any() or band else (0,)
     starts, screen = rng.integers(0, _SCREEN, (4, total, 2)), _screen(int(rng.integers(12)))
 
     def phases(layer: int, moment: float, frames: Array) -> Array:

@@ -34,23 +34,24 @@ class Capture(NamedTuple):
 
 def any_capture(seed: int) -> Capture:
     rng = np.random.default_rng([seed, 2026])
-    count, is_coarse = int(between(rng, 12, 100)), rng.random() < 0.06
+    count, is_coarse = int(between(rng, 14, 72)), rng.random() < 0.04
     side = _SIDE * (1 + is_coarse)
-    count, truth = min(count, 40) if is_coarse else count, any_scene(side, rng)
-    if is_coarse or rng.random() < 0.66:
+    count, truth = min(count, 24) if is_coarse else count, any_scene(side, rng)
+    if is_coarse or rng.random() < 0.72:
         exposures = through_telescope(side, count, between(rng, 1.7, 3 if is_coarse else 5.5), rng)
     else:
         exposures = without_speckles(side, count, rng)
     bend, shake = rng.choice([0, between(rng, 0.1, 2)], p=(0.25, 0.75)), rng.choice([0, 0.5], p=(0.08, 0.92))
     fields = _smooth_fields(count, bend, rng) + rng.uniform(-shake, shake, (count, 1, 1, 2)).astype(np.float32)
     pairs = zip(_blurred(truth, exposures, rng), fields * (1 + is_coarse), strict=True)
-    light = np.array([resize(pull(*pair, interpolation=_either(rng)), (_SIDE, _SIDE)) for pair in pairs])
+    light = np.array([resize(pull(*pair), (_SIDE, _SIDE)) for pair in pairs])
     camera = rng.choice(list(CAMERAS), p=list(CAMERAS.values()))
     frames, samples, truth = _recorded(light, resize(truth, (_SIDE, _SIDE)), camera, rng)
 
     left = _smooth_fields(count, bend * between(rng, 0.02, 0.4) + between(rng, 0.01, 0.12), rng)
     fields = left - left.mean(axis=0) - fields
-    fields = _refined(np.array(list(map(pull, frames, fields))), fields, rng)
+    rough = [pull(*pair, interpolation=cv2.INTER_LINEAR) for pair in zip(frames, fields, strict=True)]
+    fields = _refined(np.array(rough), fields, rng)
     registered = np.array(list(map(pull, frames, fields)))
     weights = _lucky_weights(registered, rng)
     # Drizzling takes the raw samples, and a finer picture is binned again before it is looked at.
@@ -67,10 +68,6 @@ def any_capture(seed: int) -> Capture:
     # No recording reveals where the whole picture lies.
     truth = shifted_onto(truth.astype(np.float32), picture)
     return Capture(truth[_INSIDE], picture[_INSIDE], noise[_INSIDE], tiles, exposures.d_over_r0, cutoff)
-
-
-def _either(rng: Generator) -> int:
-    return cv2.INTER_LANCZOS4 if rng.random() < 0.15 else cv2.INTER_CUBIC
 
 
 def _smooth_fields(count: int, size: float, rng: Generator) -> Array:
@@ -92,8 +89,8 @@ def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[
     """The frames' brightness, their raw samples as drizzling sees them, and the truth, all in 8-bit units."""
     is_burnt = rng.random() < 0.05
     top = (np.percentile(light[::4], 97) if is_burnt else light.max() / between(rng, 0.5, 1)) + 1e-3 * light.max()
-    light, truth, photons = np.maximum(light / top, 0), truth / top, between(rng, 15, 30_000)
-    light *= np.exp(rng.choice([0, 0.004, 0.015]) * rng.standard_normal((len(light), 1, 1), np.float32))
+    light, truth, photons = np.maximum(light / top, 0), truth / top, between(rng, 25, 30_000)
+    light *= np.exp(rng.choice([0, 0, 0.003, 0.01]) * rng.standard_normal((len(light), 1, 1), np.float32))
     shot = rng.choice([1, 0], p=(0.75, 0.25))
     grain = np.sqrt(shot * light / photons + (1 - shot) * 0.3 / photons + (2 / photons) ** 2).astype(np.float32)
     grain = grain * rng.standard_normal(light.shape, np.float32)
@@ -124,7 +121,7 @@ def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[
 
 def _through_h264(frames: Array, crf: int) -> Array:
     with av.open(file := io.BytesIO(), "w", format="h264") as container:
-        options = {"crf": str(crf), "preset": "veryfast", "threads": "1"}
+        options = {"crf": str(crf), "preset": "superfast", "threads": "1"}
         stream = container.add_stream("libx264", 30, options, width=_SIDE, height=_SIDE, pix_fmt="gray")
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "gray")))

@@ -8,20 +8,18 @@ import numpy as np
 from captures import any_capture
 
 from napari_turbulence.numerics.blur.evidence import ring_evidence, ring_powers, ring_weights
-from napari_turbulence.numerics.images import Array, noise_level, size_of
+from napari_turbulence.numerics.images import Array, size_of
 from napari_turbulence.numerics.spectra import tapered_spectrum
 
 
 def example(seed: int) -> dict[str, Array]:
-    """The evidence with and without frames, and per ring all that the error of any round filter follows from."""
+    """The evidence, and per ring all that the error of any round filter follows from."""
     truth, picture, noise, frames, d_over_r0, cutoff = any_capture(seed)
     size, scale = size_of(truth), 1 / (picture.std() + 1e-6)
     wanted, seen, grain = (tapered_spectrum(part * scale) for part in (truth, picture, noise))
     pairs = (wanted, wanted), (wanted, seen), (seen, seen), (grain, grain)
-    white = noise_level(picture) * np.random.default_rng(seed).standard_normal(size, np.float32)
     return {
         "evidence": ring_evidence(picture, noise, frames),
-        "bare": ring_evidence(picture, white, None),
         "powers": np.array([ring_powers(*pair, size) * ring_weights(size).sum(axis=1) for pair in pairs]),
         "optics": np.array([d_over_r0, cutoff]),
     }

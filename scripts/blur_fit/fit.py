@@ -12,11 +12,11 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from napari_turbulence.numerics.blur.evidence import stated_optics
+from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optics
 from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
 
-_FILES, _PER_FILE, _HELD_OUT = 28, 250, 500
-_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 56, 96, 5000, 4e-3, 0.1
+_FILES, _PER_FILE, _HELD_OUT = 24, 250, 500
+_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 56, 64, 3500, 4e-3, 0.1
 # The shares of examples that are shown without frames, with their optics stated, and of those, stated wrongly.
 _BARE, _STATED, _MISSTATED = 0.1, 0.2, 0.2
 # Making a picture worse counts this many times more than failing to improve it.
@@ -69,7 +69,8 @@ def loss_of(log_transfer: torch.Tensor, optics: torch.Tensor, batch: dict[str, t
 
 def shown(batch: dict[str, torch.Tensor], rng: np.random.Generator) -> torch.Tensor:
     count, cutoffs = len(batch["optics"]), batch["optics"][:, 1].nan_to_num(0).numpy()
-    evidence = torch.where(torch.tensor(rng.random((count, 1, 1)) < _BARE), batch["bare"], batch["evidence"])
+    evidence = batch["evidence"].clone()
+    evidence[torch.tensor(rng.random(count) < _BARE), :, -FRAME_FIGURES:] = 0
     errors = np.where(rng.random(count) < _MISSTATED, rng.normal(0, 0.9, count), rng.normal(0, 0.04, count))
     stated = np.array([stated_optics(one) for one in cutoffs * np.exp(errors) * (rng.random(count) < _STATED)])
     return torch.cat([evidence, torch.tensor(stated)], dim=2)

@@ -86,7 +86,7 @@ def planet(side: int, rng: Generator) -> Array:
     belts = np.sin(rng.uniform(4, 25) * (y * np.cos(turn) + x * np.sin(turn)) + rng.uniform(0, 0.8) * marks)
     surface = 0.7 + rng.uniform(0, 0.15) * belts + between(rng, 0.015, 0.15) * marks
     inside = np.clip((1 - np.hypot(y, x)) * radius + 0.5, 0, 1)
-    darkening = np.maximum(1 - y**2 - x**2, 1 / radius) ** rng.uniform(0, 0.5)
+    darkening = np.maximum(1 - y**2 - x**2, 1 / radius) ** rng.uniform(0, 0.4)
     phase = np.clip(1 + rng.choice([0, 0, 0, 1.5]) * x, 0, 1)
     return np.maximum(surface, 0) * inside * darkening * phase + 0.5 * stars(side, rng, 2) * (rng.random() < 0.2)
 

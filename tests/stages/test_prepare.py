@@ -74,7 +74,8 @@ def test_a_tiny_shaking_planet_is_held_still(radius, seed, spread):
 
 def test_frames_that_the_planet_has_left_are_dropped():
     prepared = nt.prepare(noisy([disc(36, 30 + 3 * t) for t in range(36)]))
-    assert set(range(16)) <= set(prepared.indices) <= set(range(24))
+    assert set(range(16)) <= set(prepared.indices) <= set(range(27))
+    assert np.ptp(prepared.shifts[:, 1] - 3 * prepared.indices) == 0
     assert prepared.notes[0].startswith(f"Dropped {36 - len(prepared.indices)} of 36 frames: ")
 
 

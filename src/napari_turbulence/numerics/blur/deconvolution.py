@@ -21,7 +21,7 @@ from ..spectra import (
 _LEAST_NOISE = 5e-4
 _STEPS = 8
 # The share of its power below which a frequency cannot have come through.
-_BLOCKED = 0.05
+_BLOCKED = 0.003
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
 # The share of the picture's range by which a sky may vary.

@@ -11,10 +11,12 @@ import cv2
 import numpy as np
 
 from ..images import Array, Size, blur, gradients, size_of
-from ..spectra import radial_frequency, taper, tapered_spectrum
+from ..spectra import cubic_transfer, radial_frequency, taper, tapered_spectrum
 
 #: The side of a tile, and the most frames that are looked at.
 TILE, MOST_FRAMES = 96, 48
+#: How many of the figures come from the frames. They are the last.
+FRAME_FIGURES = 11
 #: Cycles per pixel. They are evenly spaced in the square root, since a halo needs the lowest ones finely.
 RINGS = np.linspace(0.012**0.5, 0.66**0.5, 20) ** 2
 # Beyond this frequency lie only a spectrum's corners, where a well sampled frame has nothing but noise.
@@ -23,6 +25,8 @@ _CORNERS = 0.52
 _MIDDLE, _TELLING = slice(2, 7), slice(3, 11)
 # The share of a tile's pixels that counts as its strongest edges or points.
 _STRONGEST = 0.01
+# Detail is added this many times over, to see whether it rings.
+_AMOUNTS = (0.7, 3.0)
 # No figure tells more beyond this ratio of powers.
 _LEAST = 1e-7
 
@@ -76,18 +80,43 @@ def ring_evidence(picture: Array, noise: Array, frames: FrameTiles | None) -> Ar
     spectrum, grain = tapered_spectrum(picture), tapered_spectrum(noise * scale)
     power, floor = (ring_powers(part, part, size) + _LEAST for part in (spectrum, grain))
     slopes = np.log(power * RINGS**2)
-    figures = [np.log(RINGS), slopes - slopes[_MIDDLE].mean(), np.log(floor / power), *_shapes(picture)]
-    seen = _frame_figures(power, frames, scale) if frames else np.zeros((10, len(RINGS)))
+    figures = [np.log(RINGS), slopes - slopes[_MIDDLE].mean(), np.log(floor / power)]
+    bands = _bands(picture)
+    figures += [*_shapes(picture, bands), *_ringing(bands * np.maximum(1 - floor / power, 0)[:, None, None])]
+    seen = _frame_figures(power, frames, scale) if frames else np.zeros((FRAME_FIGURES, len(RINGS)))
     return np.nan_to_num(np.array([*figures, *seen], np.float32).T)
 
 
-def _shapes(picture: Array) -> list[Array]:
-    """How each ring's detail is spread over the tile, and how much of it is in step at edges and at points."""
+def _bands(picture: Array) -> Array:
+    """(ring, Y, X). Mirrored, or the tile's own border would be its sharpest edge."""
     from scipy import fft
 
+    return fft.idctn(_cosine_tents(size_of(picture)) * fft.dctn(picture), axes=(1, 2))
+
+
+def _ringing(bands: Array) -> list[Array]:
+    """What sharpening from each ring on would do. Up to the true blur it steepens edges, and beyond it they ring."""
+    finer = np.cumsum(bands[::-1, ::2, ::2], axis=0, dtype=np.float32)[::-1]
+
+    def measures(pictures: Array) -> Array:
+        ranked = np.sort(pictures.reshape(len(pictures), -1), axis=1)
+        darkest, dark, brightest = ranked[:, (np.array([0.003, 0.15, 0.997]) * ranked.shape[1]).astype(int)].T
+        variation = np.hypot(np.diff(pictures, axis=1)[:, :, 1:], np.diff(pictures, axis=2)[:, 1:]).mean(axis=(1, 2))
+        return np.array([darkest, brightest, dark - darkest, variation + _LEAST])
+
+    before, figures = measures(finer[:1]), []
+    span = before[1] - before[0] + _LEAST
+    for amount in _AMOUNTS:
+        after = measures(finer[0] + amount * finer)
+        figures += [*np.arcsinh(50 * (after[:2] - before[:2]) / span), np.log(after[2] / span + 0.003)]
+        figures.append(np.log(np.abs(after[3] / before[3] - 1) + 0.01))
+    return figures
+
+
+def _shapes(picture: Array, bands: Array) -> list[Array]:
+    """How each ring's detail is spread over the tile, and how much of it is in step at edges and at points."""
     size, window = size_of(picture), taper(size_of(picture))
-    # Mirrored, or the tile's own border would be its sharpest edge.
-    bands = fft.idctn(_cosine_tents(size) * fft.dctn(picture), axes=(1, 2)) * window
+    bands = bands * window
     spread = np.sqrt(np.mean(bands**2, axis=(1, 2))) + _LEAST
     values = (bands / spread[:, None, None])[:, ::2, ::2].reshape(len(RINGS), -1)
     sizes = np.sort(np.abs(values), axis=1) + 0.01
@@ -135,6 +164,7 @@ def _frame_figures(power: Array, frames: FrameTiles, scale: float) -> Array:
         [
             np.log(whole / power),
             np.log(varying / whole),
+            np.log(np.maximum(varying - white * cubic_transfer(RINGS) ** 2, 0.1 * varying) / whole),
             np.log(single / white),
             np.log(single / whole),
             np.arcsinh(10 * (single - white) / whole),

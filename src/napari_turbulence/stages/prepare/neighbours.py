@@ -37,7 +37,7 @@ def drift_by_neighbours(
         moved, inside = translate(second, np.rint(match.shifts[0]))
         return float(np.mean((2 * blur(first * moved, 3) > _ALIKE * blur(first**2 + moved**2, 3)) & inside))
 
-    if half < _PROBES or reference.findings.has_sparse_activity or reference.tracker.area_at_rest > _CHANCE:
+    if half < _PROBES or reference.findings.has_sparse_activity or reference.tracker.area_at_rest > 2 * _CHANCE:
         return None
     far = [share_alike(*map(structure, reference.copies[[at, at + half]])) for at in spread_out(half, _PROBES)]
     if np.median(far) > _CHANCE or (reference.drift.decided > 0.9 and reference.drift.area > 0.5):
