@@ -11,19 +11,21 @@ from numpy.random import Generator
 from scenes import any_scene, between
 from scipy import fft
 
-from napari_turbulence.numerics.blur.evidence import MOST_FRAMES, TILE, FrameTiles
+from napari_turbulence.numerics.blur.evidence import MOST_FRAMES, TILE, FrameTiles, ring_weights
 from napari_turbulence.numerics.camera.mosaic import demosaic, developed_brightness
-from napari_turbulence.numerics.images import Array, band_pass, blur, gradients, luminance, resize, spread_out
+from napari_turbulence.numerics.images import Array, band_pass, blur, gradients, luminance, resize
 from napari_turbulence.numerics.motion.warping import pull
 from napari_turbulence.numerics.rings import half_of, shifted_onto
 
 _MARGIN = 16
 _SIDE = TILE + 2 * _MARGIN
-_INSIDE = np.s_[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+INSIDE = np.s_[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
 CAMERAS = {"raw": 0.5, "bayer": 0.09, "demosaiced": 0.11, "jpeg": 0.13, "h264": 0.17}
 
 
 class Capture(NamedTuple):
+    """The pictures have a margin around the tile, which is `INSIDE`."""
+
     truth: Array
     picture: Array
     noise: Array
@@ -34,7 +36,7 @@ class Capture(NamedTuple):
 
 def any_capture(seed: int) -> Capture:
     rng = np.random.default_rng([seed, 2026])
-    count, is_coarse = int(between(rng, 14, 72)), rng.random() < 0.04
+    count, is_coarse = min(int(between(rng, 10, 200)), MOST_FRAMES), rng.random() < 0.04
     side = _SIDE * (1 + is_coarse)
     count, truth = min(count, 24) if is_coarse else count, any_scene(side, rng)
     if is_coarse or rng.random() < 0.72:
@@ -62,12 +64,31 @@ def any_capture(seed: int) -> Capture:
     picture = sums.sum(axis=0) / totals.sum(axis=0)
     noise = (sums[0] / totals[0] - sums[1] / totals[1]) * np.sqrt(totals.prod(axis=0)) / totals.sum(axis=0)
     picture, noise = (blur(part, 0.5) if is_finer else part for part in (picture, noise))
-    some = spread_out(count, MOST_FRAMES)
-    tiles = FrameTiles(registered[some][_INSIDE], frames[some][_INSIDE], exposures.kept_share)
+    tiles = FrameTiles(registered[INSIDE], frames[INSIDE], exposures.kept_share)
     cutoff = exposures.cutoff * (1 + is_coarse)
     # No recording reveals where the whole picture lies.
     truth = shifted_onto(truth.astype(np.float32), picture)
-    return Capture(truth[_INSIDE], picture[_INSIDE], noise[_INSIDE], tiles, exposures.d_over_r0, cutoff)
+    if count == MOST_FRAMES:
+        picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 16))
+    return Capture(truth, picture, noise, tiles, exposures.d_over_r0, cutoff)
+
+
+def in_rings(picture: Array) -> Array:
+    """(ring, Y, X) of the tile. Cut after filtering, so that the cut adds nothing. Their powers add up to its own."""
+    return fft.irfft2(np.sqrt(_tents()) * fft.rfft2(picture))[INSIDE]
+
+
+def _tents() -> Array:
+    return ring_weights((_SIDE, _SIDE)).reshape(-1, _SIDE, _SIDE // 2 + 1)
+
+
+def _as_if_longer(picture: Array, noise: Array, truth: Array, times: float) -> tuple[Array, Array]:
+    """Thousands of frames take too long to simulate. They have the same blur, and less of everything else."""
+    wanted, seen = in_rings(truth), in_rings(picture)
+    transfer = np.sum(wanted * seen, axis=(1, 2)) / (np.sum(wanted**2, axis=(1, 2)) + 1e-12)
+    limit = fft.irfft2(fft.rfft2(truth) * np.tensordot(transfer.clip(0, 1), _tents(), 1))
+    limit += np.mean(picture - limit)
+    return limit + (picture - limit) / times**0.5, noise / times**0.5
 
 
 def _smooth_fields(count: int, size: float, rng: Generator) -> Array:

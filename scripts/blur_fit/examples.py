@@ -5,22 +5,21 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from captures import any_capture
+from captures import INSIDE, any_capture, in_rings
 
-from napari_turbulence.numerics.blur.evidence import ring_evidence, ring_powers, ring_weights
-from napari_turbulence.numerics.images import Array, size_of
-from napari_turbulence.numerics.spectra import tapered_spectrum
+from napari_turbulence.numerics.blur.evidence import ring_evidence
+from napari_turbulence.numerics.images import Array
 
 
 def example(seed: int) -> dict[str, Array]:
     """The evidence, and per ring all that the error of any round filter follows from."""
     truth, picture, noise, frames, d_over_r0, cutoff = any_capture(seed)
-    size, scale = size_of(truth), 1 / (picture.std() + 1e-6)
-    wanted, seen, grain = (tapered_spectrum(part * scale) for part in (truth, picture, noise))
+    scale = 1 / (picture[INSIDE].std() + 1e-6)
+    wanted, seen, grain = (in_rings(part * scale) for part in (truth, picture, noise))
     pairs = (wanted, wanted), (wanted, seen), (seen, seen), (grain, grain)
     return {
-        "evidence": ring_evidence(picture, noise, frames),
-        "powers": np.array([ring_powers(*pair, size) * ring_weights(size).sum(axis=1) for pair in pairs]),
+        "evidence": ring_evidence(picture[INSIDE], noise[INSIDE], frames),
+        "powers": np.array([np.sum(first * second, axis=(1, 2)) for first, second in pairs]),
         "optics": np.array([d_over_r0, cutoff]),
     }
 

@@ -14,7 +14,7 @@ from ..images import Array, Size, blur, gradients, size_of
 from ..spectra import cubic_transfer, radial_frequency, taper, tapered_spectrum
 
 #: The side of a tile, and the most frames that are looked at.
-TILE, MOST_FRAMES = 96, 48
+TILE, MOST_FRAMES = 96, 32
 #: How many of the figures come from the frames. They are the last.
 FRAME_FIGURES = 11
 #: Cycles per pixel. They are evenly spaced in the square root, since a halo needs the lowest ones finely.
@@ -60,7 +60,23 @@ def ring_weights(size: Size) -> Array:
 
 @lru_cache(maxsize=2)
 def _cosine_tents(size: Size) -> Array:
-    return _tents(np.hypot(*(np.indices(size) / (2 * np.array(size)[:, None, None]))))
+    """(ring, Y, X): at the coefficients of the cosine transform."""
+    return _tents(_cosine_frequency(size))
+
+
+def _cosine_frequency(size: Size) -> Array:
+    return np.hypot(*(np.indices(size) / (2 * np.array(size)[:, None, None]))).astype(np.float32)
+
+
+def _spectrum(tiles: Array) -> Array:
+    """Levelled before it is tapered. Otherwise the taper's slopes, cut into a bright planet, pass for its detail."""
+    from scipy import fft
+
+    size, axes = tiles.shape[-2:], (-2, -1)
+    level = fft.idctn(
+        fft.dctn(tiles, axes=axes) * np.hypot(_cosine_frequency(size), np.float32(RINGS[0] / 2)), axes=axes
+    )
+    return tapered_spectrum(level) / np.hypot(radial_frequency(size), np.float32(RINGS[0] / 2))
 
 
 def ring_powers(first: Array, second: Array, size: Size) -> Array:
@@ -77,7 +93,7 @@ def ring_evidence(picture: Array, noise: Array, frames: FrameTiles | None) -> Ar
     """(ring, figure). It does not depend on the units. `noise` is distributed like the picture's noise."""
     size, scale = size_of(picture), 1 / (picture.std() + np.float32(_LEAST))
     picture = (picture - picture.mean()) * scale
-    spectrum, grain = tapered_spectrum(picture), tapered_spectrum(noise * scale)
+    spectrum, grain = _spectrum(picture), _spectrum(noise * scale)
     power, floor = (ring_powers(part, part, size) + _LEAST for part in (spectrum, grain))
     slopes = np.log(power * RINGS**2)
     figures = [np.log(RINGS), slopes - slopes[_MIDDLE].mean(), np.log(floor / power)]
@@ -146,7 +162,7 @@ def _relative(amplitudes: Array) -> Array:
 
 def _frame_figures(power: Array, frames: FrameTiles, scale: float) -> Array:
     size, count = size_of(frames.registered[0]), len(frames.registered)
-    registered, unwarped = (tapered_spectrum(stack * scale) for stack in frames[:2])
+    registered, unwarped = (_spectrum(stack * scale) for stack in frames[:2])
     mean = registered.mean(axis=0)
     residuals = registered - mean
     varying = ring_powers(residuals, residuals, size).mean(axis=0) * count / (count - 1) + _LEAST
