@@ -7,6 +7,7 @@ import av
 import cv2
 import numpy as np
 from air import Exposures, through_telescope, without_speckles
+from movers import with_movers
 from numpy.random import Generator
 from scenes import any_scene, between
 from scipy import fft
@@ -20,6 +21,8 @@ from napari_turbulence.numerics.rings import half_of, shifted_onto
 _MARGIN = 16
 _SIDE = TILE + 2 * _MARGIN
 INSIDE = np.s_[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
+# From this seed on, captures are mostly of what only looks blurred: soft scenes, and things that move.
+_FIRST_DECOY = 4000
 CAMERAS = {"raw": 0.5, "bayer": 0.09, "demosaiced": 0.11, "jpeg": 0.13, "h264": 0.17}
 
 
@@ -39,7 +42,9 @@ def any_capture(seed: int) -> Capture:
     count, is_coarse = min(int(between(rng, 10, 200)), MOST_FRAMES), rng.random() < 0.04
     side = _SIDE * (1 + is_coarse)
     count, truth = min(count, 24) if is_coarse else count, any_scene(side, rng)
-    if is_coarse or rng.random() < 0.72:
+    if (is_decoy := seed >= _FIRST_DECOY) and rng.random() < 0.35:
+        truth = blur(truth, between(rng, 0.5, 2.5))
+    if is_coarse or rng.random() < (0.15 if is_decoy else 0.72):
         exposures = through_telescope(side, count, between(rng, 1.7, 3 if is_coarse else 5.5), rng)
     else:
         exposures = without_speckles(side, count, rng)
@@ -50,6 +55,10 @@ def any_capture(seed: int) -> Capture:
     camera = rng.choice(list(CAMERAS), p=list(CAMERAS.values()))
     frames, samples, truth = _recorded(light, resize(truth, (_SIDE, _SIDE)), camera, rng)
 
+    still, trace = frames, 0
+    if is_decoy and rng.random() < 0.55:
+        frames = with_movers(frames, rng)
+
     left = _smooth_fields(count, bend * between(rng, 0.02, 0.4) + between(rng, 0.01, 0.12), rng)
     fields = left - left.mean(axis=0) - fields
     rough = [pull(*pair, interpolation=cv2.INTER_LINEAR) for pair in zip(frames, fields, strict=True)]
@@ -59,6 +68,11 @@ def any_capture(seed: int) -> Capture:
     # Drizzling takes the raw samples, and a finer picture is binned again before it is looked at.
     is_finer = rng.random() < (0.6 if is_coarse else 0.03)
     fused = np.array(list(map(pull, samples, fields))) if camera == "bayer" and rng.random() < 0.6 else registered
+    if frames is not still:
+        # What moves is left out of the picture, or stays as a trace that is to be left as it is.
+        clear = np.array(list(map(pull, still, fields)))
+        fused = clear if rng.random() < 0.3 else registered
+        trace = np.average(fused - clear, axis=0, weights=weights)
     halves = [np.flatnonzero(half_of(np.arange(count), count) == half) for half in (0, 1)]
     sums, totals = (np.array([part[half].sum(axis=0) for half in halves]) for part in (fused * weights, weights))
     picture = sums.sum(axis=0) / totals.sum(axis=0)
@@ -67,7 +81,7 @@ def any_capture(seed: int) -> Capture:
     tiles = FrameTiles(registered[INSIDE], frames[INSIDE], exposures.kept_share)
     cutoff = exposures.cutoff * (1 + is_coarse)
     # No recording reveals where the whole picture lies.
-    truth = shifted_onto(truth.astype(np.float32), picture)
+    truth = shifted_onto(truth.astype(np.float32), picture - trace) + trace
     if count == MOST_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 16))
     return Capture(truth, picture, noise, tiles, exposures.d_over_r0, cutoff)

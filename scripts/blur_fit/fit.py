@@ -15,16 +15,16 @@ from torch.nn import functional
 from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optics
 from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
 
-_FILES, _PER_FILE, _HELD_OUT = 16, 250, 250
-_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 56, 64, 2500, 4e-3, 0.1
+_FILES, _PER_FILE, _HELD_OUT = 24, 250, 250
+_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 56, 64, 3600, 4e-3, 0.2
 # The shares of examples that are shown without frames, with their optics stated, and of those, stated wrongly.
 _BARE, _STATED, _MISSTATED = 0.1, 0.2, 0.2
 # Making a picture worse counts this many times more than failing to improve it.
-_HARM = 2.0
+_HARM = 1.0
 # Nobody sees an error 40 dB below the picture's own variance.
 _UNSEEN = 1e-4
 # Each figure is jittered by this share of its spread, so that none is relied on finely.
-_JITTER = 0.04
+_JITTER = 0.03
 
 
 def simulated(folder: Path) -> dict[str, torch.Tensor]:

@@ -22,6 +22,8 @@ _LEAST_NOISE = 5e-4
 _STEPS = 8
 # The share of its power below which a frequency cannot have come through.
 _BLOCKED = 0.003
+# Photon noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
+_LOUDEST = 3.0
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
 # The share of the picture's range by which a sky may vary.
@@ -47,22 +49,23 @@ def deconvolve(
     padded = made_periodic(picture, margin)
     size, workers = (padded.shape[1], padded.shape[2]), thread_count()
     transfer, smoothness = transfer_on(size), difference_power(size)
-    crop = picture[:, *window]
+    crop, inside = picture[:, *window], np.s_[: picture.shape[1], : picture.shape[2]]
     structured = _structured(crop.mean(axis=0))
+    noise = _without_movers(noise, structured)
     slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
     precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
     data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
     fidelity = np.abs(transfer) ** 2 * precision
     sharp = fft.irfft2(data / (fidelity + smoothness / np.float32(slope_variance)), size, workers=workers)
-    sky = _sky_level(picture, noise)
+    sky = _sky_level(picture, padded, noise)
     if not linear:
-        down, across = differences(sharp[:, : picture.shape[1], : picture.shape[2]][:, *window])
+        down, across = differences(sharp[:, *inside][:, *window])
         slopes = np.sqrt((down**2 + across**2).mean(axis=0))
         typical = float(slopes[structured].mean()) + _LEAST_NOISE
         sharp = _total_variation(sharp, data, fidelity, smoothness, typical, sky, on_step)
-    sharp = sharp[:, : picture.shape[1], : picture.shape[2]]
+    sharp = sharp[:, *inside]
     if sky is not None:
-        sharp = _without_sky_rings(np.maximum(sharp, sky), picture, np.abs(transfer[0]), float(noise.std()))
+        sharp = _without_sky_rings(np.maximum(sharp, sky[:, *inside]), picture, np.abs(transfer[0]), float(noise.std()))
     return sharp
 
 
@@ -70,6 +73,12 @@ def _structured(crop: Array) -> Array:
     """Everything but empty sky and blank background, which would dilute the statistics."""
     activity = blur(np.abs(blur(crop, 1) - blur(crop, 3)), 6)
     return activity >= 0.25 * activity.mean()
+
+
+def _without_movers(noise: Array, structured: Array) -> Array:
+    """Where something moved, two halves of the frames differ by far more than noise, and would blur all the rest."""
+    local = np.sqrt(blur((noise**2).mean(axis=0), 2)) + TINY
+    return noise * np.minimum(_LOUDEST * np.percentile(local[structured], 35) / local, 1).astype(np.float32) ** 2
 
 
 def _noise_power(
@@ -104,13 +113,15 @@ def _slope_variance(crop: Array, transfer_on: Callable[[Size], Array]) -> float:
     return 0.25 * float(power[band].mean()) + _LEAST_NOISE**2
 
 
-def _sky_level(picture: Array, noise: Array) -> Array | None:
-    """Per channel, a level just under the sky's, if much of the picture is sky. Nothing is darker than that."""
+def _sky_level(picture: Array, padded: Array, noise: Array) -> Array | None:
+    """Over `padded`, a level just under the sky's, if much of the picture is sky. Nothing is darker than that."""
     thin = picture[:, ::3, ::3].reshape(len(picture), -1)
     darkest, dark = np.percentile(thin, (1, 10), axis=1)
     if ((dark - darkest) > 0.02 + 3 * noise.std()).any():
         return None
-    return (2 * darkest - dark).astype(np.float32)[:, None, None]
+    level, dark = (part.astype(np.float32)[:, None, None] for part in (2 * darkest - dark, dark))
+    # A dark mark on a plain background is no ring, and has room to deepen.
+    return np.minimum(level, dark + 3 * (np.array([blur(plane, 2) for plane in padded]) - dark))
 
 
 def _without_sky_rings(sharp: Array, blurred: Array, response: Array, noise: float) -> Array:

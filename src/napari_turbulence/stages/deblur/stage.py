@@ -13,6 +13,7 @@ from ...base.options import Options, changes, resolve, values_for
 from ...base.parallel import Progress
 from ...numerics.blur import shan
 from ...numerics.blur.deconvolution import deconvolve
+from ...numerics.blur.ringing import share_without_ringing
 from ...numerics.blur.transfer import Transfer, estimate_transfer, tiling_of
 from ...numerics.finishing import balanced, sharpened
 from ...numerics.images import (
@@ -37,6 +38,8 @@ from ...stacks.optics import cutoff_of
 from ..fuse.evidence import Evidence
 
 _CROP = 256
+# A smaller share of the sharpening is worth a note.
+_NEARLY_ALL = 0.95
 Report = Callable[[int, int], object]
 
 
@@ -48,19 +51,23 @@ class Deblurred:
     _blurred: Array = field(repr=False)
     _change: Array = field(repr=False)
     #: What was measured: ``width``, the diameter in pixels that holds half of the kernel's light; and where the
-    #: speckles tell them well, ``d_over_r0``, ``cutoff`` in cycles per pixel, and ``trust``.
+    #: speckles tell them well, ``d_over_r0``, ``cutoff`` in cycles per pixel, and ``trust``. ``removed`` is
+    #: the share of the sharpening that was applied, where all of it would have drawn lines beside edges.
     blur: Mapping[str, float] = field(default_factory=dict)
     _layout: Layout = field(default_factory=Layout, repr=False)
     _options: Options = field(default_factory=Options, repr=False)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if "d_over_r0" not in self.blur:
-            return ()
-        limit = (
-            f" and a diffraction cut-off at {self.blur['cutoff']:.2f} cycles per pixel" if "cutoff" in self.blur else ""
-        )
-        return (f"The speckles show seeing of D/r0 = {self.blur['d_over_r0']:.1f}{limit}.",)
+        notes, blur = [], self.blur
+        if "d_over_r0" in blur:
+            limit = f" and a diffraction cut-off at {blur['cutoff']:.2f} cycles per pixel" if "cutoff" in blur else ""
+            notes.append(f"The speckles show seeing of D/r0 = {blur['d_over_r0']:.1f}{limit}.")
+        if "removed" in blur:
+            notes.append(
+                f"Sharpened by {blur['removed']:.0%} of the measured blur: more would draw lines beside edges."
+            )
+        return tuple(notes)
 
     def with_strength(self, strength: float) -> "Deblurred":
         """The same at another strength, at once."""
@@ -125,11 +132,15 @@ def deblur(
     return Deblurred(blurred, kernel, blurred, change, _figures(kernel, seeing), layout)._finished(chosen)
 
 
-def _figures(kernel: Array, seeing: Mapping[str, float]) -> dict[str, float]:
+def _half_light_width(kernel: Array) -> float:
     offsets = np.indices(kernel.shape) - np.array(kernel.shape)[:, None, None] // 2
     order = np.argsort(np.hypot(*offsets), axis=None, kind="stable")
     area = np.interp(0.5, np.cumsum([0, *kernel.ravel()[order]]), np.arange(kernel.size + 1))
-    figures = {"width": 2 * np.sqrt(area / np.pi), **seeing}
+    return float(2 * np.sqrt(area / np.pi))
+
+
+def _figures(kernel: Array, seeing: Mapping[str, float]) -> dict[str, float]:
+    figures = {"width": _half_light_width(kernel), **seeing}
     return {name: round(float(value), 3) for name, value in figures.items()}
 
 
@@ -176,6 +187,9 @@ def _sharpening(
         sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
         if isinstance(blur, Transfer):
             kernel, seeing = blur.kernel(), blur.seeing
+            share = share_without_ringing(grey[window], sharp[:, *window].mean(axis=0), _half_light_width(kernel))
+            sharp = planes + np.float32(share) * (sharp - planes)
+            seeing = {**seeing, "removed": share} if share < _NEARLY_ALL else seeing
     assert kernel is not None
     change = _with_light_kept(sharp, planes, is_given) - planes
     return np.moveaxis(change * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel, seeing
