@@ -23,7 +23,7 @@ _STEPS = 8
 # The share of its power below which a frequency cannot have come through.
 _BLOCKED = 0.003
 # Photon noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
-_LOUDEST = 3.0
+_LOUDEST = 4.0
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
 # The share of the picture's range by which a sky may vary.
