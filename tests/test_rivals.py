@@ -33,6 +33,6 @@ def test_each_patch_comes_from_the_frame_that_is_sharp_there():
 
 def test_a_chart_is_scored_after_an_affine_fit():
     truth = texture(96, 96, grain=2)
-    larger = ndimage.affine_transform(truth, [0.97, 0.98], (1.4, 1), mode="nearest")
+    larger = ndimage.affine_transform(truth, np.diag([0.97, 0.98]), (1.4, 1), mode="nearest")
     case = Case("chart", truth[None], truth, np.ones(truth.shape, bool))
     assert score(larger, case)[0] < 35 < 45 < score(larger, case._replace(is_chart=True))[0]

@@ -18,7 +18,7 @@ def test_frames_under_a_cloud_are_worth_less(seed):
     wide, moves = ndimage.gaussian_filter(ground(seed), 0.6), path(36, seed)
     frames = photons(300 * filmed(wide, moves) * clearness[:, None, None], seed) + 50
     assert (clearness[nt.subsample(frames, keep=20).indices] == 1).all()
-    clouded, clear = (nt.restore(part).image for part in (frames, frames[clearness == 1]))
+    clouded, clear = (nt.restore(part, strength=0).image for part in (frames, frames[clearness == 1]))
     clouded = (clouded - clouded.mean()) * np.polyfit(clouded.ravel(), clear.ravel(), 1)[0] + clear.mean()
     assert psnr((clouded - 50) / 300, inner(wide)) > psnr((clear - 50) / 300, inner(wide)) - 1
 

@@ -35,11 +35,20 @@ def test_cells_that_light_up_in_turn_throw_no_frame(seed):
     assert np.median(after) < np.median(before)
 
 
-@pytest.mark.filterwarnings("ignore:More than half")
-def test_a_planet_that_is_mostly_hidden_is_no_look_alike_of_itself():
-    moves, shown = path(48, 0, (20, 30), 3), np.arange(48) % 8 < 3
+def behind_clouds(frames_in_eight):
+    moves, shown = path(48, 0, (20, 30), 3), np.arange(48) % 8 < frames_in_eight
     frames = [disc(48 + y, 60 + x, 8, SIZE) * is_shown for (y, x), is_shown in zip(moves, shown, strict=True)]
-    prepared = nt.prepare(noisy(frames))
+    return noisy(frames), moves, shown
+
+
+def test_a_planet_that_is_mostly_hidden_could_be_cells_that_light_up_and_the_user_is_told():
+    with pytest.warns(nt.TurbulenceWarning, match="share no scene"):
+        assert not nt.prepare(behind_clouds(3)[0]).shifts.any()
+
+
+def test_a_planet_that_is_often_hidden_is_no_look_alike_of_itself():
+    frames, moves, shown = behind_clouds(5)
+    prepared = nt.prepare(frames)
     assert prepared.indices.tolist() == np.flatnonzero(shown).tolist()
     assert misplaced(prepared.shifts, moves[shown]).max() < 2.5
 

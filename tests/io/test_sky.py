@@ -21,7 +21,7 @@ FORMS = {
 
 def sky_position(path, key):
     picture, header = fits.getdata(path, header=True, memmap=False)
-    weights = np.maximum(picture - 0.6 * picture.max(), 0)
+    weights = np.fmax(picture - 0.6 * np.nanmax(picture), 0)
     y, x = (np.average(axis, weights=weights) for axis in np.indices(picture.shape))
     return WCS(header, key=key or " ", fix=False).all_pix2world([[x, y]], 0)[0]
 

@@ -100,7 +100,7 @@ def test_a_stabilized_volume_is_an_imagej_hyperstack_with_its_motion_beside_it(t
         told = {key: tiff.imagej_metadata[key] for key in ("frames", "slices", "spacing", "finterval", "unit")}
         assert (*told.values(), tiff.pages.first.resolution) == (5, 2, 3, 0.2, "um", (4, 2))
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
-    assert table.dtype.names == ("frame", "dy", "dx", "confidence", "plane")
+    assert table.dtype.names == ("frame", "dy", "dx", "confidence", "plane", "dz")
     np.testing.assert_allclose(table["dx"], (table["frame"] - 2) * (table["plane"] + 1), atol=0.15)
     np.testing.assert_array_equal(nt.read_fields(tmp_path / "a.npz"), steady.fields)
 

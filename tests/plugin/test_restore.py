@@ -41,11 +41,11 @@ def test_a_multiscale_dask_layer_is_restored_at_full_resolution(bench):
 
 
 def test_named_axes_settle_a_z_stack(bench):
-    bench.record(np.stack([turbulent(), turbulent()[:, ::-1]]))
+    bench.record(planes := np.stack([turbulent(), turbulent()[:, ::-1]]))
     restore = bench.open("Restore", preset="fast")
     restore.axes.value = "ZTYX"
-    assert bench.press(restore) == "Restored 2 pictures."
-    np.testing.assert_array_equal(bench.data("restored")[0, 5], restored("fast").image)
+    assert bench.press(restore).startswith("Restored 2 pictures.")
+    np.testing.assert_array_equal(bench.data("restored")[:, 5], nt.restore(planes, axes="ZTYX", preset="fast").image)
     np.testing.assert_array_equal(bench.pasted(restore).image, bench.data("restored")[:, 0])
 
 

@@ -19,7 +19,7 @@ def test_six_presses_give_what_restore_gives(bench, preset):
         bench.press(widget)
     top = bench.layers[-1]
     assert (top.name, top.visible) == ("restored: rec", True)
-    assert [layer.name for layer in bench.layers if layer.visible] == ["rec", "restored: rec"]
+    assert [layer.name for layer in bench.layers if layer.visible] == ["restored: rec"]
     np.testing.assert_array_equal(top.data, restored(preset).image)
     np.testing.assert_array_equal(bench.data("kernel"), restored(preset).kernel)
     assert top.metadata["turbulence"] == restored(preset).record

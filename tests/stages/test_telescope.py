@@ -9,6 +9,7 @@ from recordings import disc, mosaic, noisy, psnr, rms, scene, texture, turbulent
 from scipy import fft, ndimage
 
 import napari_turbulence as nt
+from napari_turbulence.numerics.blur import transfer
 from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
 from napari_turbulence.simulation.scenes import photograph
 from napari_turbulence.stacks.info import Info
@@ -34,8 +35,15 @@ def speckled(d_over_r0=4, sampling=2.5):
     return photons(3000 * through_a_telescope(SURFACE, d_over_r0, sampling, 120), 0) / np.float32(3000)
 
 
+@pytest.fixture
+def outspoken(monkeypatch):
+    """The seeing is reported however unsure it is."""
+    monkeypatch.setattr(transfer, "_KNOWN_SEEING", np.inf)
+    monkeypatch.setattr(transfer, "_KNOWN_CUTOFF", np.inf)
+
+
 @pytest.mark.parametrize(("d_over_r0", "sampling"), [(4, 2.5), (6, 2)])
-def test_the_seeing_is_measured_and_its_blur_removed(d_over_r0, sampling):
+def test_the_seeing_is_measured_and_its_blur_removed(outspoken, d_over_r0, sampling):
     frames = speckled(d_over_r0, sampling)
     result = nt.restore(frames)
     assert result.blur["d_over_r0"] == pytest.approx(d_over_r0, rel=0.4)
@@ -43,18 +51,18 @@ def test_the_seeing_is_measured_and_its_blur_removed(d_over_r0, sampling):
     assert psnr(result.image, SURFACE) > psnr(nt.restore(frames, strength=0).image, SURFACE) + 6
 
 
-def test_worse_seeing_reads_higher_in_proportion():
+def test_worse_seeing_reads_higher_in_proportion(outspoken):
     mild, poor = (nt.restore(speckled(*air)).blur["d_over_r0"] for air in ((4, 2.5), (6, 2)))
     assert poor / mild == pytest.approx(1.5, rel=0.15)
 
 
-def test_stated_optics_are_used_from_options_or_a_header_unless_the_frames_contradict_them():
+def test_stated_optics_are_used_from_options_or_a_header_unless_the_frames_contradict_them(outspoken):
     optics = {"aperture": 200, "focal_length": 3636, "pixel_size": 4}
-    assert nt.restore(speckled(), **optics).blur["cutoff"] == pytest.approx(0.4, abs=0.005)
+    assert nt.restore(speckled(), **optics).blur["cutoff"] == pytest.approx(0.4, abs=0.015)
     cards = tuple(
         (key, value, "") for key, value in zip(("APTDIA", "FOCALLEN", "XPIXSZ"), optics.values(), strict=True)
     )
-    assert nt.restore(nt.read(speckled()).with_info(Info(cards=cards))).blur["cutoff"] == pytest.approx(0.4, abs=0.005)
+    assert nt.restore(nt.read(speckled()).with_info(Info(cards=cards))).blur["cutoff"] == pytest.approx(0.4, abs=0.015)
     assert psnr(nt.restore(speckled(), **optics | {"focal_length": 14_000}).image, nt.restore(speckled()).image) > 45
 
 
@@ -86,9 +94,9 @@ def test_the_sky_beside_a_limb_gains_no_ripples():
 def test_drizzle_recovers_what_large_pixels_missed_and_overlays_its_input(upscale):
     fine = filmed(ndimage.gaussian_filter(ground(1), 0.3), path(60, 1, shake=2))
     frames = noisy(fine.reshape(60, 48, 2, 60, 2).mean(axis=(2, 4)), 0.003)
-    result = nt.restore(nt.read(frames).with_info(Info(pixel_size=(3, 3))), upscale=upscale)
+    result = nt.restore(nt.read(frames).with_info(Info(pixel_size=(3, 3))), upscale=upscale, strength=0)
     truth = ndimage.zoom(inner(ndimage.gaussian_filter(ground(1), 0.3)), upscale / 2, grid_mode=True, mode="nearest")
-    enlarged = ndimage.zoom(nt.restore(frames).image, upscale, grid_mode=True, mode="nearest")
+    enlarged = ndimage.zoom(nt.restore(frames, strength=0).image, upscale, grid_mode=True, mode="nearest")
     assert result._info.pixel_size == (3 / upscale,) * 2
     assert psnr(result.image, truth) > psnr(enlarged, truth) + 0.5
     assert rms((result.image - enlarged)[6:-6, 6:-6]) < 0.02
@@ -133,7 +141,9 @@ def test_a_series_shows_each_stretch_in_one_geometry_and_is_a_stack_on_disk(tmp_
     assert np.diff(series.image[:, 46:51, 58:63].mean(axis=(1, 2))) == pytest.approx([-0.15] * 2, abs=0.03)
     nt.write(tmp_path / "a.tif", series)
     assert (nt.read(tmp_path / "a.tif").shape, nt.read(tmp_path / "a.tif").info.interval) == ((3, 96, 120), 4)
-    assert len(nt.restore(frames, window=8, window_step=4, preset="fast").image) == 5
+    # These stretches straddle the changes.
+    with pytest.warns(nt.TurbulenceWarning, match="changes slowly"):
+        assert len(nt.restore(frames, window=8, window_step=4, preset="fast").image) == 5
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def ring_powers(first: Array, second: Array, size: Size) -> Array:
 
 def ring_evidence(picture: Array, noise: Array, frames: FrameTiles | None) -> Array:
     """(ring, figure). It does not depend on the units. `noise` is distributed like the picture's noise."""
-    size, scale = size_of(picture), 1 / (picture.std() + np.float32(_LEAST))
+    size, scale = size_of(picture), 1 / (picture.std() or np.float32(1))
     picture = (picture - picture.mean()) * scale
     spectrum, grain = _spectrum(picture), _spectrum(noise * scale)
     power, floor = (ring_powers(part, part, size) + _LEAST for part in (spectrum, grain))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..images import TINY, Array, Size, blur, busiest_window, resize, shrunk_size, size_of
+from ..images import TINY, Array, Size, blur, busiest_window, luminance, resize, shrunk_size, size_of
 from ..spectra import radial_frequency, taper
 from .evidence import RINGS, TILE, FrameTiles, ring_evidence, stated_optics
 from .network import forward, stored_weights
@@ -17,7 +17,7 @@ _LEAST_SIDE = 24
 # Beyond this frequency, in cycles per pixel of a tile, a finer picture's transfer function is carried on as it falls.
 _FINEST = 0.45
 # D/r0 and the cut-off are reported if speckles are this likely, and their expected errors no larger than these.
-_SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.11, 0.06
+_SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.14, 0.08
 _TABLE_STEPS = 4096
 
 Window = tuple[slice, slice]
@@ -60,12 +60,25 @@ class Transfer:
         return (kernel / kernel.sum()).astype(np.float32)
 
 
+def channel_weights(picture: Array, noise: Array) -> Array:
+    """For (Y, X, C): the mix that shows the scene most clearly, so that a channel of noise says nothing of the blur."""
+    power, grain = (np.nanvar(part, axis=(0, 1), dtype=float) for part in (picture, noise))
+    weights = np.sqrt(np.maximum(power - grain, 0)) / np.maximum(grain + 1e-4 * power, np.finfo(float).tiny)
+    weights = weights if weights.any() else np.ones_like(weights)
+    return (weights / weights.sum()).astype(np.float32)
+
+
+def grey_of(picture: Array, weights: Array | None) -> Array:
+    return luminance(picture) if weights is None else picture @ weights
+
+
 def tiling_of(picture: Array, binning: int = 1, usable: Array | None = None) -> Tiling:
     """Of a grey picture whose detail is coarse enough to be binned. Only what is `usable` counts as detail."""
     binning = max(min(binning, min(picture.shape) // TILE), 1)
     copy = resize(picture, shrunk_size(size_of(picture), binning))
     region, side = busiest_window(copy, _REGION), np.minimum(size_of(copy), TILE)
     detail = np.abs(blur(copy[region], 1.5) - blur(copy[region], 4))
+    detail /= detail.max() or 1
     clear = np.ones_like(detail) if usable is None else resize(usable.astype(np.float32), size_of(copy))[region]
     corners = [
         np.linspace(0, n - own, -(-2 * (n - own) // own) + 1).astype(int)

@@ -14,7 +14,7 @@ from ...base.parallel import Progress
 from ...numerics.blur import shan
 from ...numerics.blur.deconvolution import deconvolve
 from ...numerics.blur.ringing import share_without_ringing
-from ...numerics.blur.transfer import Transfer, estimate_transfer, tiling_of
+from ...numerics.blur.transfer import Transfer, estimate_transfer, grey_of, tiling_of
 from ...numerics.finishing import balanced, sharpened
 from ...numerics.images import (
     Array,
@@ -182,7 +182,7 @@ def _sharpening(
         sharp = np.array([shan.restore_with(plane, kernel, lambda: report(0, 0)) for plane in planes])
     else:
         noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
-        blur = _measured(luminance(picture), evidence, options) if kernel is None else kernel
+        blur = _measured(picture, evidence, options) if kernel is None else kernel
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
         sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
         if isinstance(blur, Transfer):
@@ -195,12 +195,14 @@ def _sharpening(
     return np.moveaxis(change * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel, seeing
 
 
-def _measured(grey: Array, evidence: Evidence | None, options: Options) -> Transfer:
+def _measured(picture: Array, evidence: Evidence | None, options: Options) -> Transfer:
+    weights = evidence._weights if evidence and picture.shape == evidence._noise.shape else None
+    grey = grey_of(picture, weights)
     stated = changes("auto", values_for(options, "deblur"))
     if not evidence:
         white = noise_level(grey) * np.random.default_rng(0).standard_normal(grey.shape, np.float32)
         return estimate_transfer(grey, white, tiling_of(grey), cutoff=cutoff_of(stated))
-    cutoff, noise = cutoff_of({**evidence._optics, **stated}), luminance(evidence._noise)
+    cutoff, noise = cutoff_of({**evidence._optics, **stated}), grey_of(evidence._noise, weights)
     return estimate_transfer(grey, noise, evidence._tiling, evidence._tiles, cutoff and cutoff / evidence._pixel)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...base.parallel import Progress, each
 from ...numerics.blur.evidence import MOST_FRAMES, FrameTiles
-from ...numerics.blur.transfer import Tiling, tiling_of
-from ...numerics.images import Array, luminance, resize, spread_out
+from ...numerics.blur.transfer import Tiling, grey_of, tiling_of
+from ...numerics.images import Array, resize, spread_out
 from ...numerics.motion import warping
 from ...stacks.frames import Frames
 
@@ -30,20 +30,22 @@ class Evidence:
     _optics: Mapping[str, float] = field(default_factory=dict)
     #: The side of a raw pixel, in the picture's.
     _pixel: float = 1.0
+    #: How a microscope's channels were mixed for the tiles.
+    _weights: Array | None = None
 
 
 def tiles_of(
-    picture: Array, usable: Array, frames: Frames, progress: Progress | None
+    picture: Array, usable: Array, weights: Array | None, frames: Frames, progress: Progress | None
 ) -> tuple[Tiling, list[FrameTiles]]:
     """Where the blur is measured, and those places of a few frames, in the frames' units."""
-    source, grey = frames.source, resize(np.nan_to_num(luminance(picture)), frames.frame_size)
+    source, grey = frames.source, resize(np.nan_to_num(grey_of(picture, weights)), frames.frame_size)
     tiling = tiling_of(grey, frames.findings.scale.binning // 2, usable)
     if len(frames) < _LEAST_FRAMES:
         return tiling, []
     filling, cell = resize(grey, tiling.size), warping.pixels_per_cell(tiling.size, frames.frame_size)
 
     def tiles(index: int) -> Array:
-        plane = resize(luminance(source.developed(frames.read(index)[0])), tiling.size)
+        plane = resize(grey_of(source.developed(frames.read(index)[0]), weights), tiling.size)
         at = warping.positions(field := frames.field(index), tiling.size, frames.frame_size)
         inside = warping.inside(at, field)
         unwarped, is_shown = warping.translate(plane, np.rint(frames.shifts[index] / cell))

@@ -10,6 +10,7 @@ from ...base.errors import InputError, warn_of
 from ...base.memory import require_memory
 from ...base.options import Options, resolve
 from ...base.parallel import Progress, each
+from ...numerics.blur.transfer import channel_weights
 from ...numerics.fusion.detail import detail_layer
 from ...numerics.fusion.dispersion import LEAST_REMOVED, channel_offsets, shifted
 from ...numerics.fusion.rpca import rpca
@@ -73,12 +74,13 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
     if chosen.fusion != "mean" or stack.motion:
         picture, is_kept, compared, fallen = no_worse_than_plain(picture, stack, progress)
         is_fused, verdicts, warnings = is_fused & is_kept, verdicts + compared, warnings + fallen
-    tiling, tiles = tiles_of(picture, is_fused, stack, progress)
+    weights = channel_weights(picture, noise) if layout.axes == "CYX" and picture.ndim == 3 else None
+    tiling, tiles = tiles_of(picture, is_fused, weights, stack, progress)
     picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
     if unseen.any():
         picture = _with_unseen_filled(picture, unseen, stack, progress)
     shows_scene, pixel = stack.findings.shares_scene, len(picture) / stack.frame_size[0]
-    evidence = Evidence(noise, tiling, tiles, shows_scene, ~unseen, optics_in(stack.info), pixel)
+    evidence = Evidence(noise, tiling, tiles, shows_scene, ~unseen, optics_in(stack.info), pixel, weights)
     return Fused(
         layout.present(picture).copy(),
         sparse,
