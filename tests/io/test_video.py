@@ -63,7 +63,7 @@ def test_a_crashed_avi_gives_the_frames_that_are_there(tmp_path):
 
 def test_a_gif_is_read_exactly(tmp_path):
     first, *rest = map(Image.fromarray, GREY)
-    first.save(tmp_path / "a.gif", save_all=True, append_images=rest)
+    first.save(tmp_path / "a.gif", save_all=True, append_images=rest, duration=40)
     np.testing.assert_array_equal(nt.read(tmp_path / "a.gif"), GREY)
 
 

@@ -13,7 +13,7 @@ from ..base.errors import InputError, SoftwareError, UnreadableFrameError
 #: For each library that reads a format: its name on PyPI, and the oldest version that works.
 LIBRARIES = {
     "astropy": ("astropy", "6.0"),
-    "av": ("av", "14.1"),
+    "av": ("av", "17"),
     "czifile": ("czifile", "2019.7.2"),
     "h5py": ("h5py", "3.9"),
     "liffile": ("liffile", "2026.2.15"),

@@ -99,7 +99,7 @@ def ring_evidence(picture: Array, noise: Array, frames: FrameTiles | None) -> Ar
     figures = [np.log(RINGS), slopes - slopes[_MIDDLE].mean(), np.log(floor / power)]
     bands = _bands(picture)
     figures += [*_shapes(picture, bands), *_ringing(bands * np.maximum(1 - floor / power, 0)[:, None, None])]
-    seen = _frame_figures(power, frames, scale) if frames else np.zeros((FRAME_FIGURES, len(RINGS)))
+    seen = _frame_figures(power, frames, float(scale)) if frames else np.zeros((FRAME_FIGURES, len(RINGS)))
     return np.nan_to_num(np.array([*figures, *seen], np.float32).T)
 
 

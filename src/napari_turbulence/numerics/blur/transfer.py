@@ -65,7 +65,10 @@ def channel_weights(picture: Array, noise: Array) -> Array:
     power, grain = (np.nanvar(part, axis=(0, 1), dtype=float) for part in (picture, noise))
     weights = np.sqrt(np.maximum(power - grain, 0)) / np.maximum(grain + 1e-4 * power, np.finfo(float).tiny)
     weights = weights if weights.any() else np.ones_like(weights)
-    return (weights / weights.sum()).astype(np.float32)
+    # A channel that is dark where another is bright would cancel it.
+    centred = np.nan_to_num(picture - np.nanmean(picture, axis=(0, 1)))[::2, ::2].astype(float)
+    signs = np.where(np.tensordot(centred[..., np.argmax(weights > 0.3 * weights.max())], centred) < 0, -1, 1)
+    return (signs * weights / weights.sum()).astype(np.float32)
 
 
 def grey_of(picture: Array, weights: Array | None) -> Array:
