@@ -21,8 +21,8 @@ from napari_turbulence.numerics.rings import half_of, shifted_onto
 _MARGIN = 16
 _SIDE = TILE + 2 * _MARGIN
 INSIDE = np.s_[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-# From this seed on, captures are mostly of what only looks blurred: soft scenes, and things that move.
-_FIRST_DECOY = 4000
+# One capture in this many is mostly of what only looks blurred: soft scenes, and things that move.
+_DECOYS = 3
 CAMERAS = {"raw": 0.5, "bayer": 0.09, "demosaiced": 0.11, "jpeg": 0.13, "h264": 0.17}
 
 
@@ -42,7 +42,7 @@ def any_capture(seed: int) -> Capture:
     count, is_coarse = min(int(between(rng, 10, 200)), MOST_FRAMES), rng.random() < 0.04
     side = _SIDE * (1 + is_coarse)
     count, truth = min(count, 24) if is_coarse else count, any_scene(side, rng)
-    if (is_decoy := seed >= _FIRST_DECOY) and rng.random() < 0.35:
+    if (is_decoy := not seed % _DECOYS) and rng.random() < 0.35:
         truth = blur(truth, between(rng, 0.5, 2.5))
     if is_coarse or rng.random() < (0.15 if is_decoy else 0.72):
         exposures = through_telescope(side, count, between(rng, 1.7, 3 if is_coarse else 5.5), rng)
@@ -129,6 +129,9 @@ def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[
     shot = rng.choice([1, 0], p=(0.75, 0.25))
     grain = np.sqrt(shot * light / photons + (1 - shot) * 0.3 / photons + (2 / photons) ** 2).astype(np.float32)
     grain = grain * rng.standard_normal(light.shape, np.float32)
+    # A sensor's fixed pattern is in both halves of the frames, and so looks like detail.
+    pattern = blur(rng.standard_normal(light.shape[1:], np.float32), rng.uniform(0.3, 0.8))
+    grain += pattern / pattern.std() * (rng.random() < 0.3) * between(rng, 0.0005, 0.006) * np.sqrt(light + 0.05)
     gamma = 1 / 2.2 if camera in ("jpeg", "h264") and rng.random() < 0.25 else 1
 
     def coded(values: Array) -> Array:

@@ -15,8 +15,8 @@ from torch.nn import functional
 from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optics
 from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
 
-_FILES, _PER_FILE, _HELD_OUT = 24, 250, 250
-_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 56, 64, 3600, 4e-3, 0.2
+_FILES, _PER_FILE, _HELD_OUT = 48, 250, 500
+_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 64, 8000, 4e-3, 0.2
 # The shares of examples that are shown without frames, with their optics stated, and of those, stated wrongly.
 _BARE, _STATED, _MISSTATED = 0.1, 0.2, 0.2
 # Making a picture worse counts this many times more than failing to improve it.

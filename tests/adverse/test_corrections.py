@@ -87,12 +87,16 @@ def test_filtered_light_on_a_mosaic_is_no_outlier():
     assert np.median(kept) > 0.9 * np.median(every)
 
 
-def test_what_no_frame_of_a_stretch_saw_is_missing_and_not_repeated():
+def test_what_no_frame_of_a_stretch_saw_comes_from_another_or_is_missing():
     frames = noisy([disc(36, 16 + 2 * at, 10) for at in range(30)], 0.004)
-    series = nt.restore(frames, window=10, preset="fast").image
+    series = nt.restore(frames, window=10, preset="fast", edges="nan").image
     # The frames of the first stretch lie 10 to 28 pixels to the left of the middle one.
     assert np.flatnonzero(np.isnan(series[0]).all(axis=0)).tolist() == list(range(10))
     assert np.isfinite(series[1]).all()
+    completed = nt.restore(frames, window=10, preset="fast")
+    np.testing.assert_array_equal(completed.image[0], np.hstack([series[1, :, :10], series[0, :, 10:]]))
+    assert not completed.coverage[0, :, :10].any()
+    assert any("out of view" in note for note in completed.notes)
 
 
 def test_stabilize_leaves_the_scan_lines_alone_if_asked():

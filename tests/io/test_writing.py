@@ -101,7 +101,8 @@ def test_a_stabilized_volume_is_an_imagej_hyperstack_with_its_motion_beside_it(t
         assert (*told.values(), tiff.pages.first.resolution) == (5, 2, 3, 0.2, "um", (4, 2))
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
     assert table.dtype.names == ("frame", "dy", "dx", "confidence", "plane", "dz")
-    np.testing.assert_allclose(table["dx"], (table["frame"] - 2) * (table["plane"] + 1), atol=0.15)
+    dx = table["dx"].reshape(5, 2)
+    np.testing.assert_allclose(dx - dx[2], np.outer(np.arange(5) - 2, (1, 2)), atol=0.05)
     np.testing.assert_array_equal(nt.read_fields(tmp_path / "a.npz"), steady.fields)
 
 

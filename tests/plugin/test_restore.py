@@ -44,7 +44,7 @@ def test_named_axes_settle_a_z_stack(bench):
     bench.record(planes := np.stack([turbulent(), turbulent()[:, ::-1]]))
     restore = bench.open("Restore", preset="fast")
     restore.axes.value = "ZTYX"
-    assert bench.press(restore).startswith("Restored 2 pictures.")
+    assert bench.press(restore).startswith("Restored 2 pictures, each from")
     np.testing.assert_array_equal(bench.data("restored")[:, 5], nt.restore(planes, axes="ZTYX", preset="fast").image)
     np.testing.assert_array_equal(bench.pasted(restore).image, bench.data("restored")[:, 0])
 

@@ -210,8 +210,8 @@ class Options:
     edges: str = _option(
         "repeat",
         "series",
-        "What becomes of places that a frame did not see: in a video they repeat the nearest pixel or are nan; "
-        "crop cuts a video or a picture to what all frames saw.",
+        "What becomes of places that a frame did not see: they repeat a video's nearest pixel or a series' nearest "
+        "stretch, or are nan; crop cuts a video or a picture to what all frames saw.",
         choices=("repeat", "nan", "crop"),
     )
 

@@ -20,7 +20,7 @@ def share_without_ringing(blurred: Array, sharp: Array, width: float) -> float:
     """How much of the way from one grey picture to the other draws no lines. `width` is the blur's, in pixels."""
     down, across = gradients(blur(blurred, max(width / 3, 1)))
     steepness, reach = np.hypot(down, across), 2 * width + 5
-    is_ridge, margin = steepness >= cv2.blur(steepness, (5, 5)), int(reach) + 1
+    is_ridge, margin = _crests(steepness, down, across), int(reach) + 1
     inner = (steepness * is_ridge)[margin:-margin, margin:-margin]
     if not inner.any():
         return 1.0
@@ -33,6 +33,14 @@ def share_without_ringing(blurred: Array, sharp: Array, width: float) -> float:
     )
     before, after = (cv2.remap(picture, columns, rows, cv2.INTER_LINEAR) for picture in (blurred, sharp))
     return min(_share_on_bright_side(before, after), _share_on_bright_side(-before[:, ::-1], -after[:, ::-1]))
+
+
+def _crests(steepness: Array, down: Array, across: Array) -> Array:
+    """The very middle of each edge. Profiles that started beside it would smear a thin line away."""
+    rows, columns = np.indices(steepness.shape, np.float32)
+    down, across = (slope / (steepness + np.float32(TINY)) for slope in (down, across))
+    beside = (cv2.remap(steepness, columns + way * across, rows + way * down, cv2.INTER_LINEAR) for way in (-1, 1))
+    return steepness >= np.maximum(*beside)
 
 
 def _share_on_bright_side(before: Array, after: Array) -> float:

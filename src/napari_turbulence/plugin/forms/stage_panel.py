@@ -256,6 +256,9 @@ class StagePanel(Panel):
         if not before.layers and not self.recording.run.steps:
             # They were set for whichever recording would come.
             self._carry_over(settings.preset, settings.options, before.given)
+        elif set(before.layers) < set(self.recording.layers) and not self.recording.run.steps:
+            # The same recording, now with its other channels. One channel's dark would not suit them.
+            self._carry_over(settings.preset, settings.options, {})
         elif before.layers:
             self._previous = settings.preset, settings.options, {name: ref(k) for name, k in before.given.items()}
         self.show_run()

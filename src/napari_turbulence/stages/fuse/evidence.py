@@ -24,7 +24,7 @@ class Evidence:
     _tiling: Tiling
     _tiles: Sequence[FrameTiles] = ()
     _shows_scene: bool = True
-    #: Where some frame saw the scene.
+    #: Where some frame saw the scene, and it was not overexposed.
     _seen: Array | None = None
     #: What the recording's header says of the optics, by the names of Deblur's options.
     _optics: Mapping[str, float] = field(default_factory=dict)

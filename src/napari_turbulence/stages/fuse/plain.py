@@ -86,11 +86,16 @@ def no_worse_than_plain(picture: Array, frames: Frames, progress: Progress | Non
     verdict = Correction.judged("reject_outliers", proposal, evidence, 1 - fallen.mean(), 0.5)
     if not fallen.any():
         return Compared(picture, everywhere, [verdict], [])
-    share = resize(np.minimum(2 * blur(fallen.astype(np.float32), 2), 1), size_of(picture))
-    share = share if verdict.applied else np.ones_like(share)
-    plain = resize_channels(plain_mean(frames, progress).picture, size_of(picture))
+    picture, is_kept = plain_within(fallen | (not verdict.applied), picture, frames, progress)
     warnings = [text.format(mask.mean()) for text, mask in ((_MOVER, moves), (_LOST, lost)) if mask.any()]
-    return Compared(picture + per_channel(share, picture) * (plain - picture), share < 0.5, [verdict], warnings)
+    return Compared(picture, is_kept, [verdict], warnings)
+
+
+def plain_within(mask: Array, picture: Array, frames: Frames, progress: Progress | None) -> tuple[Array, Array]:
+    """The picture with the plain mean blended in, and where it is still itself. The mask may be of any size."""
+    share = resize(np.minimum(2 * blur(mask.astype(np.float32), 2), 1), size_of(picture))
+    plain = resize_channels(plain_mean(frames, progress).picture, size_of(picture))
+    return picture + per_channel(share, picture) * (plain - picture), share < 0.5
 
 
 def resize_channels(picture: Array, size: tuple[int, int]) -> Array:

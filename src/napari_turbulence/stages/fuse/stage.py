@@ -23,7 +23,8 @@ from ...stacks.optics import optics_in
 from .check import checked
 from .evidence import Evidence, tiles_of
 from .lucky import stack_frames
-from .plain import no_worse_than_plain, plain_mean, resize_channels
+from .overexposure import OVEREXPOSED, overexposed_stars
+from .plain import no_worse_than_plain, plain_mean, plain_within, resize_channels
 
 # Twinkling of a tenth averages to half a percent over this many frames.
 _PHOTOMETRY_FRAMES = 400
@@ -74,13 +75,18 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
     if chosen.fusion != "mean" or stack.motion:
         picture, is_kept, compared, fallen = no_worse_than_plain(picture, stack, progress)
         is_fused, verdicts, warnings = is_fused & is_kept, verdicts + compared, warnings + fallen
+    burnt = overexposed_stars(picture, stack) if stack.prepared else np.zeros_like(unseen)
+    if burnt.any():
+        picture, is_kept = plain_within(burnt, picture, stack, progress)
+        is_fused, warnings = is_fused & is_kept, [*warnings, OVEREXPOSED]
     weights = channel_weights(picture, noise) if layout.axes == "CYX" and picture.ndim == 3 else None
     tiling, tiles = tiles_of(picture, is_fused, weights, stack, progress)
+    tiles = [] if burnt.any() else tiles
     picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
     if unseen.any():
         picture = _with_unseen_filled(picture, unseen, stack, progress)
     shows_scene, pixel = stack.findings.shares_scene, len(picture) / stack.frame_size[0]
-    evidence = Evidence(noise, tiling, tiles, shows_scene, ~unseen, optics_in(stack.info), pixel, weights)
+    evidence = Evidence(noise, tiling, tiles, shows_scene, ~(unseen | burnt), optics_in(stack.info), pixel, weights)
     return Fused(
         layout.present(picture).copy(),
         sparse,
