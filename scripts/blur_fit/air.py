@@ -32,9 +32,10 @@ def _screen(number: int) -> Array:
     return np.lib.stride_tricks.sliding_window_view(np.pad(screen, (0, PUPIL), "wrap"), (PUPIL, PUPIL))
 
 
-def through_telescope(side: int, count: int, sampling: float, rng: Generator) -> Exposures:
-    """`sampling` is in pixels per wavelength / D."""
+def through_telescope(side: int, count: int, sampling: float, rng: Generator, chooses: bool) -> Exposures:
+    """`sampling` is in pixels per wavelength / D. If it `chooses`, these may be the sharpest of more."""
     d_over_r0, share = between(rng, 1.2, 10), float(rng.choice([1, rng.uniform(0.5, 1), rng.uniform(0.3, 1)]))
+    share = share if chooses else 1
     total, (aperture, (y, x)) = round(count / share), pupil()
     r2 = 4 * (y**2 + x**2)
     aperture = aperture & (r2 >= rng.choice([0, rng.uniform(0.15, 0.45)]) ** 2)
@@ -97,7 +98,7 @@ def _on_pixels(transfers: Array, samplings: Array, side: int) -> Array:
     return total.view(np.complex64)[..., 0] / len(samplings)
 
 
-def without_speckles(side: int, count: int, rng: Generator) -> Exposures:
+def without_speckles(side: int, count: int, rng: Generator, chooses: bool) -> Exposures:
     """Water, tissue, a small lens: a smooth blur that changes, on top of one that stays. Either may be absent."""
     frequency = radial_frequency((side, side))
 
@@ -105,6 +106,7 @@ def without_speckles(side: int, count: int, rng: Generator) -> Exposures:
         return np.exp(-((np.float32(2**0.5 * np.pi) * width * frequency) ** np.float32(tail)))
 
     share = float(rng.choice([1, rng.uniform(0.25, 1)]))
+    share = share if chooses else 1
     usual, scatter = (rng.random() < 0.8) * between(rng, 0.4, 2.5), rng.uniform(0.08, 0.35)
     fixed = bell((rng.random() < 0.35) * between(rng, 0.4, 2.5), rng.uniform(1.4, 2))
     widths = rng.permutation(np.sort(usual * np.exp(scatter * rng.standard_normal(round(count / share))))[:count])

@@ -1,7 +1,9 @@
-"""One tile of a capture drawn at random: filmed, recorded, and fused by a quick likeness of the stages."""
+"""One tile of a capture drawn at random: filmed, recorded, and fused by the stages or a quick likeness of them."""
 
 import io
-from typing import NamedTuple
+import warnings
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import av
 import cv2
@@ -12,11 +14,14 @@ from numpy.random import Generator
 from scenes import any_scene, between
 from scipy import fft
 
+from napari_turbulence import InputError, TurbulenceWarning
+from napari_turbulence.base.options import Options
 from napari_turbulence.numerics.blur.evidence import MOST_FRAMES, TILE, FrameTiles, ring_weights
 from napari_turbulence.numerics.camera.mosaic import demosaic, developed_brightness
-from napari_turbulence.numerics.images import Array, band_pass, blur, gradients, luminance, resize
+from napari_turbulence.numerics.images import Array, band_pass, blur, fill_missing, gradients, luminance, resize
 from napari_turbulence.numerics.motion.warping import pull
 from napari_turbulence.numerics.rings import half_of, shifted_onto
+from napari_turbulence.workflows.chain import CHAIN, run_stages
 
 _MARGIN = 16
 _SIDE = TILE + 2 * _MARGIN
@@ -32,22 +37,24 @@ class Capture(NamedTuple):
     truth: Array
     picture: Array
     noise: Array
-    frames: FrameTiles
+    frames: FrameTiles | None
     d_over_r0: float
     cutoff: float
+    #: Where the frames' tiles lie.
+    window: Any = INSIDE
 
 
-def any_capture(seed: int) -> Capture:
+def any_capture(seed: int, by_the_stages: bool) -> Capture:
     rng = np.random.default_rng([seed, 2026])
-    count, is_coarse = min(int(between(rng, 10, 200)), MOST_FRAMES), rng.random() < 0.04
+    count, is_coarse = min(int(between(rng, 10, 200)), MOST_FRAMES * (1 + by_the_stages)), rng.random() < 0.04
     side = _SIDE * (1 + is_coarse)
     count, truth = min(count, 24) if is_coarse else count, any_scene(side, rng)
     if (is_decoy := not seed % _DECOYS) and rng.random() < 0.35:
         truth = blur(truth, between(rng, 0.5, 2.5))
     if is_coarse or rng.random() < (0.15 if is_decoy else 0.72):
-        exposures = through_telescope(side, count, between(rng, 1.7, 3 if is_coarse else 5.5), rng)
+        exposures = through_telescope(side, count, between(rng, 1.7, 3 if is_coarse else 5.5), rng, not by_the_stages)
     else:
-        exposures = without_speckles(side, count, rng)
+        exposures = without_speckles(side, count, rng, not by_the_stages)
     bend, shake = rng.choice([0, between(rng, 0.1, 2)], p=(0.25, 0.75)), rng.choice([0, 0.5], p=(0.08, 0.92))
     fields = _smooth_fields(count, bend, rng) + rng.uniform(-shake, shake, (count, 1, 1, 2)).astype(np.float32)
     pairs = zip(_blurred(truth, exposures, rng), fields * (1 + is_coarse), strict=True)
@@ -58,6 +65,10 @@ def any_capture(seed: int) -> Capture:
     still, trace = frames, 0
     if is_decoy and rng.random() < 0.55:
         frames = with_movers(frames, rng)
+    optics = exposures.d_over_r0, exposures.cutoff * (1 + is_coarse)
+    if by_the_stages:
+        with suppress(InputError):
+            return _by_the_stages(frames, still, truth.astype(np.float32), optics, rng)
 
     left = _smooth_fields(count, bend * between(rng, 0.02, 0.4) + between(rng, 0.01, 0.12), rng)
     fields = left - left.mean(axis=0) - fields
@@ -79,12 +90,24 @@ def any_capture(seed: int) -> Capture:
     noise = (sums[0] / totals[0] - sums[1] / totals[1]) * np.sqrt(totals.prod(axis=0)) / totals.sum(axis=0)
     picture, noise = (blur(part, 0.5) if is_finer else part for part in (picture, noise))
     tiles = FrameTiles(registered[INSIDE], frames[INSIDE], exposures.kept_share)
-    cutoff = exposures.cutoff * (1 + is_coarse)
     # No recording reveals where the whole picture lies.
     truth = shifted_onto(truth.astype(np.float32), picture - trace) + trace
     if count == MOST_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 16))
-    return Capture(truth, picture, noise, tiles, exposures.d_over_r0, cutoff)
+    return Capture(truth, picture, noise, tiles, *optics)
+
+
+def _by_the_stages(frames: Array, still: Array, truth: Array, optics: tuple[float, float], rng: Generator) -> Capture:
+    with warnings.catch_warnings(action="ignore", category=TurbulenceWarning):
+        fused = run_stages(CHAIN[:-1], frames, Options(), {}, None)["fuse"]
+    picture, evidence = fill_missing(fused.low_rank, np.isfinite(fused.low_rank)), fused.evidence
+    # Where something passed, the picture is to be left as it is.
+    passed = blur(np.float32(np.abs(frames - still).max(axis=0) > 0.3 * truth.std()), 2)
+    truth, noise = shifted_onto(truth, picture), evidence._noise
+    truth += passed * (picture - truth)
+    if len(frames) > MOST_FRAMES:
+        picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 8))
+    return Capture(truth, picture, noise, next(iter(evidence._tiles), None), *optics, evidence._tiling.windows[0])
 
 
 def in_rings(picture: Array) -> Array:

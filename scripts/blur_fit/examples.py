@@ -10,15 +10,18 @@ from captures import INSIDE, any_capture, in_rings
 from napari_turbulence.numerics.blur.evidence import ring_evidence
 from napari_turbulence.numerics.images import Array
 
+#: The stages take five times as long as their likeness, so they fuse only the examples from this seed on.
+FIRST_BY_THE_STAGES = 12_000
+
 
 def example(seed: int) -> dict[str, Array]:
     """The evidence, and per ring all that the error of any round filter follows from."""
-    truth, picture, noise, frames, d_over_r0, cutoff = any_capture(seed)
+    truth, picture, noise, frames, d_over_r0, cutoff, window = any_capture(seed, seed >= FIRST_BY_THE_STAGES)
     scale = 1 / (picture[INSIDE].std() + 1e-6)
     wanted, seen, grain = (in_rings(part * scale) for part in (truth, picture, noise))
     pairs = (wanted, wanted), (wanted, seen), (seen, seen), (grain, grain)
     return {
-        "evidence": ring_evidence(picture[INSIDE], noise[INSIDE], frames),
+        "evidence": ring_evidence(picture[window], noise[window], frames),
         "powers": np.array([np.sum(first * second, axis=(1, 2)) for first, second in pairs]),
         "optics": np.array([d_over_r0, cutoff]),
     }

@@ -4,6 +4,7 @@ from recordings import ORANGE, disc, mosaic, noisy, rms, scene, texture, tint, t
 from scipy import ndimage
 
 import napari_turbulence as nt
+from napari_turbulence.simulation.scenes import planet
 
 
 def still(count=8, sigma=0.002):
@@ -70,6 +71,16 @@ def test_a_tiny_shaking_planet_is_held_still(radius, seed, spread):
     centres = np.random.default_rng(seed).integers(-9, 9, (10, 2)) + np.array([90, 500])
     prepared = nt.prepare(noisy([disc(y, x, radius, (500, 700)) for y, x in centres]))
     assert np.ptp(centres - prepared.shifts, axis=0).max() <= spread
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_soft_planet_is_followed_though_its_finest_detail_is_noise(seed):
+    air = {"model": "kolmogorov", "d_over_r0": 6, "sampling": 3, "photons": 200, "seed": seed}
+    frames = nt.simulate(0.8 * planet(128, seed), count=40, **air).frames
+    prepared = nt.prepare(frames)
+    centres = np.array([ndimage.center_of_mass(frame > 0.2) for frame in frames])[prepared.indices]
+    assert not prepared.warnings
+    assert np.std(centres - prepared.shifts, axis=0).max() < 0.7 * np.std(centres, axis=0).max()
 
 
 def test_frames_that_the_planet_has_left_are_dropped():

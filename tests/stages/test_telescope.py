@@ -133,6 +133,18 @@ def test_a_mosaic_is_fused_from_raw_samples_where_motion_covers_the_grid_and_dem
     assert psnr(nt.restore(nt.read(frames, bayer="BGGR")).image[..., 0], inner(wide)) > least
 
 
+@pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
+def test_an_oversampled_mosaic_fuses_to_the_mean_of_its_demosaiced_frames(pattern):
+    places = np.random.default_rng(0).normal(64, 2, (30, 2))
+    light = ndimage.gaussian_filter([disc(y, x, 40, (128, 128)) for y, x in places], (0, 6, 6))
+    frames = noisy(mosaic(light, pattern), 0.06)[:, :-1, :-1] + 1000
+    stable = nt.stabilize_internal(nt.prepare(nt.read(frames, bayer=pattern)).frames).frames
+    assert stable.findings.scale.binning > 2
+    fused = nt.fuse(stable, fusion="mean", align_channels="never").low_rank
+    assert np.isfinite(fused).all()
+    assert rms((fused - np.mean(stable, axis=0, dtype=float))[8:-8, 8:-8]) < 0.004
+
+
 def test_dispersed_colours_are_aligned_but_a_microscopes_channels_only_when_asked():
     grey = ndimage.gaussian_filter(scene(), 0.7)
     planes = noisy([[ndimage.shift(grey, (1.4 * k, -0.8 * k), mode="nearest") for k in (1, 0, -1)]] * 6, 0.003)

@@ -7,6 +7,8 @@ from ..images import Array, fill_missing, gradients, shrink
 
 BAYER_PATTERNS = ("RGGB", "GRBG", "GBRG", "BGGR")
 CMY_PATTERNS = ("CYYM", "YCMY", "YMCY", "MYYC")
+_TENT = np.array([0.5, 1, 0.5], np.float32)
+_CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
 
 
 def shifted_pattern(pattern: str, rows: int, columns: int) -> str:
@@ -16,20 +18,23 @@ def shifted_pattern(pattern: str, rows: int, columns: int) -> str:
 
 def demosaic(mosaic: Array, pattern: str) -> Array:
     """Bilinear RGB. OpenCV's own takes only integers, and calibrated frames are floats."""
-    tent = np.array([0.5, 1, 0.5], np.float32)
     planes = {}
     for colour in set(pattern):
         samples = np.zeros_like(mosaic)
         for at in (at for at, letter in enumerate(pattern) if letter == colour):
             samples[at // 2 :: 2, at % 2 :: 2] = mosaic[at // 2 :: 2, at % 2 :: 2]
-        if pattern.count(colour) == 1:
-            planes[colour] = cv2.sepFilter2D(samples, -1, tent, tent)
-        else:
-            planes[colour] = cv2.filter2D(samples, -1, np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4)
+        planes[colour] = interpolated(samples, pattern.count(colour))
     if pattern in BAYER_PATTERNS:
         return cv2.merge([planes[colour] for colour in "RGB"])
     cyan, magenta, yellow = (planes[colour] for colour in "CMY")
     return cv2.merge([magenta + yellow - cyan, cyan + yellow - magenta, cyan + magenta - yellow]) / 2
+
+
+def interpolated(samples: Array, sites: int) -> Array:
+    """Of a colour that has one or two `sites` in each tile, and is zero at the others."""
+    if sites == 1:
+        return cv2.sepFilter2D(samples, -1, _TENT, _TENT)
+    return cv2.filter2D(samples, -1, _CROSS)
 
 
 def filled_mosaic(mosaic: Array, known: Array) -> Array:

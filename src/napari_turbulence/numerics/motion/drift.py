@@ -27,7 +27,7 @@ from .matching import (
 from .path import settle
 from .warping import pull, translate
 
-_ANCHORS = 7
+_ANCHORS, _TRIED = 7, 16
 _MOST_ROUNDS = 4
 # Pixels of the thumbnail over which agreement is pooled.
 _NEIGHBOURHOOD = 3
@@ -84,6 +84,13 @@ class Tracker:
         """A thumbnail that went into the template is correlated with the half that it is not in."""
         templates = self._templates[[2 if place is None else 1 - place % 2 for place in places_in_template]]
         return correlations(spectrum_of(all_at_once(partial(levelled, cap=self.cap), shown)), templates)
+
+    def decided(self, thumbnails: Array) -> float:
+        """The share of decisive matches among some of the thumbnails that it was made of."""
+        places = spread_out(len(thumbnails), _TRIED).tolist()
+        shown = self.shown(list(thumbnails[places]))
+        matches = map(self.locate, shown, self.surfaces(shown, places))
+        return float(np.mean([match.is_decisive for match in matches]))
 
     def locate(self, shown: Array, surface: Array) -> Peaks:
         peaks = peaks_of(surface)

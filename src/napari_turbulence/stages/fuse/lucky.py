@@ -7,6 +7,7 @@ import numpy as np
 
 from ...base.options import Options
 from ...base.parallel import Progress, each
+from ...numerics.camera.mosaic import BAYER_PATTERNS
 from ...numerics.fusion.selection import frame_worth
 from ...numerics.images import (
     TINY,
@@ -27,6 +28,7 @@ from ...stacks.findings import DetailScale
 from ...stacks.frames import Frames, Sample
 from ...stacks.means import mean_of
 from .finer import FinerGrid
+from .sums import MosaicSums, Moved, PictureSums
 
 _SQUARE = np.ones((3, 3), np.uint8)
 # Weights: any frame with data counts for far more than one without.
@@ -109,38 +111,34 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
     """The weighted mean of the frames; unless ``fusion="lucky"``, the plain one."""
     source, findings, scale = frames.source, frames.findings, frames.findings.scale
     weigher = _Weigher(frames, scale, options, progress) if options.fusion == "lucky" else None
-    # Summing differences keeps float32 precise on a large pedestal.
     base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
     worth = frame_worth(frames.ratings.noise, scale.noise_ratio).astype(np.float32)
     finer = FinerGrid.wanted_for(frames, options, base)
+    is_coarse_mosaic = source.mosaic in BAYER_PATTERNS and not finer
+    sums = (MosaicSums if is_coarse_mosaic else PictureSums)(frames, base)
 
-    def weighed(index: int) -> tuple[Array, Array, tuple[Array, Array] | None]:
+    def weighed(index: int) -> tuple[Moved, Array, tuple[Array, Array] | None]:
         raw, missing = frames.read(index)
-        picture, valid = frames.moved(index, source.developed(raw), missing)
+        frame, plane, valid = sums.moved(index, raw, missing)
         if weigher:
-            plane = source.motion_plane(picture)
             small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
             weights, valid = resize(weigher.weights(small) * worth[index], source.size), weigher.usable(plane, valid)
         else:
             weights = np.ones(source.size, np.float32)
         np.copyto(weights, _NO_DATA, where=~valid)
-        share = picture - base
-        share *= per_channel(weights, share)
-        return share, weights, finer.drops(index, raw, weights) if finer else None
+        return frame, weights, finer.drops(index, raw, weights) if finer else None
 
-    sums, totals = np.zeros((2, *base.shape), np.float32), np.zeros((2, *source.size), np.float32)
-    squares = np.zeros(source.size, np.float32)
-    for index, (share, weights, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
+    totals, squares = np.zeros((2, *source.size), np.float32), np.zeros(source.size, np.float32)
+    for index, (frame, weights, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
         half = half_of(index, len(frames))
-        sums[half] += share
+        sums.add(half, frame, weights)
         totals[half] += weights
         cv2.accumulateSquare(weights, squares)
         if finer and drops:
             finer.add(half, *drops)
     total = totals.sum(axis=0)
     coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
-    picture = base + sums.sum(axis=0) / per_channel(total, base)
-    halves = [base + part / per_channel(weight, part) for part, weight in zip(sums, totals, strict=True)]
+    picture, halves = sums.mean(slice(2), total), [sums.mean(slice(at, at + 1), totals[at]) for at in (0, 1)]
     balance = np.sqrt(totals[0] * totals[1]) / total
     if finer:
         picture, halves = finer.finish(picture, halves, totals)

@@ -67,15 +67,20 @@ def reference_of(
         raise InputError("the frames are blank or unreadable")
     copies, fine = np.array([copy for _, copy, _ in found]), [picture for _, _, picture in found]
     used = np.array([number for number, _, _ in found])
-    drift, tracked = _drift_of(copies, source.size, findings, moving and source.drift is None)
+    drift, sizes = _drift_of(copies, source.size, findings, moving and source.drift is None)
     if source.drift is not None:
         drift = Drift(source.drift[used, :2], source.drift[used, 2], 1.0)
     steady = _steadied(copies, drift.shifts, source.size)
     lines = find_interference(steady)
     findings = replace(findings, interference=lines, has_sparse_activity=lines is None and has_sparse_activity(steady))
-    thumbnails = _thumbnails(copies, lines, tracked)
-    clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
-    in_cells = drift._replace(shifts=drift.shifts / pixels_per_cell(tracked, source.size))
+    for tracked in sizes:
+        thumbnails = _thumbnails(copies, lines, tracked)
+        clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
+        in_cells = drift._replace(shifts=drift.shifts / pixels_per_cell(tracked, source.size))
+        is_alike = has_look_alikes(_thumbnails(steady, lines, tracked))
+        tracker = Tracker(thumbnails, in_cells, clear.astype(np.float32), is_alike)
+        if tracked == sizes[-1] or tracker.decided(thumbnails) >= _DECIDED * drift.decided:
+            break
 
     def mean(pictures: list[Array | None]) -> Array | None:
         placed = drift.confidence > 0 if np.mean(drift.confidence > 0) >= 0.5 else np.ones(len(copies), bool)
@@ -88,15 +93,8 @@ def reference_of(
 
     thumbnail, typical = mean(list(thumbnails)), mean(fine)
     assert thumbnail is not None
-    return Reference(
-        used,
-        copies,
-        drift,
-        findings,
-        Tracker(thumbnails, in_cells, clear.astype(np.float32), has_look_alikes(_thumbnails(steady, lines, tracked))),
-        resize(thumbnail, findings.scale.size) if typical is None else typical,
-        thumbnail,
-    )
+    typical = resize(thumbnail, findings.scale.size) if typical is None else typical
+    return Reference(used, copies, drift, findings, tracker, typical, thumbnail)
 
 
 def _aligned(picture: Array, shift: Array, frame_size: Size, hidden: Array | None = None) -> Sample:
@@ -114,8 +112,8 @@ def _thumbnails(copies: Array, lines: Array | None, size: Size) -> Array:
     return np.array([resize(copy if lines is None else without_interference(copy, lines), size) for copy in copies])
 
 
-def _drift_of(copies: Array, frame_size: Size, findings: Findings, moving: bool) -> tuple[Drift, Size]:
-    """The drift, and the size of thumbnail to follow it on."""
+def _drift_of(copies: Array, frame_size: Size, findings: Findings, moving: bool) -> tuple[Drift, list[Size]]:
+    """The drift, and the sizes of thumbnail to follow it on: the most exact first, and the surest last."""
     factor = max(
         2 ** np.ceil(np.log2(max(frame_size) / _TRACKING_SIDE)),
         min(findings.scale.binning, max(frame_size) // (3 * _LEAST_SIDE)),
@@ -126,16 +124,16 @@ def _drift_of(copies: Array, frame_size: Size, findings: Findings, moving: bool)
         factor /= 2
     tracked = min(shrunk_size(frame_size, factor), size_of(copies[0]))
     if not moving or len(copies) < 2:
-        return Drift(np.zeros((len(copies), 2)), np.ones(len(copies)), 0.0), tracked
+        return Drift(np.zeros((len(copies), 2)), np.ones(len(copies)), 0.0), [tracked]
     # A regular scene that shakes looks like interference too, but leaves nothing to follow when that is removed.
     if (lines := find_interference(copies)) is not None:
-        drift, size = _searched(copies, lines, tracked, frame_size)
+        drift, sizes = _searched(copies, lines, tracked, frame_size)
         if drift.decided >= 0.5:
-            return drift, size
+            return drift, sizes
     return _searched(copies, None, tracked, frame_size)
 
 
-def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Size) -> tuple[Drift, Size]:
+def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Size) -> tuple[Drift, list[Size]]:
     """Small thumbnails are quick, larger ones show fine scenes, and still smaller ones faint scenes."""
     halved, quartered = shrunk_size(tracked, 2), shrunk_size(tracked, 4)
     sizes = [halved, tracked, quartered] if max(tracked) > _SEARCH_SIDE else [tracked, halved]
@@ -151,6 +149,6 @@ def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Siz
             or drift.decided >= _DECIDED
             or (drift.area >= _AMPLE and np.mean(drift.confidence > 0) >= _DECIDED)
         ):
-            return tried[size], tracked if size == sizes[0] else size
+            return tried[size], [tracked, size] if size == sizes[0] else [size]
     best = max(tried, key=lambda size: tried[size].decided + 0.25 * (size == tracked))
-    return tried[best], best
+    return tried[best], [best]
