@@ -97,6 +97,22 @@ def any_capture(seed: int, by_the_stages: bool) -> Capture:
     return Capture(truth, picture, noise, tiles, *optics)
 
 
+def still_capture(seed: int) -> Capture:
+    """Nothing blurs or bends the scene, so there is nothing to remove."""
+    rng = np.random.default_rng([seed, 2027])
+    count, truth = int(between(rng, 6, 40)), any_scene(_SIDE, rng)
+    steps = np.rint(rng.normal(0, rng.choice([0, 0, 1.5]), (count, 2))).astype(int)
+    light = np.array([np.roll(truth, step, (0, 1)) for step in steps])
+    frames, _, truth = _recorded(light, truth, "raw", rng)
+    if not steps.any():
+        # Down to copies of one picture.
+        frames = truth + (frames - truth) * np.float32(rng.choice([0, 0.1, 1, 1]))
+    still, frames = frames, with_movers(frames, rng) if rng.random() < 0.3 else frames
+    with suppress(InputError):
+        return _by_the_stages(frames, still, truth.astype(np.float32), (np.nan, np.nan), rng)
+    return any_capture(seed, True)
+
+
 def _by_the_stages(frames: Array, still: Array, truth: Array, optics: tuple[float, float], rng: Generator) -> Capture:
     with warnings.catch_warnings(action="ignore", category=TurbulenceWarning):
         fused = run_stages(CHAIN[:-1], frames, Options(), {}, None)["fuse"]

@@ -10,17 +10,21 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from examples import FIRST_BY_THE_STAGES
 from torch.nn import functional
 
 from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optics
 from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
 
-_FILES, _PER_FILE, _HELD_OUT = 48, 250, 500
-_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 64, 8000, 4e-3, 0.2
+_FILES, _PER_FILE, _HELD_OUT = 68, 250, 250
+_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 64, 10_000, 4e-3, 0.2
 # The shares of examples that are shown without frames, with their optics stated, and of those, stated wrongly.
 _BARE, _STATED, _MISSTATED = 0.1, 0.2, 0.2
-# Making a picture worse counts this many times more than failing to improve it.
-_HARM = 1.0
+# The share of a batch that the stages themselves fused, at first and at last. Their likeness flatters the blur.
+_STAGED = (0.25, 0.7)
+# Without a telescope the evidence is weak, and making a picture worse counts this many times more than failing to
+# improve it.
+_HARM = 3.0
 # Nobody sees an error 40 dB below the picture's own variance.
 _UNSEEN = 1e-4
 # Each figure is jittered by this share of its spread, so that none is relied on finely.
@@ -64,7 +68,7 @@ def loss_of(log_transfer: torch.Tensor, optics: torch.Tensor, batch: dict[str, t
     errors, log_spreads = optics[:, :2] - batch["optics"].nan_to_num(1).log(), optics[:, 2:4].clamp(min=-4)
     surprise = ((errors.abs() / log_spreads.exp() + log_spreads).sum(1) * is_telescope).mean()
     surprise += functional.binary_cross_entropy_with_logits(optics[:, 4], is_telescope.float())
-    return (behind + _HARM * harm.clamp(min=0) + 2 * misfit).mean() + 0.25 * surprise
+    return (behind + _HARM * harm.clamp(min=0) * ~is_telescope + 2 * misfit).mean() + 0.25 * surprise
 
 
 def shown(batch: dict[str, torch.Tensor], rng: np.random.Generator) -> torch.Tensor:
@@ -88,12 +92,13 @@ def first_weights(evidence: torch.Tensor) -> dict[str, torch.Tensor]:
 
 def fitted(examples: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
     torch.manual_seed(0)
-    rng, count = np.random.default_rng(0), len(examples["optics"])
+    rng, count, staged = np.random.default_rng(0), len(examples["optics"]), FIRST_BY_THE_STAGES + _HELD_OUT
     weights = first_weights(shown(examples, rng))
     optimizer = torch.optim.AdamW([w for w in weights.values() if w.requires_grad], _RATE, weight_decay=_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _RATE, _STEPS, pct_start=0.1)
     for step in range(1, _STEPS + 1):
-        chosen = rng.integers(_HELD_OUT, count, _BATCH)
+        is_staged = rng.random(_BATCH) < np.interp(step / _STEPS, (0, 1), _STAGED)
+        chosen = rng.integers(is_staged * staged, np.where(is_staged, count, FIRST_BY_THE_STAGES))
         evidence = shown(batch := {name: part[chosen] for name, part in examples.items()}, rng)
         evidence += _JITTER * weights["spread"] * torch.randn(evidence.shape)
         optimizer.zero_grad()
@@ -102,7 +107,7 @@ def fitted(examples: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
         optimizer.step()
         schedule.step()
         if not step % (_STEPS // 5):
-            report(weights, {name: part[:_HELD_OUT] for name, part in examples.items()})
+            report(weights, {name: part[FIRST_BY_THE_STAGES:staged] for name, part in examples.items()})
     return {name: weight.detach().numpy().astype(np.float16) for name, weight in weights.items()}
 
 

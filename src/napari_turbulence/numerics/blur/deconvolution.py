@@ -22,7 +22,7 @@ _LEAST_NOISE = 5e-4
 _STEPS = 8
 # The share of its power below which a frequency cannot have come through.
 _BLOCKED = 0.003
-# Photon noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
+# Noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
 _LOUDEST = 4.0
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
@@ -51,7 +51,7 @@ def deconvolve(
     transfer, smoothness = transfer_on(size), difference_power(size)
     crop, inside = picture[:, *window], np.s_[: picture.shape[1], : picture.shape[2]]
     structured = _structured(crop.mean(axis=0))
-    noise = _without_movers(noise, structured)
+    noise = _without_movers(noise, crop.mean(axis=0), structured)
     slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
     precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
     data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
@@ -75,10 +75,13 @@ def _structured(crop: Array) -> Array:
     return activity >= 0.25 * activity.mean()
 
 
-def _without_movers(noise: Array, structured: Array) -> Array:
+def _without_movers(noise: Array, picture: Array, structured: Array) -> Array:
     """Where something moved, two halves of the frames differ by far more than noise, and would blur all the rest."""
     local = np.sqrt(blur((noise**2).mean(axis=0), 2)) + TINY
-    return noise * np.minimum(_LOUDEST * np.percentile(local[structured], 35) / local, 1).astype(np.float32) ** 2
+    # Photon noise grows with the light, and black sky beside a limb has none.
+    growth = np.sqrt(np.maximum(blur(picture, 2), _LEVEL))
+    usual = np.maximum(np.percentile(local[structured], 35), growth * np.percentile((local / growth)[structured], 35))
+    return noise * np.minimum(_LOUDEST * usual / local, 1).astype(np.float32) ** 2
 
 
 def _noise_power(

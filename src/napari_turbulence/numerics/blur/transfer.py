@@ -18,6 +18,8 @@ _LEAST_SIDE = 24
 _FINEST = 0.45
 # D/r0 and the cut-off are reported if speckles are this likely, and their expected errors no larger than these.
 _SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.14, 0.08
+# The fit hedges for a linear filter. Total variation rings less, so a blur that speckles vouch for can be taken fuller.
+_BOLDER = 0.1
 _TABLE_STEPS = 4096
 
 Window = tuple[slice, slice]
@@ -115,6 +117,7 @@ def estimate_transfer(
         for at, window in enumerate(tiling.windows)
     ]
     logarithm, optics = (tiling.weights @ part for part in forward(stored_weights(), np.array(evidence)))
+    logarithm = logarithm * (1 + _BOLDER * _trust(optics) ** 4)
     frequency = RINGS
     if binning > 1:
         frequency, logarithm = RINGS[RINGS < _FINEST], logarithm[RINGS < _FINEST]
@@ -128,9 +131,14 @@ def estimate_transfer(
     )
 
 
+def _trust(optics: Array) -> float:
+    """How likely it is that the frames have speckles."""
+    return float(1 + np.tanh(optics[4] / 2)) / 2
+
+
 def _seeing(optics: Array, binning: float) -> dict[str, float]:
-    d_over_r0, cutoff, seeing_error, cutoff_error, odds = np.exp(np.minimum(optics, 20)).tolist()
-    if (trust := odds / (1 + odds)) < _SURE or seeing_error > _KNOWN_SEEING:
+    d_over_r0, cutoff, seeing_error, cutoff_error = np.exp(np.minimum(optics[:4], 20)).tolist()
+    if (trust := _trust(optics)) < _SURE or seeing_error > _KNOWN_SEEING:
         return {}
     return {"d_over_r0": d_over_r0, "trust": trust} | (
         {"cutoff": cutoff / binning} if cutoff_error < _KNOWN_CUTOFF else {}

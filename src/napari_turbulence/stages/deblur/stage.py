@@ -13,7 +13,7 @@ from ...base.options import Options, changes, resolve, values_for
 from ...base.parallel import Progress
 from ...numerics.blur import shan
 from ...numerics.blur.deconvolution import deconvolve
-from ...numerics.blur.ringing import share_without_ringing
+from ...numerics.blur.ringing import share_without_ringing, without_bright_lines
 from ...numerics.blur.transfer import Transfer, estimate_transfer, grey_of, tiling_of
 from ...numerics.finishing import balanced, sharpened
 from ...numerics.images import (
@@ -187,8 +187,10 @@ def _sharpening(
         sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
         if isinstance(blur, Transfer):
             kernel, seeing = blur.kernel(), blur.seeing
-            share = share_without_ringing(grey[window], sharp[:, *window].mean(axis=0), _half_light_width(kernel))
+            width = _half_light_width(kernel)
+            share = share_without_ringing(grey[window], sharp[:, *window].mean(axis=0), width)
             sharp = planes + np.float32(share) * (sharp - planes)
+            sharp = np.concatenate([without_bright_lines(planes[g], sharp[g], noise[g], width) for g in groups])
             seeing = {**seeing, "removed": share} if share < _NEARLY_ALL else seeing
     assert kernel is not None
     change = _with_light_kept(sharp, planes, is_given) - planes
