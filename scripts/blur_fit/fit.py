@@ -17,13 +17,15 @@ from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optic
 from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
 
 _FILES, _PER_FILE, _HELD_OUT = 68, 250, 250
-_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 64, 10_000, 4e-3, 0.2
+_WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 80, 12_000, 4e-3, 0.2
+# Fits from different starts err differently, and their mean errs less.
+_FITS = 3
 # The shares of examples that are shown without frames, with their optics stated, and of those, stated wrongly.
-_BARE, _STATED, _MISSTATED = 0.1, 0.2, 0.2
+_BARE, _STATED, _MISSTATED = 0.2, 0.2, 0.2
 # The share of a batch that the stages themselves fused, at first and at last. Their likeness flatters the blur.
 _STAGED = (0.25, 0.7)
-# Without a telescope the evidence is weak, and making a picture worse counts this many times more than failing to
-# improve it.
+# Without a telescope the evidence is weak, and making a recording worse counts this many times more than failing to
+# improve it. A bare picture was brought to Deblur because it looks blurred.
 _HARM = 3.0
 # Nobody sees an error 40 dB below the picture's own variance.
 _UNSEEN = 1e-4
@@ -58,7 +60,9 @@ def decibels_lost(log_transfer: torch.Tensor, powers: torch.Tensor) -> tuple[tor
     return got - best, got - untouched
 
 
-def loss_of(log_transfer: torch.Tensor, optics: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+def loss_of(
+    log_transfer: torch.Tensor, optics: torch.Tensor, batch: dict[str, torch.Tensor], is_bare: torch.Tensor
+) -> torch.Tensor:
     behind, harm = decibels_lost(log_transfer, batch["powers"])
     wanted, shared, seen, _ = (batch["powers"] + 1e-9).unbind(1)
     # Users see the kernel, so it should be true also where the error hardly depends on it.
@@ -68,7 +72,7 @@ def loss_of(log_transfer: torch.Tensor, optics: torch.Tensor, batch: dict[str, t
     errors, log_spreads = optics[:, :2] - batch["optics"].nan_to_num(1).log(), optics[:, 2:4].clamp(min=-4)
     surprise = ((errors.abs() / log_spreads.exp() + log_spreads).sum(1) * is_telescope).mean()
     surprise += functional.binary_cross_entropy_with_logits(optics[:, 4], is_telescope.float())
-    return (behind + _HARM * harm.clamp(min=0) * ~is_telescope + 2 * misfit).mean() + 0.25 * surprise
+    return (behind + _HARM * harm.clamp(min=0) * ~(is_telescope | is_bare) + 2 * misfit).mean() + 0.25 * surprise
 
 
 def shown(batch: dict[str, torch.Tensor], rng: np.random.Generator) -> torch.Tensor:
@@ -90,9 +94,9 @@ def first_weights(evidence: torch.Tensor) -> dict[str, torch.Tensor]:
     return {name: weight.requires_grad_() for name, weight in weights.items()} | scales
 
 
-def fitted(examples: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
-    torch.manual_seed(0)
-    rng, count, staged = np.random.default_rng(0), len(examples["optics"]), FIRST_BY_THE_STAGES + _HELD_OUT
+def fitted(examples: dict[str, torch.Tensor], seed: int) -> dict[str, np.ndarray]:
+    torch.manual_seed(seed)
+    rng, count, staged = np.random.default_rng(seed), len(examples["optics"]), FIRST_BY_THE_STAGES + _HELD_OUT
     weights = first_weights(shown(examples, rng))
     optimizer = torch.optim.AdamW([w for w in weights.values() if w.requires_grad], _RATE, weight_decay=_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, _RATE, _STEPS, pct_start=0.1)
@@ -100,9 +104,10 @@ def fitted(examples: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
         is_staged = rng.random(_BATCH) < np.interp(step / _STEPS, (0, 1), _STAGED)
         chosen = rng.integers(is_staged * staged, np.where(is_staged, count, FIRST_BY_THE_STAGES))
         evidence = shown(batch := {name: part[chosen] for name, part in examples.items()}, rng)
+        is_bare = ~evidence[:, 0, -2 - FRAME_FIGURES : -2].any(dim=1)
         evidence += _JITTER * weights["spread"] * torch.randn(evidence.shape)
         optimizer.zero_grad()
-        loss_of(*forward(weights, evidence, torch), batch).backward()
+        loss_of(*forward(weights, evidence, torch), batch, is_bare).backward()
         torch.nn.utils.clip_grad_norm_(list(weights.values()), 2)
         optimizer.step()
         schedule.step()
@@ -120,4 +125,6 @@ def report(weights: dict[str, torch.Tensor], held_out: dict[str, torch.Tensor]) 
 
 
 if __name__ == "__main__":
-    np.savez_compressed(WEIGHTS_FILE, **fitted(simulated(Path(sys.argv[1]))))
+    made = simulated(Path(sys.argv[1]))
+    fits = [fitted(made, seed) for seed in range(_FITS)]
+    np.savez_compressed(WEIGHTS_FILE, **{name: np.array([fit[name] for fit in fits]) for name in fits[0]})

@@ -17,9 +17,16 @@ BLOCKS = 4
 
 
 @cache
-def stored_weights() -> dict[str, Array]:
+def _stored_fits() -> list[dict[str, Array]]:
     with np.load(WEIGHTS_FILE) as file:
-        return {name: file[name].astype(np.float32) for name in file}
+        stacked = {name: file[name].astype(np.float32) for name in file}
+    return [{name: part[at] for name, part in stacked.items()} for at in range(len(stacked["in"]))]
+
+
+def estimated(evidence: Array) -> tuple[Array, Array]:
+    """As `forward`: the mean of the stored fits."""
+    transfers, optics = zip(*(forward(weights, evidence) for weights in _stored_fits()), strict=True)
+    return np.mean(transfers, axis=0), np.mean(optics, axis=0)
 
 
 def forward(weights: Mapping[str, Any], evidence: Any, xp: Any = np) -> tuple[Any, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..images import TINY, Array, Size, blur, busiest_window, luminance, resize, shrunk_size, size_of
 from ..spectra import radial_frequency, taper
 from .evidence import RINGS, TILE, FrameTiles, ring_evidence, stated_optics
-from .network import forward, stored_weights
+from .network import estimated
 
 # Tiles are taken from the busiest square of this side, and those with the most detail are used.
 _REGION, _MOST_TILES = 320, 5
@@ -116,7 +116,7 @@ def estimate_transfer(
         np.hstack([ring_evidence(copy[window], grain[window], frames[at] if frames else None), stated])
         for at, window in enumerate(tiling.windows)
     ]
-    logarithm, optics = (tiling.weights @ part for part in forward(stored_weights(), np.array(evidence)))
+    logarithm, optics = (tiling.weights @ part for part in estimated(np.array(evidence)))
     logarithm = logarithm * (1 + _BOLDER * _trust(optics) ** 4)
     frequency = RINGS
     if binning > 1:
