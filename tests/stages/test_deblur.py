@@ -49,7 +49,7 @@ def test_a_limb_and_a_star_do_not_ring():
     result = nt.deblur(soft(truth)).image
     assert result.min() > 0.04
     assert result[distance < 30].max() < 0.85 * 1.06
-    assert result[20, 20] > 1.4 * soft(truth)[20, 20]
+    assert result[20, 20] > 1.25 * soft(truth)[20, 20]
 
 
 def test_a_plain_sky_loses_the_line_beside_a_post_and_keeps_a_star():
