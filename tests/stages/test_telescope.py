@@ -133,6 +133,15 @@ def test_a_mosaic_is_fused_from_raw_samples_where_motion_covers_the_grid_and_dem
     assert psnr(nt.restore(nt.read(frames, bayer="BGGR")).image[..., 0], inner(wide)) > least
 
 
+def test_raw_samples_that_add_only_noise_are_not_preferred_to_demosaiced_ones():
+    wide = ndimage.gaussian_filter(ground(2), 1.5)
+    capture = nt.read(noisy(mosaic(filmed(wide, path(30, 2, shake=2)), "BGGR"), 0.02), bayer="BGGR")
+    stable = nt.stabilize_internal(nt.prepare(capture).frames).frames
+    fused = nt.fuse(stable, fusion="mean", align_channels="never").low_rank
+    assert stable.findings.scale.binning == 2
+    assert psnr(fused[..., 0], inner(wide)) > psnr(np.mean(stable, axis=0)[..., 0], inner(wide)) - 0.3
+
+
 @pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
 def test_an_oversampled_mosaic_fuses_to_the_mean_of_its_demosaiced_frames(pattern):
     places = np.random.default_rng(0).normal(64, 2, (30, 2))

@@ -24,7 +24,7 @@ def channel_offsets(picture: Array, binning: int, is_spectrum: bool) -> tuple[Ar
 
     `binning` is the scale of the finest real detail. If the channels are a spectrum's, a prism keeps them in order.
     """
-    middle, binning = (picture.shape[2] - 1) // 2, max(binning // 4, 1)
+    middle, binning = (picture.shape[2] - 1) // 2, max(binning // 2, 1)
     window = busiest_window(np.ascontiguousarray(picture[..., middle]), 512 * binning)
     planes = [shrink(np.ascontiguousarray(plane), binning) for plane in np.moveaxis(picture[window], -1, 0)]
     planes = [(plane - plane.mean()) / (plane.std() + np.float32(TINY)) for plane in planes]
@@ -76,9 +76,9 @@ def _refined(plane: Array, reference: Array, offset: Array, width: float) -> Arr
 
 
 def _removed(plane: Array, reference: Array, offset: Array) -> float:
-    """The share of the misfit that `offset` removes, over detail of all widths. Fine detail counts most."""
+    """The share of the misfit that `offset` removes, over detail of all widths."""
     misfits = np.full(2, TINY)
-    for width in _WIDTHS[:2]:
+    for width in _WIDTHS:
         wanted, own = _detail(reference, width), _detail(plane, width)
         for at, moved in enumerate((own, shifted(own, offset))):
             misfits[at] += np.mean((moved - _fitted(moved, wanted, width) * wanted)[_inner(offset)] ** 2)

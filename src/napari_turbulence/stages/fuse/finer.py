@@ -7,7 +7,7 @@ from ...base.memory import require_memory
 from ...base.options import Options
 from ...numerics.camera.mosaic import BAYER_PATTERNS
 from ...numerics.fusion.drizzle import DROP, drizzled, drops, places
-from ...numerics.images import Array, Size, blur, per_channel, resize, shrunk_size
+from ...numerics.images import TINY, Array, Size, blur, per_channel, resize, shrunk_size, size_of
 from ...numerics.spectra import enlarged_by_cosines
 from ...stacks.frames import Frames
 
@@ -55,7 +55,13 @@ class FinerGrid:
             rest = drizzled(sums, weights, self._enlarged(interpolated - smooth), resize(total, self._size), count)
             return rest + (smooth if self._pattern else enlarged_by_cosines(np.asarray(smooth), self._size))
 
-        return mixed(picture, slice(2)), [mixed(half, slice(at, at + 1)) for at, half in enumerate(halves)]
+        fine, fine_halves = mixed(picture, slice(2)), [mixed(half, slice(at, at + 1)) for at, half in enumerate(halves)]
+        if size_of(fine) != size_of(picture):
+            return fine, fine_halves
+        # Raw samples are noisier than demosaiced ones, so they count as far as both halves agree on what they add.
+        first, second = (own - half for own, half in zip(fine_halves, halves, strict=True))
+        share = np.float32(np.clip(4 * np.vdot(first, second) / (np.sum((first + second) ** 2) + TINY**2), 0, 1))
+        return picture + share * (fine - picture), [halves[0] + share * first, halves[1] + share * second]
 
     def _smooth(self, samples: Array, sigma: float = _SMOOTH) -> Array | np.float32:
         """The part that is left to interpolation. A mosaic's fine colours would hide in it."""
