@@ -83,6 +83,17 @@ def test_a_soft_planet_is_followed_though_its_finest_detail_is_noise(seed):
     assert np.std(centres - prepared.shifts, axis=0).max() < 0.7 * np.std(centres, axis=0).max()
 
 
+@pytest.mark.parametrize("seed", [0, 2])
+def test_what_streams_past_a_planet_is_not_followed_from_frame_to_frame(seed):
+    path = np.cumsum(np.random.default_rng(seed).normal(0, 0.6, (40, 2)), axis=0) + np.linspace(-4, 4, 40)[:, None]
+    still = ndimage.gaussian_filter(disc(64, 64, 30, (128, 128)), 2)
+    strip = np.pad(3 * (texture(24, 328, seed, 1.5) - 0.3), ((70, 34), (0, 0)))
+    views = [still + strip[:, 2 * at : 2 * at + 128] for at in range(40)]
+    frames = [ndimage.shift(view, step, order=1, mode="nearest") for view, step in zip(views, path, strict=True)]
+    prepared = nt.prepare(noisy(frames, 0.002, seed))
+    assert np.ptp(prepared.shifts - path[prepared.indices], axis=0).max() < 2
+
+
 def test_frames_that_the_planet_has_left_are_dropped():
     prepared = nt.prepare(noisy([disc(36, 30 + 3 * t) for t in range(36)]))
     assert set(range(16)) <= set(prepared.indices) <= set(range(27))

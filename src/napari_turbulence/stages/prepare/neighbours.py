@@ -15,6 +15,8 @@ _PROBES = 6
 _ALIKE = 0.4
 # The share of a picture that may agree with an unrelated one.
 _CHANCE = 0.12
+# The survey chose its shifts to make frames agree, so they have to agree on more.
+_HOLDS = 0.33
 
 
 def drift_by_neighbours(
@@ -31,16 +33,24 @@ def drift_by_neighbours(
             return np.zeros(size, np.float32)
         return structure(reference.findings.normalized(source.motion_plane(found[1])))
 
-    def share_alike(first: Array, second: Array) -> float:
-        if not (match := peaks_between(spectrum_of(second), spectrum_of(first))).is_likely:
-            return 0
-        moved, inside = translate(second, np.rint(match.shifts[0]))
+    def share_at(first: Array, second: Array, shift: Array) -> float:
+        moved, inside = translate(second, np.rint(shift))
         return float(np.mean((2 * blur(first * moved, 3) > _ALIKE * blur(first**2 + moved**2, 3)) & inside))
+
+    def share_alike(first: Array, second: Array) -> float:
+        match = peaks_between(spectrum_of(second), spectrum_of(first))
+        return share_at(first, second, match.shifts[0]) if match.is_likely else 0
+
+    def shares_far_apart(at: int) -> tuple[float, float]:
+        """At their best match, which may be that of something streaming past, and where the survey put them."""
+        first, second = map(structure, reference.copies[[at, at + half]])
+        surveyed = (reference.drift.shifts[at + half] - reference.drift.shifts[at]) / pixels_per_cell(size, source.size)
+        return share_alike(first, second), share_at(first, second, surveyed)
 
     if half < _PROBES or reference.findings.has_sparse_activity or reference.tracker.area_at_rest > 2 * _CHANCE:
         return None
-    far = [share_alike(*map(structure, reference.copies[[at, at + half]])) for at in spread_out(half, _PROBES)]
-    if np.median(far) > _CHANCE or (reference.drift.decided > 0.9 and reference.drift.area > 0.5):
+    matched, surveyed = np.median([shares_far_apart(at) for at in spread_out(half, _PROBES)], axis=0)
+    if matched > _CHANCE or surveyed > _HOLDS or (reference.drift.decided > 0.9 and reference.drift.area > 0.5):
         return None
     near = [share_alike(*map(of_frame, numbers[at : at + 2])) for at in spread_out(len(numbers) - 1, _PROBES)]
     if np.median(near) < 0.5:
