@@ -19,7 +19,8 @@ def statuses(inputs, folder, recipe=FAST, **settings):
 
 def assert_each_is_its_own_picture(outcomes):
     for outcome in outcomes:
-        np.testing.assert_array_equal(tifffile.imread(outcome.target), FAST.restore(outcome.source).image)
+        # A worker has fewer BLAS threads, which sum in another order.
+        np.testing.assert_allclose(tifffile.imread(outcome.target), FAST.restore(outcome.source).image, rtol=1e-5)
 
 
 def test_namesakes_do_not_collide(night, tmp_path):
