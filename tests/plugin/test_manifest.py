@@ -24,7 +24,7 @@ def test_each_widget_explains_itself_and_fits_a_laptop(bench, name):
     assert widget.native.sizeHint().width() < 400
     leaves = [control for control in widget.controls if not hasattr(control, "__len__") and hasattr(control, "tooltip")]
     assert [control.label for control in leaves if not control.tooltip] == []
-    for part in widget.native.findChildren((QLabel, QAbstractButton)):
+    for part in (*widget.native.findChildren(QLabel), *widget.native.findChildren(QAbstractButton)):
         if part.isVisible() and part is not widget.status.native:
             assert part.width() >= part.fontMetrics().horizontalAdvance(part.text()), part.text()
             assert part.mapTo(widget.native, part.rect().topRight()).x() <= widget.native.width(), part.text()
