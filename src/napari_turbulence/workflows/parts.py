@@ -113,24 +113,23 @@ def assembled(pictures: Sequence[tuple[int | None, Restored]], planes: Sequence[
         model = [picture for plane, picture in pictures if plane == pictures[0][0]]
         own = [picture for plane, picture in pictures if plane == z] or [_blank(one, planes[z or 0]) for one in model]
         is_series = options.window and own[0]._window
-        own = _completed(own) if is_series and options.edges == "repeat" else own
+        if is_series and options.edges == "repeat":
+            own = [_completed(own, at) for at in range(len(own))]
         per_plane.append(_stacked(own, "T", "stretch", options) if is_series else own[0])
     whole = per_plane[0] if pictures[0][0] is None else _stacked(per_plane, "Z", "plane", options)
     return _cut(whole) if options.edges == "crop" and whole._window else replace(whole, _window=())
 
 
-def _completed(series: list[Restored]) -> list[Restored]:
-    """What a stretch did not see repeats the nearest stretch that did. Its coverage stays zero."""
-    completed = []
-    for at, result in enumerate(series):
-        image = result.image
-        for other in sorted(range(len(series)), key=lambda other: abs(other - at))[1:]:
-            if not (gaps := np.isnan(image)).any():
-                break
-            image = np.where(gaps, series[other].image, image)
-        is_completed = np.isnan(image).sum() < np.isnan(result.image).sum()
-        completed.append(replace(result, image=image, notes=(*result.notes, *[_BORROWED] * bool(is_completed))))
-    return completed
+def _completed(series: list[Restored], at: int) -> Restored:
+    """What this stretch did not see repeats the nearest stretch that did. Its coverage stays zero."""
+    result, image = series[at], series[at].image
+    if not (unseen := np.isnan(image)).any():
+        return result
+    for other in sorted(range(len(series)), key=lambda other: abs(other - at))[1:]:
+        if not (gaps := np.isnan(image)).any():
+            break
+        image = np.where(gaps, series[other].image, image)
+    return result if np.isnan(image[unseen]).all() else replace(result, image=image, notes=(*result.notes, _BORROWED))
 
 
 def _blank(like: Restored, plane: Frames) -> Restored:

@@ -4,8 +4,6 @@ All are cut to one height, so none stands for the star. Aligning, weighing and s
 lumps the reference happens to have into companions.
 """
 
-from dataclasses import replace
-
 import cv2
 import numpy as np
 
@@ -28,7 +26,7 @@ OVEREXPOSED = (
 
 def overexposed_stars(picture: Array, frames: Frames) -> Array:
     """Where they are in the fused picture, with their wings."""
-    pool, findings = replace(frames.pool or frames, motion=None), frames.findings
+    pool, findings = frames.pool or frames, frames.findings
 
     def clipped_pieces(index: int) -> Array:
         """Their middles, as (y, x) in the scene."""
