@@ -3,10 +3,11 @@
 import cv2
 import numpy as np
 import pytest
-from mishaps import COLUMNS, ROWS, drifting, filmed, ground, misplaced, path, photons
-from recordings import mosaic, psnr, rms
+from mishaps import COLUMNS, ROWS, SIZE, drifting, filmed, ground, misplaced, path, photons
+from recordings import disc, mosaic, noisy, psnr, rms
 
 import napari_turbulence as nt
+from napari_turbulence.numerics.camera.bars import find_bars
 
 each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
 
@@ -70,3 +71,19 @@ def test_a_mosaic_that_names_no_pattern_gets_a_hint_until_the_user_has_spoken(pa
     with pytest.warns(nt.TurbulenceWarning, match="Bayer"):
         nt.prepare(frames)
     assert not nt.prepare(nt.read(frames, bayer="none")).warnings
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_black_bars_are_ignored_while_the_drift_is_sought(axis):
+    frames, moves, _ = drifting(0, 24, 0.01)
+    bars = np.abs((ROWS, COLUMNS)[axis] - (SIZE[axis] - 1) / 2) > SIZE[axis] / 2 - 12
+    prepared = nt.prepare(noisy(frames * ~bars, 0.002))
+    assert misplaced(prepared.shifts, moves[prepared.indices]).max() < 1
+    assert not prepared.sensor[bars].any()
+    assert np.mean(prepared.sensor < 0.5) < 1.25 * bars.mean()
+    assert nt.prepare(frames * ~bars, obstacles=False, dust=False).sensor is None
+
+
+def test_dark_sky_and_a_straight_horizon_are_no_bars():
+    for picture in (disc(36, 48, 20), 0.5 * (ROWS > 20), ground(0)):
+        assert not find_bars(noisy(np.float32(picture), 0.003))[0].any()

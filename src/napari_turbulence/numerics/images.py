@@ -141,6 +141,15 @@ def fill_missing(image: Array, known: Array) -> Array:
     return image[known][nearest - 1]
 
 
+def smoothed_over(picture: Array, mask: Array) -> Array:
+    """A grey picture that carries on smoothly from outside the mask, which may be of a smaller copy."""
+    if not mask.any():
+        return picture
+    share = resize(blur(grown(mask, 2).astype(np.float32), 2), size_of(picture))
+    smooth = blur(fill_missing(blur(resize(picture, size_of(mask)), 2), ~mask), 6)
+    return picture + share * (resize(smooth, size_of(picture)) - picture)
+
+
 def known_pixels(image: Array) -> Array:
     finite = np.isfinite(image)
     return finite if image.ndim == 2 else np.asarray(finite.all(axis=2))

@@ -61,6 +61,10 @@ class Findings:
     motion_region: tuple[int, ...] = ()
     #: Set if things pass before the scene.
     envelope: Envelope | None = None
+    #: Where something streams through the aligned frames, on a small copy.
+    streams: Array | None = None
+    #: Whether the frames were turned back, so that drift alone does not align them.
+    is_turned: bool = False
 
     def normalized(self, plane: Array) -> Array:
         """A motion plane on a scale of about 0 to 1, where no constant depends on the input's units."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..numerics.camera.interference import without_interference
-from ..numerics.images import Array, Size, per_channel, resize, resize_mask, size_of
+from ..numerics.images import Array, Size, per_channel, resize, resize_mask, size_of, smoothed_over
 from ..numerics.motion import warping
 from .capture import SHORTEST_SIDE, as_capture, unwrap
 from .fields import Fields
@@ -193,10 +193,12 @@ class Frames(LazyArray):
     def guide(self, index: int, size: Size | None = None) -> Sample:
         """The normalized plane that motion and sharpness are measured on, shrunk to `size` if one is given.
 
-        Things that pass are not valid in it, so that they steer nothing.
+        Things that pass are not valid in it, and streams are smoothed away, so that they steer nothing.
         """
         plane, valid = self._motion_plane(index, size)
         movers = self.findings.envelope.movers_in(plane) if self.findings.envelope else None
+        if self.findings.streams is not None:
+            plane = smoothed_over(plane, self.findings.streams)
         return Sample(plane, valid if movers is None else valid & ~movers)
 
     def _motion_plane(self, index: int, size: Size | None) -> Sample:

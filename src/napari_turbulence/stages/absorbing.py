@@ -12,7 +12,7 @@ from ..numerics.images import Array
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
 from ..stacks.means import REFERENCE_FRAMES, mean_guide
-from .internal.models import fitted_by_model
+from .internal.models import fitted_by_model, for_model
 
 
 def stabilize_absorbing(
@@ -23,7 +23,7 @@ def stabilize_absorbing(
     Options: model, geometry, flow, rpca, outlier_shift, unfold.
     """
     chosen = resolve(preset, options, "absorbing")
-    stack, anchors = as_frames(sharp).studied(), as_frames(stable).studied()
+    stack, anchors = (for_model(as_frames(part).studied(), chosen) for part in (sharp, stable))
     require_same_size(stack.frame_size, anchors.frame_size, "stable frames")
     if not stack.findings.shares_scene:
         return unmoved(stack)

@@ -184,7 +184,9 @@ def _with_edges(videos: list[Frames], options: Options) -> tuple[list[Frames], t
 
 def _shapes_only(frames: Frames) -> Frames:
     """Flow on the frames themselves would take a cell that lights up for one that swells, and squeeze it."""
-    unmoved, width = Frames.of(frames.source, frames.findings), 4 * frames.findings.scale.binning
+    known, width = frames.findings, 4 * frames.findings.scale.binning
+    # What passes or streams is known by its place in the scene, not on the sensor.
+    unmoved = Frames.of(frames.source, replace(known, envelope=None, streams=None))
 
     def load(number: int) -> Array:
         picture, valid = unmoved.guide(number)
@@ -192,7 +194,6 @@ def _shapes_only(frames: Frames) -> Frames:
         return shapes if valid.all() else np.where(valid, shapes, np.float32(np.nan))
 
     source = replace(frames.source, load=load, layout=Layout(), motion_channel=None, mosaic=None)
-    known = frames.findings
     own = study(source, frames.numbers)
     findings = replace(known, levels=own.levels, scale=own.scale, hidden=None, interference=None, envelope=None)
     return Frames(source, frames.numbers, frames.shifts, learnt=findings)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from ...base.parallel import thread_count
-from ..images import TINY, Array, Size, blur, shrink
+from ..images import TINY, Array, Size, blur, resize_mask, shrink, size_of
 from ..spectra import (
     difference_power,
     differences,
@@ -33,6 +33,7 @@ _LEVEL = 0.02
 def deconvolve(
     picture: Array,
     noise: Array,
+    usable: Array,
     window: tuple[slice, slice],
     transfer_on: Callable[[Size], Array],
     margin: int,
@@ -41,8 +42,8 @@ def deconvolve(
 ) -> Array:
     """Wiener's filter, then, unless `linear`, total variation, which keeps limbs and stars from ringing.
 
-    Statistics come from the structured part of `window`, and `noise` is distributed like the noise there.
-    The channels share their edges, so that none gains a colour fringe.
+    Statistics come from the structured part of `window` that is `usable`, and `noise` is distributed like the noise
+    there. The channels share their edges, so that none gains a colour fringe.
     """
     from scipy import fft
 
@@ -50,7 +51,7 @@ def deconvolve(
     size, workers = (padded.shape[1], padded.shape[2]), thread_count()
     transfer, smoothness = transfer_on(size), difference_power(size)
     crop, inside = picture[:, *window], np.s_[: picture.shape[1], : picture.shape[2]]
-    structured = _structured(crop.mean(axis=0))
+    structured = _structured(crop.mean(axis=0), resize_mask(usable, size_of(crop[0])))
     noise = _without_movers(noise, crop.mean(axis=0), structured)
     slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
     precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
@@ -69,10 +70,11 @@ def deconvolve(
     return sharp
 
 
-def _structured(crop: Array) -> Array:
+def _structured(crop: Array, usable: Array) -> Array:
     """Everything but empty sky and blank background, which would dilute the statistics."""
     activity = blur(np.abs(blur(crop, 1) - blur(crop, 3)), 6)
-    return activity >= 0.25 * activity.mean()
+    usable = usable | ~usable.any()
+    return usable & (activity >= 0.25 * activity[usable].mean())
 
 
 def _without_movers(noise: Array, picture: Array, structured: Array) -> Array:

@@ -9,6 +9,7 @@ from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ..images import TINY, Array, all_at_once, blur, gradients, size_of, spread_out
@@ -37,6 +38,8 @@ _AGREES, _LEAST_AGREEMENT = 0.6, 0.15
 _TRACE = 0.03
 # More motion has to explain this many times as much as less.
 _CLEARLY_BETTER = 1.4
+# A stream fills this share of its lane from one side of the view to the other. A planet does not.
+_FILLED = 0.65
 # A still scene keeps its contrast within this factor in many frames. Cells that light up in turn do not.
 _STEADY = 1.4
 # One cell fits any other, and a pair may fit another pair.
@@ -158,20 +161,51 @@ class _Matcher:
 
 
 def find_drift(thumbnails: Array, has_look_alikes: bool = False) -> Drift:
-    """Of thumbnails in time order. A start from rest competes with a start from one of them."""
+    """Of thumbnails in time order."""
     plain = _Matcher(np.array([band(thumbnail) for thumbnail in thumbnails]), has_look_alikes)
-    rest = Drift(np.zeros((len(thumbnails), 2)), np.zeros(len(thumbnails)), 0.0)
-    drift = plain.refined(rest.shifts, np.ones(len(thumbnails)))
+    drift = _best_reading(plain)
+    if (lane := _lane(plain.pictures, drift)) is not None:
+        beside = np.array([translate(1 - lane, -np.rint(shift))[0] for shift in drift.shifts])
+        banks = _Matcher(plain.bands * beside, has_look_alikes)
+        if _wins(banks.pictures, other := _best_reading(banks), drift):
+            return other
+    if len(thumbnails) >= 8 and not has_look_alikes and (spread_of(drift.shifts, 30) < 1 or drift.decided < 0.7):
+        drift = _behind_a_pattern(plain, drift) or drift
+    return drift
+
+
+def is_outdone(drift: Drift, rival: Drift, thumbnails: Array) -> bool:
+    """Whether a rival that puts these thumbnails elsewhere keeps clearly more of what lasts in them."""
+    if spread_of(drift.shifts - rival.shifts) < _NEIGHBOURHOOD:
+        return False
+    return _wins(_Matcher(np.array([band(thumbnail) for thumbnail in thumbnails])).pictures, rival, drift)
+
+
+def _best_reading(plain: _Matcher) -> Drift:
+    """A start from rest competes with a start from one of the thumbnails."""
+    rest = Drift(np.zeros((len(plain.bands), 2)), np.zeros(len(plain.bands)), 0.0)
+    drift = plain.refined(rest.shifts, np.ones(len(plain.bands)))
     is_settled = drift.area > 0.5 and drift.decided > 0.9
     if not is_settled and (guess := plain.from_anchor()) and spread_of(guess[0] - drift.shifts, 90) > 1:
         travels = plain.refined(*guess)
         if _wins(plain.pictures, travels, drift) and plain.is_steady(travels.shifts):
             drift = travels
-    if spread_of(drift.shifts) > _NEIGHBOURHOOD and not _wins(plain.pictures, drift, rest):
-        drift = rest
-    if len(thumbnails) >= 8 and not has_look_alikes and (spread_of(drift.shifts, 30) < 1 or drift.decided < 0.7):
-        drift = _behind_a_pattern(plain, drift) or drift
-    return drift
+    return rest if spread_of(drift.shifts) > _NEIGHBOURHOOD and not _wins(plain.pictures, drift, rest) else drift
+
+
+def _lane(pictures: Array, drift: Drift) -> Array | None:
+    """From 0 to 1: what `drift` follows, if that is a strip which slides far along itself, as a stream does."""
+    down, across = drift.shifts[-1] - drift.shifts[0]
+    if not 0 < drift.area < 0.5 or np.hypot(down, across) < min(pictures.shape[1:]) / 4:
+        return None
+    parts = cv2.connectedComponents((_agreement(pictures, drift.shifts)[1] > _AGREES).view(np.uint8))[1]
+    followed = parts == 1 + np.argmax(np.bincount(parts.ravel(), minlength=2)[1:])
+    rows, columns = np.indices(followed.shape)
+    aside = rows * across - columns * down
+    banks = aside < aside[followed].min(initial=np.inf), aside > aside[followed].max(initial=-np.inf)
+    lane = ~(banks[0] | banks[1])
+    is_lane = banks[0].any() and banks[1].any() and followed.sum() > _FILLED * lane.sum()
+    return blur(lane.astype(np.float32), 1) if is_lane else None
 
 
 def _behind_a_pattern(plain: _Matcher, drift: Drift) -> Drift | None:
@@ -241,7 +275,7 @@ def _templates(pictures: Array, shifts: Array, weights: Array, halves: Array | N
         counts[half] += counted
     # Where few frames reach, the mean is mostly their noise.
     means = totals / np.maximum(counts, 0.3 * counts.max(axis=(1, 2), keepdims=True) + TINY)
-    # What runs along whole rows at the top and the bottom is a video's black bars, and would hold the frames in place.
+    # What runs along whole rows at the top and the bottom is a lone bar or a banner, and would hold frames in place.
     height, width = means.shape[1:]
     for outer in (means[:, : height // 4], means[:, height - height // 4 :]):
         outer -= np.sort(outer, axis=2)[..., width // 2, None]

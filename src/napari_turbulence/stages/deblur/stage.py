@@ -29,6 +29,7 @@ from ...numerics.images import (
     resize,
     shrink,
     size_of,
+    smoothed_over,
 )
 from ...numerics.photometry import Apertures
 from ...numerics.spectra import transfer_of
@@ -184,7 +185,8 @@ def _sharpening(
         noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
         blur = _measured(picture, evidence, options) if kernel is None else kernel
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
-        sharp = np.concatenate([_without(blur, planes[g], noise[g], window, linear, report) for g in groups])
+        usable = evidence._is_fused[window] if evidence else np.ones_like(grey[window], bool)
+        sharp = np.concatenate([_without(blur, planes[g], noise[g], usable, window, linear, report) for g in groups])
         if isinstance(blur, Transfer):
             kernel, seeing = blur.kernel(), blur.seeing
             width = _half_light_width(kernel)
@@ -204,7 +206,8 @@ def _measured(picture: Array, evidence: Evidence | None, options: Options) -> Tr
     if not evidence:
         white = noise_level(grey) * np.random.default_rng(0).standard_normal(grey.shape, np.float32)
         return estimate_transfer(grey, white, tiling_of(grey), cutoff=cutoff_of(stated))
-    cutoff, noise = cutoff_of({**evidence._optics, **stated}), grey_of(evidence._noise, weights)
+    grey = smoothed_over(grey, ~evidence._is_fused)
+    cutoff, noise = cutoff_of({**evidence._optics, **stated}), grey_of(evidence._noise, weights) * evidence._is_fused
     return estimate_transfer(grey, noise, evidence._tiling, evidence._tiles, cutoff and cutoff / evidence._pixel)
 
 
@@ -218,17 +221,25 @@ def _with_light_kept(sharp: Array, blurred: Array, is_given: bool) -> Array:
 
 
 def _without(
-    blur: Transfer | Array, planes: Array, noise: Array, window: tuple[slice, slice], linear: bool, report: Report
+    blur: Transfer | Array,
+    planes: Array,
+    noise: Array,
+    usable: Array,
+    window: tuple[slice, slice],
+    linear: bool,
+    report: Report,
 ) -> Array:
     """Remove a measured blur or a given kernel. An oversampled picture is worked on a smaller copy."""
     if not isinstance(blur, Transfer):
-        return deconvolve(planes, noise, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report)
+        return deconvolve(
+            planes, noise, usable, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report
+        )
     factor = blur.oversampling()
 
     small = np.array([shrink(plane, factor) for plane in planes])
     rows, columns = (slice(part.start // factor, part.stop // factor) for part in window)
     noise = np.array([resize(crop, size_of(small[0, rows, columns])) for crop in noise])
-    sharp = deconvolve(small, noise, (rows, columns), partial(blur.on, binning=factor), 24, linear, report)
+    sharp = deconvolve(small, noise, usable, (rows, columns), partial(blur.on, binning=factor), 24, linear, report)
     if factor == 1:
         return sharp
     return np.array([cv2.resize(plane, planes.shape[:0:-1], interpolation=cv2.INTER_LANCZOS4) for plane in sharp])
@@ -238,6 +249,7 @@ def _noise(planes: Array, window: tuple[slice, slice], span: Array, evidence: Ev
     """Crops distributed like the noise: measured, or else white at the level of the finest scale."""
     crops = planes[:, *window]
     if evidence:
-        return np.broadcast_to(np.moveaxis(np.atleast_3d(evidence._noise[window]), -1, 0) / span, crops.shape)
+        noise = np.moveaxis(np.atleast_3d(evidence._noise[window]), -1, 0) * evidence._is_fused[window]
+        return np.broadcast_to(noise / span, crops.shape)
     white = np.random.default_rng(0).standard_normal(crops.shape, np.float32)
     return white * np.array([noise_level(crop) for crop in crops], np.float32)[:, None, None]

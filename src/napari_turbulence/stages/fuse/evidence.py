@@ -8,7 +8,7 @@ import numpy as np
 from ...base.parallel import Progress, each
 from ...numerics.blur.evidence import MOST_FRAMES, FrameTiles
 from ...numerics.blur.transfer import Tiling, grey_of, tiling_of
-from ...numerics.images import Array, resize, spread_out
+from ...numerics.images import Array, resize, resize_mask, smoothed_over, spread_out
 from ...numerics.motion import warping
 from ...stacks.frames import Frames
 
@@ -21,6 +21,8 @@ class Evidence:
     """What the frames say about the fused picture's noise and blur, for `deblur`. Its contents are private."""
 
     _noise: Array
+    #: Where the picture did not fall back to the plain mean, and so where the halves differ by noise alone.
+    _is_fused: Array
     _tiling: Tiling
     _tiles: Sequence[FrameTiles] = ()
     _shows_scene: bool = True
@@ -35,13 +37,14 @@ class Evidence:
 
 
 def tiles_of(
-    picture: Array, usable: Array, weights: Array | None, frames: Frames, progress: Progress | None
+    picture: Array, usable: Array, is_fused: Array, weights: Array | None, frames: Frames, progress: Progress | None
 ) -> tuple[Tiling, list[FrameTiles]]:
     """Where the blur is measured, and those places of a few frames, in the frames' units."""
     source, grey = frames.source, resize(np.nan_to_num(grey_of(picture, weights)), frames.frame_size)
-    tiling = tiling_of(grey, frames.findings.scale.binning // 2, usable)
+    tiling = tiling_of(grey, frames.findings.scale.binning // 2, usable & is_fused)
     if len(frames) < _LEAST_FRAMES:
         return tiling, []
+    hidden = ~resize_mask(is_fused, tiling.size)
     filling, cell = resize(grey, tiling.size), warping.pixels_per_cell(tiling.size, frames.frame_size)
 
     def tiles(index: int) -> Array:
@@ -50,13 +53,12 @@ def tiles_of(
         inside = warping.inside(at, field)
         unwarped, is_shown = warping.translate(plane, np.rint(frames.shifts[index] / cell))
         registered = (warping.sample(plane, np.ascontiguousarray(at[window])) for window in tiling.windows)
-        # What a frame does not show must not look like a loss of contrast.
-        return np.array(
-            [
-                np.where([inside[window], is_shown[window]], [tile, unwarped[window]], filling[window])
-                for window, tile in zip(tiling.windows, registered, strict=True)
-            ]
+        # What a frame does not show must not look like a loss of contrast, nor what moves like speckles.
+        pairs = (
+            (window, np.where([inside[window], is_shown[window]], [tile, unwarped[window]], filling[window]))
+            for window, tile in zip(tiling.windows, registered, strict=True)
         )
+        return np.array([[smoothed_over(tile, hidden[window]) for tile in pair] for window, pair in pairs])
 
     found = np.array(list(each(tiles, spread_out(len(frames), MOST_FRAMES), progress, "Measuring the blur")))
     return tiling, [

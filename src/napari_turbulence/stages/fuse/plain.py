@@ -12,7 +12,19 @@ import numpy as np
 
 from ...base.corrections import Correction
 from ...base.parallel import Progress, each
-from ...numerics.images import TINY, Array, blur, disc, grown, per_channel, resize, resize_mask, size_of, spread_out
+from ...numerics.images import (
+    TINY,
+    Array,
+    blur,
+    disc,
+    fill_missing,
+    grown,
+    per_channel,
+    resize,
+    resize_mask,
+    size_of,
+    spread_out,
+)
 from ...stacks.frames import Frames, Sample
 from ...stacks.means import mean_of
 from ..prepare.reference import size_within
@@ -20,8 +32,8 @@ from ..prepare.reference import size_within
 _FRAMES = 14
 # The comparison is made on copies of at most this many pixels; the plain mean is of at most this many frames.
 _AREA, _MOST_AVERAGED = 90_000, 200
-# Pixels of those copies over which detail is pooled.
-_REGION = 5
+# Pixels of those copies over which detail is pooled, and beyond which mild distortion changes no shape.
+_REGION, _COARSE = 5, 3
 # The scene is still where its first and last halves differ by less than this share of their power.
 _STILL = 0.3
 # The picture has lost a region if it has less than this share of the plain mean's detail there.
@@ -50,9 +62,13 @@ class Compared(NamedTuple):
     warnings: list[str]
 
 
+def plainly_aligned(frames: Frames) -> Frames:
+    """All the frames that these were chosen from, moved only by their drift. A turn is known only for the chosen."""
+    return frames if frames.findings.is_turned else replace(frames.pool or frames, motion=None)
+
+
 def plain_mean(frames: Frames, progress: Progress | None) -> Sample:
-    """Of all the frames that these were chosen from, moved only by their drift."""
-    pool, seen = replace(frames.pool or frames, motion=None), np.zeros(frames.frame_size, bool)
+    pool, seen = plainly_aligned(frames), np.zeros(frames.frame_size, bool)
 
     def noted(sample: Sample) -> Sample:
         seen[sample.valid] = True
@@ -63,7 +79,7 @@ def plain_mean(frames: Frames, progress: Progress | None) -> Sample:
 
 
 def no_worse_than_plain(picture: Array, frames: Frames, progress: Progress | None) -> Compared:
-    pool, findings = replace(frames.pool or frames, motion=None), frames.findings
+    pool, findings = plainly_aligned(frames), frames.findings
     size = min(findings.scale.size, size_within(frames.frame_size, _AREA))
     everywhere = np.ones(size_of(picture), bool)
     if not frames.prepared or not findings.shares_scene or len(pool) < 6 or min(size) < 4 * _REGION:
@@ -76,10 +92,18 @@ def no_worse_than_plain(picture: Array, frames: Frames, progress: Progress | Non
     samples = list(each(small, spread_out(len(pool), _FRAMES), progress, "Comparing with the plain mean"))
     mean, is_seen = mean_of(samples), np.mean([valid for _, valid in samples], axis=0) > 0.75
     copies = np.array([np.atleast_3d(sample.filled_from(mean)) for sample in samples])
+    own = np.atleast_3d(findings.normalized(resize_channels(picture, size)))
+    # What few frames saw is mostly filling, and must not pass for a difference.
+    own, copies = (np.where(is_seen[..., None], part, np.atleast_3d(mean)) for part in (own, copies))
     is_seen &= ~grown(~is_seen, _REGION)
+    planes = copies.mean(axis=-1)
+    streams = np.zeros(size, bool) if findings.streams is None else resize_mask(findings.streams, size)
+    slow, passed = _changes(planes)
     # In a scene whose parts light up in turn, that is what was filmed.
-    moves = _slow_changes(copies.mean(axis=-1)) & is_seen & (not findings.has_sparse_activity)
-    lost = _lost(np.atleast_3d(findings.normalized(resize_channels(picture, size))), copies) & is_seen
+    sure = (slow & is_seen & (not findings.has_sparse_activity)) | streams
+    moves = _tracks(sure, passed | _unlike_most(own.mean(axis=-1), planes)) if sure.any() else sure
+    moves |= fill_missing(moves, is_seen)
+    lost = _lost(own, copies) & is_seen
     lost &= ~grown(moves, _REGION)
     fallen = grown(moves | lost, 2)
     proposal, evidence = "choosing, weighing and leaving out parts of frames", "of the picture is no worse for it"
@@ -87,7 +111,7 @@ def no_worse_than_plain(picture: Array, frames: Frames, progress: Progress | Non
     if not fallen.any():
         return Compared(picture, everywhere, [verdict], [])
     picture, is_kept = plain_within(fallen | (not verdict.applied), picture, frames, progress)
-    warnings = [text.format(mask.mean()) for text, mask in ((_MOVER, moves), (_LOST, lost)) if mask.any()]
+    warnings = [text.format(max(mask.mean(), 0.001)) for text, mask in ((_MOVER, moves), (_LOST, lost)) if mask.any()]
     return Compared(picture, is_kept, [verdict], warnings)
 
 
@@ -113,18 +137,30 @@ def _without_specks(mask: Array, radius: int) -> Array:
     return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, disc(radius)) > 0
 
 
-def _slow_changes(planes: Array) -> Array:
-    """The whole tracks of things that cover some place in a third of the frames, and change little in each."""
+def _changes(planes: Array) -> tuple[Array, Array]:
+    """Where something that changes little from frame to frame lies in a third of them, and where it lies in any."""
     details = np.array([_detail(plane) for plane in planes])
-    # A video's black bars move against the scene, but along whole rows.
-    details -= np.median(details, axis=2, keepdims=True)
     usual = np.sort(details, axis=0)[len(planes) // 2]
     deviations = np.sort(np.abs(details - usual), axis=0)
     step = blur(np.sort(np.abs(np.diff(details, axis=0)), axis=0)[len(planes) // 2 - 1], 2)
     least = _PERSISTENT * step + _FAINT * np.ptp(usual)
     slow = _without_specks(blur(deviations[2 * len(planes) // 3], 2) > least, 1)
-    _, tracks = cv2.connectedComponents(grown(slow | (blur(deviations[-1], 2) > 2 * least), 1).view(np.uint8))
-    return cv2.morphologyEx(np.isin(tracks, tracks[slow]).view(np.uint8), cv2.MORPH_CLOSE, disc(_REGION)) > 0
+    return slow, blur(deviations[-1], 2) > 2 * least
+
+
+def _tracks(sure: Array, possible: Array) -> Array:
+    """All that hangs together with the places where something surely moves."""
+    _, parts = cv2.connectedComponents(grown(sure | possible, 1).view(np.uint8))
+    return cv2.morphologyEx(np.isin(parts, parts[sure]).view(np.uint8), cv2.MORPH_CLOSE, disc(_REGION)) > 0
+
+
+def _unlike_most(picture: Array, planes: Array) -> Array:
+    """Where even the picture's coarse shapes are not those of most frames. Strong distortion does that too."""
+    coarse = np.array([blur(plane, _COARSE) for plane in planes])
+    usual, differences = (
+        np.sort(part, axis=0)[len(planes) // 2] for part in (coarse, np.abs(coarse - blur(picture, _COARSE)))
+    )
+    return differences > cv2.morphologyEx(usual, cv2.MORPH_GRADIENT, disc(_COARSE)) / 2 + _FAINT * np.ptp(usual)
 
 
 def _lost(picture: Array, copies: Array) -> Array:

@@ -24,7 +24,7 @@ from .check import checked
 from .evidence import Evidence, tiles_of
 from .lucky import stack_frames
 from .overexposure import OVEREXPOSED, overexposed_stars
-from .plain import no_worse_than_plain, plain_mean, plain_within, resize_channels
+from .plain import no_worse_than_plain, plain_mean, plain_within, plainly_aligned, resize_channels
 
 # Twinkling of a tenth averages to half a percent over this many frames.
 _PHOTOMETRY_FRAMES = 400
@@ -71,7 +71,7 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         sparse = LazyArray(stack.shape, np.float32, lambda index: stack[index] - shared)
     picture = _with_recorded_fluxes(picture, stack, progress)
     unseen = stacked.coverage == 0
-    is_fused = ~unseen
+    is_fused = np.ones_like(unseen)
     if chosen.fusion != "mean" or stack.motion:
         picture, is_kept, compared, fallen = no_worse_than_plain(picture, stack, progress)
         is_fused, verdicts, warnings = is_fused & is_kept, verdicts + compared, warnings + fallen
@@ -80,13 +80,17 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         picture, is_kept = plain_within(burnt, picture, stack, progress)
         is_fused, warnings = is_fused & is_kept, [*warnings, OVEREXPOSED]
     weights = channel_weights(picture, noise) if layout.axes == "CYX" and picture.ndim == 3 else None
-    tiling, tiles = tiles_of(picture, is_fused, weights, stack, progress)
+    tiling, tiles = tiles_of(picture, ~unseen, is_fused, weights, stack, progress)
     tiles = [] if burnt.any() else tiles
+    # The smear of things that move is no blur, and where it is all there is, nothing tells the blur.
+    shows_scene = stack.findings.shares_scene and bool(is_fused.any())
     picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
     if unseen.any():
         picture = _with_unseen_filled(picture, unseen, stack, progress)
-    shows_scene, pixel = stack.findings.shares_scene, len(picture) / stack.frame_size[0]
-    evidence = Evidence(noise, tiling, tiles, shows_scene, ~(unseen | burnt), optics_in(stack.info), pixel, weights)
+    pixel = len(picture) / stack.frame_size[0]
+    evidence = Evidence(
+        noise, is_fused, tiling, tiles, shows_scene, ~(unseen | burnt), optics_in(stack.info), pixel, weights
+    )
     return Fused(
         layout.present(picture).copy(),
         sparse,
@@ -119,7 +123,7 @@ def _with_recorded_fluxes(picture: Array, frames: Frames, progress: Progress | N
     """Stars twinkle, so the ratios of their light come from all frames, not from those chosen for sharpness."""
     if not frames.prepared or len(apertures := Apertures(luminance(picture))) < 2:
         return picture
-    pool = replace(frames.pool or frames, motion=None)
+    pool = plainly_aligned(frames)
     samples = each(pool.sample, spread_out(len(pool), _PHOTOMETRY_FRAMES), progress, "Measuring the stars")
     recorded = np.moveaxis(np.atleast_3d(resize_channels(mean_of(samples), size_of(picture))), -1, 0)
     pairs = zip(np.moveaxis(np.atleast_3d(picture), -1, 0), recorded, strict=True)

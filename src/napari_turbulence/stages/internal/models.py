@@ -27,6 +27,13 @@ _NEIGHBOURS = 15
 FieldFor = Callable[[Frames, int], Array]
 
 
+def for_model(frames: Frames, options: Options) -> Frames:
+    """In a scene that turns, everything would seem to pass or stream."""
+    if options.model != "rigid":
+        return frames
+    return replace(frames, learnt=replace(frames.findings, envelope=None, streams=None, is_turned=True))
+
+
 def fitted_by_model(pool: Frames, options: Options, progress: Progress | None) -> FieldFor:
     """What measures the field of any unwarped frame of the source of `pool`, to their mean geometry."""
     model, findings = options.model, pool.findings
@@ -50,10 +57,9 @@ def fitted_by_model(pool: Frames, options: Options, progress: Progress | None) -
 
     def copy(frames: Frames, index: int) -> Sample:
         frames = replace(frames.take(np.array([index])), shifts=start(frames, index)[None])
-        frames, index = replace(frames, learnt=replace(findings, envelope=None)) if model == "rigid" else frames, 0
         if whole == frames.frame_size:
-            return frames.guide(index, size)
-        picture, valid = (part[top:bottom, left:right] for part in frames.guide(index))
+            return frames.guide(0, size)
+        picture, valid = (part[top:bottom, left:right] for part in frames.guide(0))
         return Sample(resize(picture, size), resize(valid.astype(np.float32), size) == 1)
 
     def fitted(fit: ModelFit, frames: Frames, numbered: tuple[int, Sample]) -> Array:

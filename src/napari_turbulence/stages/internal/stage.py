@@ -14,7 +14,7 @@ from ...numerics.motion.warping import pixels_per_cell
 from ...stacks.fields import Fields
 from ...stacks.frames import Frames, Geometry, as_frames
 from .consensus import find_consensus
-from .models import FieldFor, fitted_by_model
+from .models import FieldFor, fitted_by_model, for_model
 
 # Enough fields for a reference to be made without measuring any twice.
 _REMEMBERED = 64
@@ -29,7 +29,7 @@ def stabilize_internal(
     geometry from all of it. Options: model, geometry, flow, passes, survey, rpca, outlier_shift, unfold.
     """
     chosen = resolve(preset, options, "internal")
-    stack = as_frames(frames).studied()
+    stack = for_model(as_frames(frames).studied(), chosen)
     if not stack.findings.shares_scene and chosen.model != "rigid":
         return unmoved(stack)
     pool = stack if stack.motion or not stack.pool else replace(stack.pool, learnt=stack.learnt)

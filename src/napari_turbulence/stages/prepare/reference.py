@@ -9,7 +9,7 @@ from ...base.parallel import Progress, each
 from ...numerics.camera.interference import find_interference, without_interference
 from ...numerics.images import Array, Size, resize, resize_mask, shrunk_size, size_of
 from ...numerics.motion.activity import has_look_alikes, has_sparse_activity
-from ...numerics.motion.drift import Drift, Tracker, find_drift
+from ...numerics.motion.drift import Drift, Tracker, find_drift, is_outdone
 from ...numerics.motion.warping import pixels_per_cell, translate
 from ...stacks.findings import Findings
 from ...stacks.frames import Frames, Sample
@@ -76,9 +76,8 @@ def reference_of(
     for tracked in sizes:
         thumbnails = _thumbnails(copies, lines, tracked)
         clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
-        in_cells = drift._replace(shifts=drift.shifts / pixels_per_cell(tracked, source.size))
         is_alike = has_look_alikes(_thumbnails(steady, lines, tracked))
-        tracker = Tracker(thumbnails, in_cells, clear.astype(np.float32), is_alike)
+        tracker = Tracker(thumbnails, _in_cells(drift, tracked, source.size), clear.astype(np.float32), is_alike)
         if tracked == sizes[-1] or tracker.decided(thumbnails) >= _DECIDED * drift.decided:
             break
 
@@ -95,6 +94,10 @@ def reference_of(
     assert thumbnail is not None
     typical = resize(thumbnail, findings.scale.size) if typical is None else typical
     return Reference(used, copies, drift, findings, tracker, typical, thumbnail)
+
+
+def _in_cells(drift: Drift, size: Size, frame_size: Size) -> Drift:
+    return drift._replace(shifts=drift.shifts / pixels_per_cell(size, frame_size))
 
 
 def _aligned(picture: Array, shift: Array, frame_size: Size, hidden: Array | None = None) -> Sample:
@@ -143,7 +146,13 @@ def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Siz
         # Cells that light up in turn are not faint but alike, and on smaller thumbnails more so.
         is_alike = size == tracked and has_look_alikes(_steadied(thumbnails, drift.shifts, size))
         drift = find_drift(thumbnails, has_look_alikes=True) if is_alike else drift
-        tried[size] = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
+        drift = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
+        # Small thumbnails lose fine scenery, and may follow something large that passes before it.
+        if size < tracked and tracked in tried:
+            own, finer = (_in_cells(one, tracked, frame_size) for one in (drift, tried[tracked]))
+            if is_outdone(own, finer, _thumbnails(copies, lines, tracked)):
+                continue
+        tried[size] = drift
         if (
             is_alike
             or drift.decided >= _DECIDED

@@ -1,0 +1,47 @@
+"""Things that stream through the scene, such as blood, a river or traffic, told by motion that keeps its direction.
+
+Air and water move a place as often one way as the other, so a recording of them looks the same played backwards.
+"""
+
+import cv2
+import numpy as np
+
+from ..images import TINY, Array, blur, disc, gradients
+
+# Pixels over which motion is pooled. A stream fills at least the area of two such neighbourhoods.
+_POOL = 4
+_LEAST_AREA = 2 * np.pi * _POOL**2
+# Motion is plain where it explains this much of the structure along it, and is this many standard errors from none.
+_SHARE, _SURE = 0.2, 4.0
+# What has less than this share of the still scene's power, as a cloud's shadow does, steers nothing.
+_FAINT = 0.1
+# A stream reaches as far as it is this plain, against its core.
+_FRINGE = 0.6
+
+
+def streams_in(firsts: Array, seconds: Array) -> Array:
+    """A mask, from pairs of consecutive aligned frames that are spread over the recording."""
+    plainness = _plainness(*(np.array([blur(one, 1) - blur(one, _POOL) for one in part]) for part in (firsts, seconds)))
+    _, cores, statistics, _ = cv2.connectedComponentsWithStats((plainness > 1).view(np.uint8))
+    is_core = (cores > 0) & (statistics[cores, cv2.CC_STAT_AREA] > _LEAST_AREA)
+    _, parts = cv2.connectedComponents((plainness > _FRINGE).view(np.uint8))
+    return cv2.morphologyEx(np.isin(parts, parts[is_core]).view(np.uint8), cv2.MORPH_CLOSE, disc(2 * _POOL)) > 0
+
+
+def _plainness(firsts: Array, seconds: Array) -> Array:
+    """Above 1 where the steps from the first frames to the second ones go one way."""
+    still = (firsts.mean(axis=0) + seconds.mean(axis=0)) / 2
+    changing = (firsts + seconds) / 2 - still
+    slopes = np.array([gradients(picture) for picture in changing])
+    # As in Lucas and Kanade's flow: a step is the difference of two frames times their gradient.
+    steps = np.array([[blur(product, _POOL) for product in pair] for pair in (firsts - seconds)[:, None] * slopes])
+    speed = np.hypot(*steps.mean(axis=0))
+    direction = steps.mean(axis=0) / (speed + np.float32(TINY**2))
+    error = np.sum(steps * direction, axis=1).std(axis=0, ddof=1) / np.sqrt(len(steps))
+
+    def power(pictures: Array) -> Array:
+        return blur(np.mean(pictures**2, axis=0), _POOL) + np.float32(TINY)
+
+    moving, resting = (power(np.sum(part * direction, axis=1)) for part in (slopes, np.array([gradients(still)])))
+    share = speed / np.sqrt(power(firsts - still) * moving) * moving / (moving + resting + _FAINT * resting.mean())
+    return np.minimum(share / _SHARE, speed / (_SURE * error + TINY**2))
