@@ -10,25 +10,18 @@ import numpy as np
 from ...base.corrections import Correction
 from ...base.errors import InputError, warn_of
 from ...base.options import Options, resolve
-from ...base.parallel import Progress, each, serial_opencv
-from ...numerics.images import TINY, Array, spread_out
-from ...numerics.motion.movers import Envelope
-from ...numerics.motion.streams import streams_in
-from ...stacks.findings import Findings
+from ...base.parallel import Progress, serial_opencv
+from ...numerics.images import TINY, Array
 from ...stacks.frames import Frames, as_frames
-from ...stacks.layout import Layout
-from ...stacks.means import mean_of
 from ...stacks.source import Source, worked_once_if_grey
 from ...stacks.study import study
 from .calibrate import calibrated, cropped
+from .movers import with_movers
 from .neighbours import drift_by_neighbours
 from .rating import evened, evening, misfits, ratings_of
-from .reference import Reference, reference_of, size_within
+from .reference import Reference, reference_of
 from .sensor import SensorMap, black_bars, sensor_map, unshaded
 from .statistics import FrameStatistics, Tracked, tracked_frames
-
-# What passes before the scene is looked for in this many pairs of frames, on copies of at most this many pixels.
-_MOVER_PAIRS, _MOVER_AREA = 13, 40_000
 
 NO_SCENE = (
     "The frames share no scene, only noise or unrelated pictures, so they are left unaligned and unsharpened. "
@@ -113,7 +106,7 @@ def prepare(
     findings = replace(findings, motion_region=_motion_region(source, chosen))
     stack = Frames(evened(source, kept, how, findings) if how else source, kept, shifts, learnt=findings)
     if is_comparable and not findings.has_sparse_activity:
-        stack = replace(stack, learnt=_with_movers(stack))
+        stack = replace(stack, learnt=with_movers(stack))
     said, warned = _doubts(tracked, good, source.drift is not None and bool(source.drift[:, 2].any()))
     said += [CHANGING] * findings.is_changing
     corrections += [*sensor.corrections, *_verdicts(tracked, good, shifts)]
@@ -186,26 +179,6 @@ def _studied(
         return source, reference, sensor
     source = unshaded(source, sensor.shading, reference) if sensor.shading else source
     return source, reference_of(source, numbers, study(source, numbers, sensor.hidden), options.drift, progress), sensor
-
-
-def _with_movers(frames: Frames) -> Findings:
-    """Their findings, with what passes before the scene or streams through it."""
-    if len(frames) < _MOVER_PAIRS // 2:
-        return frames.findings
-    size, firsts = size_within(frames.frame_size, _MOVER_AREA), spread_out(len(frames) - 1, _MOVER_PAIRS)
-    samples = list(each(lambda index: frames.guide(index, size), np.ravel([firsts, firsts + 1], "F")))
-    mean = mean_of(samples)
-    copies = np.array([sample.filled_from(mean) for sample in samples])
-    envelope, streams = Envelope.of(copies[::2]), streams_in(copies[::2], copies[1::2])
-    is_passed = any(envelope.movers_in(copy) is not None for copy in copies[::2])
-    findings = replace(frames.findings, envelope=envelope if is_passed else None)
-    if not streams.any():
-        return findings
-    # A stream's own contrast would pass for the scene's, and too few frames would be kept to beat the noise.
-    calm = replace(frames, learnt=replace(findings, streams=streams))
-    source = replace(calm.source, load=lambda number: calm.guide(number).picture, layout=Layout(), mosaic=None)
-    own = study(replace(source, motion_channel=None), np.arange(len(calm)))
-    return replace(calm.findings, scale=findings.scale._replace(noise_ratio=own.scale.noise_ratio))
 
 
 def _verdicts(tracked: Tracked, good: Array, shifts: Array) -> list[Correction]:
