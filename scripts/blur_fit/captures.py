@@ -60,7 +60,7 @@ def any_capture(seed: int, by_the_stages: bool) -> Capture:
     pairs = zip(_blurred(truth, exposures, rng), fields * (1 + is_coarse), strict=True)
     light = np.array([resize(pull(*pair), (_SIDE, _SIDE)) for pair in pairs])
     camera = rng.choice(list(CAMERAS), p=list(CAMERAS.values()))
-    frames, samples, truth = _recorded(light, resize(truth, (_SIDE, _SIDE)), camera, rng)
+    frames, samples, truth, tints = _recorded(light, resize(truth, (_SIDE, _SIDE)), camera, rng)
 
     still, trace = frames, 0
     if is_decoy and rng.random() < 0.55:
@@ -68,7 +68,7 @@ def any_capture(seed: int, by_the_stages: bool) -> Capture:
     optics = exposures.d_over_r0, exposures.cutoff * (1 + is_coarse)
     if by_the_stages:
         with suppress(InputError):
-            return _by_the_stages(frames, still, truth.astype(np.float32), optics, rng)
+            return _by_the_stages(frames, still, truth.astype(np.float32), optics, rng, tints)
 
     left = _smooth_fields(count, bend * between(rng, 0.02, 0.4) + between(rng, 0.01, 0.12), rng)
     fields = left - left.mean(axis=0) - fields
@@ -103,7 +103,7 @@ def still_capture(seed: int) -> Capture:
     count, truth = int(between(rng, 6, 40)), any_scene(_SIDE, rng)
     steps = np.rint(rng.normal(0, rng.choice([0, 0, 1.5]), (count, 2))).astype(int)
     light = np.array([np.roll(truth, step, (0, 1)) for step in steps])
-    frames, _, truth = _recorded(light, truth, "raw", rng)
+    frames, _, truth, _ = _recorded(light, truth, "raw", rng)
     if not steps.any():
         # Down to copies of one picture.
         frames = truth + (frames - truth) * np.float32(rng.choice([0, 0.1, 1, 1]))
@@ -113,13 +113,17 @@ def still_capture(seed: int) -> Capture:
     return any_capture(seed, True)
 
 
-def _by_the_stages(frames: Array, still: Array, truth: Array, optics: tuple[float, float], rng: Generator) -> Capture:
+def _by_the_stages(
+    frames: Array, still: Array, truth: Array, optics: tuple[float, float], rng: Generator, tints: Array | None = None
+) -> Capture:
+    recording = frames if tints is None else frames[..., None] + tints
     with warnings.catch_warnings(action="ignore", category=TurbulenceWarning):
-        fused = run_stages(CHAIN[:-1], frames, Options(), {}, None)["fuse"]
-    picture, evidence = fill_missing(fused.low_rank, np.isfinite(fused.low_rank)), fused.evidence
+        fused = run_stages(CHAIN[:-1], recording, Options(), {}, None)["fuse"]
+    grey, evidence = luminance(fused.low_rank), fused.evidence
+    picture = fill_missing(grey, np.isfinite(grey))
     # Where something passed, the picture is to be left as it is.
     passed = blur(np.float32(np.abs(frames - still).max(axis=0) > 0.3 * truth.std()), 2)
-    truth, noise = shifted_onto(truth, picture), evidence._noise
+    truth, noise = shifted_onto(truth, picture), luminance(evidence._noise)
     truth += passed * (picture - truth)
     if len(frames) > MOST_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 8))
@@ -159,8 +163,9 @@ def _blurred(truth: Array, exposures: Exposures, rng: Generator) -> Array:
     return np.einsum("pyx,pnyx->nyx", shares / shares.sum(axis=0), views)
 
 
-def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[Array, Array, Array]:
-    """The frames' brightness, their raw samples as drizzling sees them, and the truth, all in 8-bit units."""
+def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[Array, Array, Array, Array | None]:
+    """In 8-bit units: the frames' brightness, their raw samples as drizzling sees them, the truth, and if the frames
+    are in colour, what each colour adds to their brightness."""
     is_burnt = rng.random() < 0.05
     top = (np.percentile(light[::4], 97) if is_burnt else light.max() / between(rng, 0.5, 1)) + 1e-3 * light.max()
     light, truth, photons = np.maximum(light / top, 0), truth / top, between(rng, 25, 30_000)
@@ -178,11 +183,13 @@ def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[
 
     frames, samples = np.minimum(coded(light + grain), 255), coded(light + 1.5 * grain)
     truth = np.minimum(coded(truth), 255 if is_burnt else np.inf)
+    tints = None
     if camera in ("bayer", "demosaiced") or (camera != "raw" and rng.random() < 0.2):
-        colours = (demosaic(frame, "RGGB") for frame in frames)
+        colours = np.array([demosaic(frame, "RGGB") for frame in frames])
         frames = np.array(
             [developed_brightness(rgb, "RGGB") if camera == "bayer" else luminance(rgb) for rgb in colours]
         )
+        tints = colours - frames[..., None] if camera == "demosaiced" else None
     if camera in ("demosaiced", "jpeg", "h264") and rng.random() < 0.2:
         amount, width = between(rng, 0.3, 2), between(rng, 0.7, 2)
         frames = np.array([frame + amount * (frame - blur(frame, width)) for frame in frames])
@@ -193,7 +200,7 @@ def _recorded(light: Array, truth: Array, camera: str, rng: Generator) -> tuple[
         frames = np.array([cv2.imdecode(cv2.imencode(".jpg", one, quality)[1], 0) for one in frames.astype(np.uint8)])
     if camera == "h264":
         frames = _through_h264(frames.astype(np.uint8), int(rng.integers(12, 27)))
-    return frames.astype(np.float32), samples, truth
+    return frames.astype(np.float32), samples, truth, tints
 
 
 def _through_h264(frames: Array, crf: int) -> Array:

@@ -12,7 +12,7 @@ from napari_turbulence.numerics.images import Array
 
 #: The stages take five times as long as their likeness, so they fuse only the examples from this seed on.
 FIRST_BY_THE_STAGES = 12_000
-_FIRST_STILL = 16_000
+_FIRST_STILL = 19_000
 
 
 def example(seed: int) -> dict[str, Array]:

@@ -16,7 +16,7 @@ from torch.nn import functional
 from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optics
 from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
 
-_FILES, _PER_FILE, _HELD_OUT = 68, 250, 250
+_FILES, _PER_FILE, _HELD_OUT = 80, 250, 250
 _WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 80, 12_000, 4e-3, 0.2
 # Fits from different starts err differently, and their mean errs less.
 _FITS = 3

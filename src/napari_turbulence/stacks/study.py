@@ -56,8 +56,19 @@ def channel_levels(source: Source, numbers: Array, findings: Findings) -> Array:
 
 def pixel_noise(source: Source, raw: Array, where: Array) -> float:
     """The white noise that the motion plane of `raw` has, or acts as if it had, within a mask."""
-    parts = [raw[y::2, x::2] for y, x in ((0, 0), (0, 1), (1, 1))] if source.mosaic else [source.motion_plane(raw)]
-    differences = [finest_differences(part) for part in parts]
+    if source.mosaic:
+        return _noise_of([raw[y::2, x::2] for y, x in ((0, 0), (0, 1), (1, 1))], where)
+    noise = _noise_of([source.motion_plane(raw)], where)
+    if source.layout.axes != "YXS" or raw.ndim == 2:
+        return noise
+    # Demosaicing hides the noise from the finest scale. It is still whole at the sites that the camera sampled, and
+    # much weaker between them, whereas a scene has the same detail at all four.
+    sites = [[_noise_of([raw[y::2, x::2, colour]], where) for y, x in np.ndindex(2, 2)] for colour in (0, 2)]
+    return max(noise, float(np.ptp(sites, axis=1).mean()))
+
+
+def _noise_of(planes: Sequence[Array], where: Array) -> float:
+    differences = [finest_differences(plane) for plane in planes]
     sizes = np.concatenate([part[resize_mask(where, size_of(part))] for part in differences])
     return noise_from(sizes if sizes.size >= 16 else differences[0])
 
