@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
-from qtpy.QtWidgets import QApplication, QMessageBox
+from qtpy.QtWidgets import QApplication, QMessageBox, QSlider
 from recordings import noisy, turbulent
 
 import napari_turbulence as nt
@@ -138,6 +138,46 @@ def test_the_split_view_follows_its_divider_and_the_sliders(bench):
     np.testing.assert_array_equal(shown[:, 11:], expected[:, 11:])
     np.testing.assert_array_equal(bench.data("restored"), expected)
     assert not np.allclose(shown[:, :10], expected[:, :10])
+
+
+VOLUMES = np.stack([SMALL[:8], SMALL[:8, ::-1]], axis=1)
+
+
+@pytest.mark.parametrize(("frames", "options"), [(nt.read(VOLUMES, axes="TZYX"), {}), (SMALL, {"window": 8})])
+def test_planes_and_stretches_are_split_and_inspected(bench, frames, options):
+    bench.record(frames)
+    bench.click((pipeline := bench.run("Pipeline", preset="fast", **options)).split_button)
+    pipeline.sharpen_medium.value = 1
+    np.testing.assert_array_equal(np.asarray(bench.data(ROLE))[..., 30:], bench.data("restored")[..., 30:])
+    bench.press(pipeline, pipeline.rows["internal"].name)
+    bench.click(pipeline.split_button)
+    np.testing.assert_array_equal(np.asarray(bench.data(ROLE))[..., 30:], np.asarray(bench.data("stable"))[..., 30:])
+
+    bench.press(pipeline, pipeline.rows["fuse"].name)
+    (inspect := bench.open("Inspect")).measure.value = "frames per pixel"
+    assert inspect.picture.value.name == "low-rank: rec"
+    bench.press(inspect)
+    np.testing.assert_array_equal(bench.data("coverage"), bench.layers["restored: rec"].metadata["coverage"])
+    inspect.measure.value = "distortion maps"
+    bench.press(inspect)
+    squares = [np.mean([maps.rms**2 for maps in plane], axis=0) for plane in bench.pasted(inspect)]
+    np.testing.assert_allclose(bench.data("RMS shift") ** 2, np.squeeze(squares), rtol=1e-4)
+
+
+def test_resolution_is_that_of_the_plane_on_show(bench):
+    bench.record(volumes := nt.read(VOLUMES, axes="TZYX"))
+    bench.viewer.dims.set_current_step(1, 1)
+    assert "in plane 1" in bench.press(inspect := bench.open("Inspect"))
+    assert bench.pasted(inspect).period == nt.resolution(VOLUMES[:, 1]).period
+    with pytest.raises(nt.InputError, match="from 0 to 1"):
+        nt.resolution(volumes)
+
+
+def test_a_key_moves_a_slider_by_a_step_that_shows(bench):
+    bench.record(SMALL)
+    strength = bench.open("Restore").strength
+    bench.qtbot.keyClick(strength.native.findChild(QSlider), Qt.Key.Key_Right)
+    assert strength.value == pytest.approx(1.05, abs=1e-3)
 
 
 def test_dragging_the_cut_sets_how_many_frames_are_kept(bench):

@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import SupportsFloat
 
+# Where these are applied, a note says so.
+_NOTED = ("align_channels", "line_offset", "dust", "obstacles", "drop_bad")
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -21,6 +24,10 @@ class Correction:
     def judged(cls, name: str, proposal: str, evidence: str, figure: SupportsFloat, least: float) -> "Correction":
         """Applied if `figure` reaches `least`. In doubt the data is left alone."""
         return cls(name, proposal, evidence, round(float(figure), 3), float(figure) >= least)
+
+    @property
+    def _is_noted(self) -> bool:
+        return self.applied and self.name in _NOTED
 
     def __str__(self) -> str:
         return f"{'Applied' if self.applied else 'Declined'}: {self.proposal} ({self.figure:.0%} {self.evidence})."

@@ -13,7 +13,7 @@ from ..numerics.motion.beltrami import coefficients
 from ..numerics.motion.warping import pixels_per_cell
 from ..numerics.rings import FRC_THRESHOLD, first_crossing, half_of, ring_correlation, shifted_onto
 from ..stacks.fields import as_fields
-from ..stacks.frames import as_frames
+from ..stacks.frames import as_planes
 from ..stacks.layout import as_picture
 from ..stages.prepare.stage import prepare
 from .chain import between, run_stages
@@ -92,6 +92,7 @@ def resolution(
     frames: Any,
     *,
     pixel_size: float = 1.0,
+    plane: int | None = None,
     dark: Any = None,
     flat: Any = None,
     preset: str = "auto",
@@ -101,11 +102,15 @@ def resolution(
     """Fourier ring correlation between restorations of two independent halves of the frames.
 
     The halves are compared before deblurring, which scales each ring alike and so adds no information.
+    Of a z-stack, one `plane` is measured.
     """
     if not 0 < pixel_size < np.inf:
         raise InputError(f"pixel_size must be a positive number, not {pixel_size!r}")
     chosen = resolve(preset, options)
-    stack = as_frames(frames, least=4)
+    planes = as_planes(frames, least=4)
+    if (plane is None and len(planes) > 1) or not 0 <= (plane or 0) < len(planes):
+        raise InputError(f"resolution is measured on one z plane; choose a plane from 0 to {len(planes) - 1}")
+    stack = planes[plane or 0]
     if not stack.prepared:
         stack = prepare(stack, dark=dark, flat=flat, progress=progress, **values_for(chosen, "prepare")).frames
     if len(stack) < 4:

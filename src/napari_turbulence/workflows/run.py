@@ -87,12 +87,15 @@ class Step:
         return per_part(self._part_name, [[figure_of(self.stage, part.done)] for part in self.parts])[0]
 
     def said(self, kind: str) -> tuple[str, ...]:
-        """Its "warnings", "notes" or "corrections", summed up over the parts."""
+        """Its "warnings", "notes" or "corrections", summed up over the parts; or the "unnoted" corrections."""
         return per_part(self._part_name, [self.said_of(part, kind) for part in self.parts])
 
     def said_of(self, part: Part, kind: str) -> list[str]:
-        of_volume = part.corrections * (kind == "corrections" and self.stage == CHAIN[0])
-        return [str(one) for one in (*of_volume, *getattr(part.done[self.stage], kind, ()))]
+        made = part.done[self.stage]
+        if kind in ("warnings", "notes"):
+            return list(getattr(made, kind, ()))
+        corrections = (*part.corrections * (self.stage == CHAIN[0]), *getattr(made, "corrections", ()))
+        return [str(one) for one in corrections if kind == "corrections" or not one._is_noted]
 
     @property
     def _part_name(self) -> str:

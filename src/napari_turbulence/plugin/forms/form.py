@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, LineEdit, SpinBox
+from qtpy.QtWidgets import QSlider
 
 from ...base.options import SPECS, Spec, checked
 from .controls import explained
@@ -110,6 +111,10 @@ def _control(name: str, spec: Spec) -> Any:
         control = SpinBox(min=int(low), max=_LARGEST if high == math.inf else int(high), **named)
     elif spec.slider:
         control = _Slider(min=low, max=high, step=0.05, **named)
+        # magicgui's slider has a million places, and a key would move it by one of them.
+        slider = control.native.findChild(QSlider)
+        slider.setSingleStep(round((slider.maximum() - slider.minimum()) * control.step / (high - low)))
+        slider.setPageStep(5 * slider.singleStep())
     else:
         control = FloatSpinBox(
             min=low, max=high, step=0.5 if name == "upscale" else 0.1 if high <= 100 else 10, **named

@@ -36,6 +36,7 @@ class Panel(Container):
         self.viewer = getattr(viewer, "__wrapped__", viewer)
         self.job: Job | None = None
         self._was_docked = False
+        self._scrolling_to: Any = None
         self.controls: list[Any] = []
         self._folded: list[Any] = []
         #: What the last run's function returned.
@@ -120,6 +121,9 @@ class Panel(Container):
         self.show_what_applies()
 
         scroll = QScrollArea()
+        self._scroll_timer = QTimer(scroll)
+        self._scroll_timer.setSingleShot(True)
+        self._scroll_timer.timeout.connect(lambda: scroll.ensureWidgetVisible(self._scrolling_to, 0, 0))
         scroll.setWidget(body)
         scroll.setWidgetResizable(True)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
@@ -139,6 +143,11 @@ class Panel(Container):
         self.native.destroyed.connect(self._on_destroyed)
         keep_wheel_for_scrolling(body)
         self._on_layers_changed()
+
+    def scroll_to(self, native: QWidget) -> None:
+        """Once the layout has made room for it."""
+        self._scrolling_to = native
+        self._scroll_timer.start(_POLL_MS)
 
     def reveal(self, controls: Iterable[Any], shown: bool) -> None:
         for control in controls:

@@ -14,6 +14,8 @@ SORTED, IN_TIME = "sharpness, sorted (drag the cut)", "sharpness by frame (kept 
 class QualityPlots(Plots):
     def __init__(self, viewer: Any, on_cut: Callable[[int], object]) -> None:
         super().__init__(viewer, SORTED, IN_TIME, height=84)
+        # Both have to fit under the stages on a laptop.
+        self.native.setMaximumHeight(220)
         self._on_cut = on_cut
         self.cut: Any = None
 

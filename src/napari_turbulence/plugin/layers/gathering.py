@@ -8,6 +8,7 @@ import numpy as np
 from ...numerics.images import Array
 from ...stacks.lazy import LazyArray
 from ...workflows.parts import Part
+from .provenance import COVERAGE, FIELDS, PART_FIELDS
 from .publishing import Output
 
 
@@ -25,7 +26,8 @@ def gathered(
     axes = "T" * has_time + "Z" * has_depth + within
     if first.kind == "vectors":
         arrows = [_on_the_recording(output.data, own, part.plane) for output, part, own in made]
-        return replace(first, data=np.concatenate(arrows), axes=axes, metadata={})
+        fields = [[o.metadata[FIELDS] for o, part, _ in made if (part.plane or 0) == z] for z in range(size[1])]
+        return replace(first, data=np.concatenate(arrows), axes=axes, metadata={PART_FIELDS: fields})
     # Where stretches overlap, a frame is shown as the latest has it.
     places: dict[tuple[int, int], tuple[Output, int | None]] = {}
     for output, part, own in made:
@@ -42,7 +44,11 @@ def gathered(
         return np.full(shape, np.nan, np.float32) if output is None else output.data if at is None else output.data[at]
 
     leading = [count for count, is_there in zip(counts, (has_time, has_depth), strict=True) if is_there]
-    return replace(first, data=LazyArray((*leading, *shape), np.float32, load, len(leading)), axes=axes, metadata={})
+    data, metadata = LazyArray((*leading, *shape), np.float32, load, len(leading)), {}
+    if COVERAGE in first.metadata:
+        maps = [Output(COVERAGE, output.metadata[COVERAGE]) for output in outputs]
+        metadata[COVERAGE] = np.nan_to_num(np.asarray(gathered(maps, parts, numbers, size).data))
+    return replace(first, data=data, axes=axes, metadata=metadata)
 
 
 def _on_the_recording(arrows: Array, numbers: Array, plane: int | None) -> Array:

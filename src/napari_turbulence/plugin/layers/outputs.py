@@ -16,7 +16,7 @@ from ...stages.subsample import Subsampled
 from ...workflows.parts import Part
 from ...workflows.run import Step
 from .gathering import gathered
-from .provenance import COVERAGE, EVIDENCE, FIELDS, RECORD, TOTAL_FIELDS
+from .provenance import COVERAGE, EVIDENCE, FIELDS, PART_FIELDS, RECORD, TOTAL_FIELDS
 from .publishing import Output
 
 # Each step through time costs napari by the count over all frames.
@@ -50,6 +50,7 @@ def aligned_outputs(role: str, frames: Any, fields: Any, total: Any, parts: int 
     if len(planes) > 1:
         arrows = np.concatenate([np.insert(own.data, 1, [z, 0], axis=2) for z, own in enumerate(motions)])
         motion = replace(motion, data=arrows, axes="TZ" + motion.axes[1:])
+        motion = replace(motion, metadata={**motion.metadata, PART_FIELDS: [[plane] for plane in planes]})
     return [frames_output(role, frames), motion]
 
 

@@ -9,6 +9,8 @@ from ...io.result import Restored
 # Keys of layer.metadata. All but the last are documented for use from the console.
 RECORD, FIELDS, TOTAL_FIELDS, EVIDENCE, COVERAGE = "turbulence", "fields", "total_fields", "evidence", "coverage"
 NUMBERS, MADE = "frames", "_turbulence"
+# Of a z-stack or a series: for each plane, the fields of each stretch.
+PART_FIELDS = "_fields_by_plane"
 # The role of a layer that the user brought or took over, or that stands for a new recording.
 GIVEN = "given"
 _NEW_RECORDINGS = ("simulated", "stabilized", "warped")

@@ -13,7 +13,7 @@ from .publishing import Output, publish, put
 from .recording import Recording
 from .sliders import channel_of
 from .split import ROLE as SPLIT
-from .split import drag_divider
+from .split import drag_divider, made_by
 
 
 def shown_stages(viewer: Any, recording: Recording) -> dict[str, Step]:
@@ -48,8 +48,7 @@ def show_finishing(viewer: Any, recording: Recording) -> None:
     """Bring the restored layers to the run's strength, sharpening and balance, and change nothing else."""
     for layer in (layer for layer in viewer.layers if SPLIT in layer.metadata):
         if (made := made_of(layer)) and made.recording is recording and made.step.stage == "deblur":
-            sharp = made.step.result._finished_with(recording.run.settings.finishing).image
-            layer.metadata[SPLIT].replace_after(sharp)
+            layer.metadata[SPLIT].after = made_by(made.step, recording.run.settings.finishing).data
             layer.refresh()
     if not (step := shown_stages(viewer, recording).get("deblur")):
         return

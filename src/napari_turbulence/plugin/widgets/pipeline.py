@@ -94,7 +94,7 @@ class Pipeline(RawFramesPanel):
             own.figure.value = step.figure if step and state != NOT_RUN else ""
             own.name.native.setChecked(stage == self.selected)
         step = run.steps.get(self.selected or "")
-        self.remarks.value = briefly(remarks_on([step] if step else [], "warnings", "notes", "corrections"))
+        self.remarks.value = briefly(remarks_on([step] if step else [], "warnings", "notes", "unnoted"))
         ranked = step.parts[len(step.parts) // 2].done["subsample"] if step and step.stage == "subsample" else None
         self.quality.show(ranked, run.settings.options["keep"])
         self.up_to_button.enabled = self.selected is not None
@@ -117,6 +117,8 @@ class Pipeline(RawFramesPanel):
         self.selected = self.selected if self.job else stage
         self.before.native.setChecked(False)
         self.show_run()
+        if stage == "subsample":
+            self.scroll_to(self.quality.native)
         if stage in self.recording.run.steps and not self.job:
             self.start(self._showing)
 

@@ -88,7 +88,8 @@ class StabilizeVideo(Panel):
         self.start(lambda: saving(self.native, *self._last, kinds))
 
     def _details(self) -> None:
-        said = _remarks_on(self._last[1]) if self._last[1] else []
+        steady = self._last[1]
+        said = [*_remarks_on(steady), *map(str, steady.corrections)] if steady else []
         show_details(self.native, in_viewer_words("\n\n".join(said)) or "Nothing has been noted.", "")
 
     def _on_layers_changed(self, _: object = None) -> None:
@@ -98,4 +99,4 @@ class StabilizeVideo(Panel):
 
 
 def _remarks_on(steady: Stabilized) -> list[str]:
-    return [*(f"Warning: {text}" for text in steady.warnings), *steady.notes, *map(str, steady.corrections)]
+    return [*(f"Warning: {text}" for text in steady.warnings), *steady.notes]
