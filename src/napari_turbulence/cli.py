@@ -76,9 +76,11 @@ def _unwinding_when_terminated() -> Iterator[None]:
 def _reuse_freed_memory() -> None:
     """glibc returns each freed frame to the kernel, and mapping the next one costs a tenth of a run's time."""
     if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8
         set_option(trim_threshold, 2**26)
         set_option(mmap_threshold, 2**25)
+        # One heap, so that a thread reuses what another has freed.
+        set_option(arena_max, 1)
 
 
 def _parser() -> argparse.ArgumentParser:

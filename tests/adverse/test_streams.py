@@ -11,12 +11,12 @@ from napari_turbulence.numerics.motion.streams import streams_in
 LANE, BANKS = np.abs(ROWS - 50) < 9, np.abs(ROWS - 50) > 14
 
 
-def streaming(scene, speed, moves):
+def streaming(scene, speed, moves, light=0.6):
     """A bright, grainy strip that slides along itself."""
     grain = texture(len(scene), len(scene[0]) + abs(speed) * len(moves), 5, 2)
     strips = [np.roll(grain, speed * at, axis=1)[:, : len(scene[0])] for at in range(len(moves))]
     lane = np.abs(np.arange(len(scene))[:, None] - 94) < 9
-    return noisy(filmed(np.where(lane, 0.6 + np.array(strips), scene), moves), 0.01)
+    return noisy(filmed(np.where(lane, light + np.array(strips), scene), moves), 0.01)
 
 
 @pytest.mark.parametrize("speed", [1, -3])
@@ -33,9 +33,9 @@ def test_air_and_noise_are_no_streams():
 
 
 def test_the_drift_is_that_of_the_banks_even_if_they_show_less():
-    scene, moves = np.full_like(ground(0), 0.2), path(36, 0, (4, 0), 0.3)
-    inner(scene)[:] += 0.15 * (disc(16, 40, 6, LANE.shape) + disc(80, 84, 6, LANE.shape))
-    prepared = nt.prepare(streaming(scene, 2, moves))
+    scene, moves = np.full_like(ground(0), 0.2), path(24, 0, shake=0.3)
+    inner(scene)[:] += 0.2 * (disc(12, 60, 4, LANE.shape) + disc(84, 64, 4, LANE.shape))
+    prepared = nt.prepare(streaming(scene, 2, moves, light=-0.2))
     assert misplaced(prepared.shifts, moves[prepared.indices]).max() < 1.2
 
 

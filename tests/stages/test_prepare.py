@@ -4,6 +4,7 @@ from recordings import ORANGE, disc, mosaic, noisy, rms, scene, texture, tint, t
 from scipy import ndimage
 
 import napari_turbulence as nt
+from napari_turbulence.numerics.camera.mosaic import demosaic
 from napari_turbulence.simulation.scenes import planet
 
 
@@ -129,3 +130,9 @@ def test_missing_data_does_not_spread():
 def test_a_blank_recording_is_refused():
     with pytest.raises(nt.InputError, match="blank"):
         nt.prepare(np.ones((5, 20, 20)))
+
+
+def test_the_noise_of_demosaiced_frames_is_the_cameras():
+    raw = noisy(np.broadcast_to(texture(96, 96, grain=5), (4, 96, 96)), 0.02).astype(np.float32)
+    findings = nt.prepare(np.array([demosaic(frame, "RGGB") for frame in raw])).frames.findings
+    assert findings.scale.noise * findings.levels[1] == pytest.approx(0.02, rel=0.35)

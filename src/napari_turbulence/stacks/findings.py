@@ -49,6 +49,8 @@ class Findings:
     ratings: Ratings | None = None
     #: Where the sensor does not see the scene.
     hidden: Array | None = None
+    #: The rows and the columns of the pixels that the hidden ones are painted over with.
+    donors: tuple[Array, ...] = ()
     #: The spectral lines of stripes and bands, which must not steer motion.
     interference: Array | None = None
     #: False if the frames have nothing in common but noise.

@@ -184,7 +184,11 @@ class Frames(LazyArray):
 
     def uncovered(self, raw: Array) -> Array:
         """With obstacles painted over, so that their edges steer nothing."""
-        return raw if self.findings.hidden is None else self.source.filled(raw, ~self.findings.hidden)
+        if self.findings.hidden is None:
+            return raw
+        painted = raw.copy()
+        painted[self.findings.hidden] = raw[self.findings.donors]
+        return painted
 
     def sample(self, index: int) -> Sample:
         raw, missing = self.read(index)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import cv2
 import numpy as np
 
 from ..base.parallel import Progress, each
@@ -19,7 +20,11 @@ def mean_of(samples: Iterable[Sample]) -> Array:
     total, count = np.zeros_like(first), valid.astype(np.float32)
     for picture, valid in rest:
         # Summing differences keeps float32 precise on a large pedestal.
-        total += (picture - first) * per_channel(valid, picture)
+        difference = picture - first
+        if picture.ndim == 2:
+            cv2.accumulate(difference, total, valid.view(np.uint8))
+        else:
+            total += difference * valid[..., None]
         count += valid
     return first + total / per_channel(np.maximum(count, 1), total)
 

@@ -32,7 +32,9 @@ _FRAMES = 5
 def study(source: Source, numbers: Array, hidden: Array | None = None) -> Findings:
     """From unmoved frames, so that every stage finds the same."""
     raws = [raw for _, raw in source.usable(numbers, _FRAMES)] or [np.zeros(source.size, np.float32)]
+    donors: tuple[Array, ...] = ()
     if hidden is not None:
+        donors = tuple(source.filled(places, ~hidden)[hidden] for places in np.indices(source.size, np.int32))
         raws = [source.filled(raw, ~hidden) for raw in raws]
     planes = [source.motion_plane(raw) for raw in raws]
     low, span = np.median([levels(plane) for plane in planes], axis=0)
@@ -43,7 +45,8 @@ def study(source: Source, numbers: Array, hidden: Array | None = None) -> Findin
         pixel_noise(source, raw[window], _structured(crop)) / span
         for raw, window, crop in zip(raws[::2], windows, crops, strict=True)
     ]
-    return Findings((float(low), float(span)), _detail_scale(crops, float(np.median(noises)), source), hidden=hidden)
+    scale = _detail_scale(crops, float(np.median(noises)), source)
+    return Findings((float(low), float(span)), scale, hidden=hidden, donors=donors)
 
 
 def channel_levels(source: Source, numbers: Array, findings: Findings) -> Array:

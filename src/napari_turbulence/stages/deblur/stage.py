@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.options import Options, changes, resolve, values_for
-from ...base.parallel import Progress
+from ...base.parallel import Progress, serial_blas
 from ...numerics.blur import shan
 from ...numerics.blur.deconvolution import deconvolve
 from ...numerics.blur.ringing import share_without_ringing, without_bright_lines
@@ -87,6 +87,7 @@ class Deblurred:
         return replace(self, image=image, _options=options)
 
 
+@serial_blas()
 def deblur(
     image: Any,
     detail: Any = None,
