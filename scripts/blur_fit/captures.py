@@ -21,6 +21,7 @@ from napari_turbulence.numerics.camera.mosaic import demosaic, developed_brightn
 from napari_turbulence.numerics.images import Array, band_pass, blur, fill_missing, gradients, luminance, resize
 from napari_turbulence.numerics.motion.warping import pull
 from napari_turbulence.numerics.rings import half_of, shifted_onto
+from napari_turbulence.simulation.optics import optics_frame
 from napari_turbulence.workflows.chain import CHAIN, run_stages
 
 _MARGIN = 16
@@ -95,6 +96,18 @@ def any_capture(seed: int, by_the_stages: bool) -> Capture:
     if count == MOST_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 16))
     return Capture(truth, picture, noise, tiles, *optics)
+
+
+def horizontal_capture(seed: int) -> Capture:
+    """Along the ground, blur and motion change within a few dozen pixels, which evens the speckles out."""
+    rng = np.random.default_rng([seed, 2028])
+    count, truth = int(between(rng, 16, 2 * MOST_FRAMES)), any_scene(_SIDE, rng)
+    d_over_r0, sampling = between(rng, 1.2, 6), between(rng, 1.7, 3)
+    light = np.array([optics_frame(truth, d_over_r0, sampling, rng)[0] for _ in range(count)])
+    frames, _, truth, tints = _recorded(light, truth, rng.choice(list(CAMERAS), p=list(CAMERAS.values())), rng)
+    with suppress(InputError):
+        return _by_the_stages(frames, frames, truth.astype(np.float32), (d_over_r0, 1 / sampling), rng, tints)
+    return any_capture(seed, True)
 
 
 def still_capture(seed: int) -> Capture:

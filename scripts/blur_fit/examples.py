@@ -5,19 +5,22 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from captures import INSIDE, any_capture, in_rings, still_capture
+from captures import INSIDE, any_capture, horizontal_capture, in_rings, still_capture
 
 from napari_turbulence.numerics.blur.evidence import ring_evidence
 from napari_turbulence.numerics.images import Array
 
 #: The stages take five times as long as their likeness, so they fuse only the examples from this seed on.
 FIRST_BY_THE_STAGES = 12_000
-_FIRST_STILL = 19_000
+_HORIZONTAL, _STILL = range(12_250, 13_000), range(19_000, 20_000)
 
 
 def example(seed: int) -> dict[str, Array]:
     """The evidence, and per ring all that the error of any round filter follows from."""
-    capture = still_capture(seed) if seed >= _FIRST_STILL else any_capture(seed, seed >= FIRST_BY_THE_STAGES)
+    if seed in _HORIZONTAL or seed in _STILL:
+        capture = (still_capture if seed in _STILL else horizontal_capture)(seed)
+    else:
+        capture = any_capture(seed, seed >= FIRST_BY_THE_STAGES)
     truth, picture, noise, frames, d_over_r0, cutoff, window = capture
     scale = 1 / (picture[INSIDE].std() + 1e-6)
     wanted, seen, grain = (in_rings(part * scale) for part in (truth, picture, noise))

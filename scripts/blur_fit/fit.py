@@ -27,6 +27,8 @@ _STAGED = (0.25, 0.7)
 # Without a telescope the evidence is weak, and making a recording worse counts this many times more than failing to
 # improve it. A bare picture was brought to Deblur because it looks blurred.
 _HARM = 3.0
+# Per dB, up to 4: how much more each further dB counts. One bad picture is worse than several middling ones.
+_TAIL = 0.5
 # Nobody sees an error 40 dB below the picture's own variance.
 _UNSEEN = 1e-4
 # Each figure is jittered by this share of its spread, so that none is relied on finely.
@@ -68,6 +70,7 @@ def loss_of(
     # Users see the kernel, so it should be true also where the error hardly depends on it.
     true, coherence = (shared / wanted).clamp(2e-3, 1).log(), (shared.clamp(min=0) ** 2 / wanted / seen).clamp(max=1)
     misfit = (functional.smooth_l1_loss(log_transfer, true, reduction="none", beta=0.2) * (coherence + 0.05)).mean(1)
+    behind = behind + _TAIL * functional.huber_loss(behind.clamp(min=0), 0 * behind, reduction="none", delta=4)
     is_telescope = batch["optics"][:, 0].isfinite()
     errors, log_spreads = optics[:, :2] - batch["optics"].nan_to_num(1).log(), optics[:, 2:4].clamp(min=-4)
     surprise = ((errors.abs() / log_spreads.exp() + log_spreads).sum(1) * is_telescope).mean()

@@ -7,6 +7,7 @@ from recordings import disc, noisy, psnr, rms
 from scipy import ndimage
 
 import napari_turbulence as nt
+from napari_turbulence.simulation.optics import optics_frame
 from napari_turbulence.numerics.camera.lines import line_offset
 
 each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
@@ -110,3 +111,14 @@ def test_frames_that_are_mostly_knocked_about_are_not_oversharpened(seed):
     wide, moves = ndimage.gaussian_filter(ground(seed), 0.5), path(20, seed)
     moves[:3] += (25, -30), (-22, 28), (30, 20)
     assert psnr(nt.restore(noisy(filmed(wide, moves), 0.005)).image, inner(wide)) > 40
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dancing_star_is_followed_though_its_smear_covers_more(seed):
+    star = np.zeros((96, 96), np.float32)
+    star[46, 46], star[51, 48] = 1, 0.6
+    rng = np.random.default_rng(seed)
+    light, fields = zip(*(optics_frame(star, 5, 3, rng) for _ in range(48)), strict=True)
+    prepared = nt.prepare(photons(20_000 * np.array(light) + 20, seed))
+    assert not prepared.warnings
+    assert np.median(misplaced(prepared.shifts, -np.array(fields)[prepared.indices, 48, 47])) < 2

@@ -17,9 +17,10 @@ _LEAST_SIDE = 24
 # Beyond this frequency, in cycles per pixel of a tile, a finer picture's transfer function is carried on as it falls.
 _FINEST = 0.45
 # D/r0 and the cut-off are reported if speckles are this likely, and their expected errors no larger than these.
-_SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.14, 0.08
-# The fit hedges for a linear filter. Total variation rings less, so a blur that speckles vouch for can be taken fuller.
-_BOLDER = 0.1
+_SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.12, 0.08
+# The fit hedges for a linear filter, which rings on a wide halo. Total variation rings less, so a blur that speckles
+# vouch for is taken fuller by up to this share, over this range of D/r0 in which the halo grows from nearly nothing.
+_BOLDER, _HALO = 0.15, (1.5, 3.5)
 _TABLE_STEPS = 4096
 
 Window = tuple[slice, slice]
@@ -117,7 +118,8 @@ def estimate_transfer(
         for at, window in enumerate(tiling.windows)
     ]
     logarithm, optics = (tiling.weights @ part for part in estimated(np.array(evidence)))
-    logarithm = logarithm * (1 + _BOLDER * _trust(optics) ** 4)
+    halo = np.interp(np.exp(min(optics[0], 20)), _HALO, (0, 1))
+    logarithm = logarithm * (1 + _BOLDER * halo * _trust(optics) ** 4)
     frequency = RINGS
     if binning > 1:
         frequency, logarithm = RINGS[RINGS < _FINEST], logarithm[RINGS < _FINEST]

@@ -100,6 +100,10 @@ def _in_cells(drift: Drift, size: Size, frame_size: Size) -> Drift:
     return drift._replace(shifts=drift.shifts / pixels_per_cell(size, frame_size))
 
 
+def _places_most(drift: Drift) -> bool:
+    return bool(np.mean(drift.confidence > 0) >= _DECIDED)
+
+
 def _aligned(picture: Array, shift: Array, frame_size: Size, hidden: Array | None = None) -> Sample:
     size = size_of(picture)
     step = np.rint(shift / pixels_per_cell(size, frame_size))
@@ -148,16 +152,12 @@ def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Siz
         drift = find_drift(thumbnails, has_look_alikes=True) if is_alike else drift
         drift = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
         # Small thumbnails lose fine scenery, and may follow something large that passes before it.
-        if size < tracked and tracked in tried:
+        if size < tracked and tracked in tried and _places_most(tried[tracked]):
             own, finer = (_in_cells(one, tracked, frame_size) for one in (drift, tried[tracked]))
             if is_outdone(own, finer, _thumbnails(copies, lines, tracked)):
                 continue
         tried[size] = drift
-        if (
-            is_alike
-            or drift.decided >= _DECIDED
-            or (drift.area >= _AMPLE and np.mean(drift.confidence > 0) >= _DECIDED)
-        ):
+        if is_alike or drift.decided >= _DECIDED or (drift.area >= _AMPLE and _places_most(drift)):
             return tried[size], [tracked, size] if size == sizes[0] else [size]
     best = max(tried, key=lambda size: tried[size].decided + 0.25 * (size == tracked))
     return tried[best], [best]
