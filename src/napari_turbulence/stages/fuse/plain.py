@@ -33,7 +33,7 @@ _FRAMES = 14
 # The comparison is made on copies of at most this many pixels; the plain mean is of at most this many frames.
 _AREA, _MOST_AVERAGED = 90_000, 200
 # Pixels of those copies over which detail is pooled, and beyond which mild distortion changes no shape.
-_REGION, _COARSE = 5, 3
+_REGION, _COARSE = 5, 2
 # The scene is still where its first and last halves differ by less than this share of their power.
 _STILL = 0.3
 # The picture has lost a region if it has less than this share of the plain mean's detail there.
@@ -160,7 +160,9 @@ def _unlike_most(picture: Array, planes: Array) -> Array:
     usual, differences = (
         np.sort(part, axis=0)[len(planes) // 2] for part in (coarse, np.abs(coarse - blur(picture, _COARSE)))
     )
-    return differences > cv2.morphologyEx(usual, cv2.MORPH_GRADIENT, disc(_COARSE)) / 2 + _FAINT * np.ptp(usual)
+    # What a displacement by a pixel changes, and half of a faint change.
+    nearby = cv2.morphologyEx(usual, cv2.MORPH_GRADIENT, disc(_COARSE))
+    return differences > nearby / 4 + _FAINT / 2 * np.ptp(usual)
 
 
 def _lost(picture: Array, copies: Array) -> Array:
