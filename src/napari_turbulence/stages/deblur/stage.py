@@ -19,6 +19,7 @@ from ...numerics.finishing import balanced, sharpened
 from ...numerics.images import (
     Array,
     Size,
+    blur,
     busiest_window,
     fill_missing,
     known_pixels,
@@ -130,6 +131,9 @@ def deblur(
         change, kernel, seeing = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1), {}
     else:
         change, kernel, seeing = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
+    if evidence and not evidence._is_fused.all():
+        # The plain mean has another blur, and a mover's trace would be sharpened into debris.
+        change = change * per_channel(blur(evidence._is_fused.astype(np.float32), 2), change)
     change = layout.present(change * per_channel(known, change)) + np.float32(chosen.beta) * texture
     return Deblurred(blurred, kernel, blurred, change, _figures(kernel, seeing), layout)._finished(chosen)
 
