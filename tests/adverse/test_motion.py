@@ -7,8 +7,8 @@ from recordings import disc, noisy, psnr, rms
 from scipy import ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.simulation.optics import optics_frame
 from napari_turbulence.numerics.camera.lines import line_offset
+from napari_turbulence.simulation.optics import optics_frame
 
 each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
 

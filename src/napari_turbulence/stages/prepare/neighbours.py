@@ -17,7 +17,8 @@ _ALIKE = 0.4
 _CHANCE = 0.12
 # The survey chose its shifts to make frames agree, so they have to agree on more.
 _HOLDS = 0.33
-# Frames for which a match has to last. Between direct neighbours, a slow mover and the scene match at once.
+# Frames for which a match has to last, if the survey placed nearly all. Between direct neighbours, a slow mover and
+# the scene match at once.
 _APART = 3
 
 
@@ -54,11 +55,9 @@ def drift_by_neighbours(
     matched, surveyed = np.median([shares_far_apart(at) for at in spread_out(half, _PROBES)], axis=0)
     if matched > _CHANCE or surveyed > _HOLDS or (reference.drift.decided > 0.9 and reference.drift.area > 0.5):
         return None
-    near = [
-        share_alike(*map(of_frame, numbers[[at, at + _APART]])) for at in spread_out(len(numbers) - _APART, _PROBES)
-    ]
-    # All along the recording, since something large that passes fills the view for a part of it.
-    if np.sort(near)[1] < 0.5:
+    lag = _APART if reference.drift.decided > 0.9 else 1
+    near = [share_alike(*map(of_frame, numbers[[at, at + lag]])) for at in spread_out(len(numbers) - lag, _PROBES)]
+    if np.median(near) < 0.5:
         return None
     shifts, confidence = chained(each(lambda n: spectrum_of(of_frame(n)), numbers, progress, "Following the scene"))
     drift = np.zeros((source.count, 3))
