@@ -6,11 +6,9 @@ import pytest
 import napari_turbulence as nt
 from napari_turbulence.base.parallel import (
     MOST_IN_A_BATCH,
-    _libraries,
     each,
     each_batch,
     next_batch,
-    serial_blas,
     stop_if_abandoned,
     thread_count,
 )
@@ -53,15 +51,3 @@ def test_one_quick_item_does_not_make_a_long_batch_but_a_run_of_them_does():
         batch = next_batch(batch, 0, 100)
     assert batch == MOST_IN_A_BATCH
     assert next_batch(batch, 1, 100) == 1
-
-
-def test_blas_gets_its_threads_back_after_nested_limits():
-    def threads():
-        return [library.num_threads for library in _libraries().select(user_api="blas").lib_controllers]
-
-    before = threads()
-    with serial_blas():
-        with serial_blas():
-            pass
-        assert set(threads()) <= {1}
-    assert threads() == before

@@ -6,11 +6,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
-from functools import cache, partial
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import cv2
-from threadpoolctl import ThreadpoolController
 
 from .errors import Cancelled
 from .limits import usable_cores
@@ -32,7 +31,6 @@ _QUICK_SECONDS, _TRIAL, _WORTH_A_TRIAL = 0.004, 48, 6
 _worker = threading.local()
 _lock = threading.Lock()
 _opencv_threads: list[int] = []
-_blas_limits: list[Any] = []
 
 
 def thread_count() -> int:
@@ -53,24 +51,6 @@ def serial_opencv() -> Iterator[None]:
             before = _opencv_threads.pop()
             if not _opencv_threads:
                 cv2.setNumThreads(before)
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """After each small product, BLAS's threads spin for a while on the cores that ours need."""
-    with _lock:
-        _blas_limits.append(None if _blas_limits else _libraries().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            if outermost := _blas_limits.pop():
-                outermost.restore_original_limits()
-
-
-@cache
-def _libraries() -> Any:
-    return ThreadpoolController()
 
 
 def counted(items: Iterable[Item], progress: Progress | None, step: str) -> Iterator[Item]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..alignment.aligned import Aligned, aligned, measured_fields, require_same_size, unmoved
 from ..alignment.template import Template, size_in_use
 from ..base.options import Options, resolve
-from ..base.parallel import Progress, serial_blas
+from ..base.parallel import Progress
 from ..numerics.images import Array
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames, as_frames
@@ -15,7 +15,6 @@ from ..stacks.means import REFERENCE_FRAMES, mean_guide
 from .internal.models import fitted_by_model, for_model
 
 
-@serial_blas()
 def stabilize_absorbing(
     sharp: Any, stable: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any
 ) -> Aligned:

@@ -7,7 +7,7 @@ import numpy as np
 from ..alignment.aligned import FIELD_STEP, Aligned, aligned, measured_fields, require_same_size, unmoved
 from ..alignment.template import Template, field_grid, probes_of, size_in_use
 from ..base.options import Options, resolve
-from ..base.parallel import Progress, serial_blas
+from ..base.parallel import Progress
 from ..numerics.images import (
     Array,
     Size,
@@ -32,7 +32,6 @@ from ..stacks.study import BAND_NOISE
 _FAINT = 0.03
 
 
-@serial_blas()
 def register(
     frames: Any, reference: Any = None, *, preset: str = "auto", progress: Progress | None = None, **options: Any
 ) -> Aligned:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.options import Options, changes, resolve, values_for
-from ...base.parallel import Progress, serial_blas
+from ...base.parallel import Progress
 from ...numerics.blur import shan
 from ...numerics.blur.deconvolution import deconvolve
 from ...numerics.blur.ringing import share_without_ringing, without_bright_lines
@@ -88,7 +88,6 @@ class Deblurred:
         return replace(self, image=image, _options=options)
 
 
-@serial_blas()
 def deblur(
     image: Any,
     detail: Any = None,

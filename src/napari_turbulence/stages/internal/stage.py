@@ -8,7 +8,7 @@ import numpy as np
 
 from ...alignment.aligned import Aligned, aligned, measured_fields, unmoved
 from ...base.options import Options, resolve
-from ...base.parallel import Progress, serial_blas
+from ...base.parallel import Progress
 from ...numerics.images import Array, spread_out
 from ...numerics.motion.warping import pixels_per_cell
 from ...stacks.fields import Fields
@@ -20,7 +20,6 @@ from .models import FieldFor, fitted_by_model, for_model
 _REMEMBERED = 64
 
 
-@serial_blas()
 def stabilize_internal(
     frames: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any
 ) -> Aligned:

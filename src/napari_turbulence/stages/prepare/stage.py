@@ -10,7 +10,7 @@ import numpy as np
 from ...base.corrections import Correction
 from ...base.errors import InputError, warn_of
 from ...base.options import Options, resolve
-from ...base.parallel import Progress, serial_blas, serial_opencv
+from ...base.parallel import Progress, serial_opencv
 from ...numerics.images import TINY, Array
 from ...stacks.frames import Frames, as_frames
 from ...stacks.source import Source, worked_once_if_grey
@@ -55,7 +55,6 @@ class Prepared:
         return self.frames.ratings.confidence
 
 
-@serial_blas()
 def prepare(
     frames: Any,
     *,
