@@ -154,6 +154,17 @@ def test_an_oversampled_mosaic_fuses_to_the_mean_of_its_demosaiced_frames(patter
     assert rms((fused - np.mean(stable, axis=0, dtype=float))[8:-8, 8:-8]) < 0.004
 
 
+@pytest.mark.parametrize("pattern", ["BGGR", "GRBG"])
+def test_an_oversampled_mosaics_samples_land_on_their_own_pixel_whether_the_shift_is_odd_or_even(pattern):
+    steps = np.array(list(np.ndindex(4, 4)) * 2)
+    light = ndimage.gaussian_filter([disc(62 + y, 62 + x, 40, (128, 128)) for y, x in steps], (0, 6, 6))
+    frames = nt.prepare(nt.read(noisy(mosaic(light, pattern), 0.06), bayer=pattern)).frames
+    assert frames.findings.scale.binning > 2
+    fused = nt.fuse(frames, fusion="mean", align_channels="never").low_rank
+    # A pixel's error would show as 0.05 on the limb.
+    assert np.abs(fused - np.mean(frames, axis=0))[8:-8, 8:-8].max() < 0.004
+
+
 def test_dispersed_colours_are_aligned_but_a_microscopes_channels_only_when_asked():
     grey = ndimage.gaussian_filter(scene(), 0.7)
     planes = noisy([[ndimage.shift(grey, (1.4 * k, -0.8 * k), mode="nearest") for k in (1, 0, -1)]] * 6, 0.003)

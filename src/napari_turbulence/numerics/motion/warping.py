@@ -39,6 +39,16 @@ def positions(field: Array, grid: Size, size: Size | None = None) -> Array:
     return at
 
 
+def cell_positions(field: Array, grid: Size) -> tuple[Array, Array]:
+    """For a `grid` of 2 x 2 pixel cells, with the field rounded to whole pixels: the cell that each samples, as
+    `positions` gives it, and the pixels that are left over, as twice the odd row plus the odd column."""
+    pixels = np.rint(resize(swap_axes(field), grid))
+    at = np.floor(pixels / 2)
+    odd = (pixels - 2 * at).astype(np.uint8)
+    at += _grid(grid)
+    return at, 2 * odd[..., 1] + odd[..., 0]
+
+
 def sample(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:
     if image.ndim == 3 and image.shape[2] not in (2, 3, 4):
         return np.stack([sample(image[..., c], at, interpolation) for c in range(image.shape[2])], axis=-1)

@@ -12,6 +12,7 @@ from ...numerics.fusion.selection import frame_worth
 from ...numerics.images import (
     TINY,
     Array,
+    Size,
     band_pass,
     blur,
     gradients,
@@ -24,7 +25,6 @@ from ...numerics.images import (
     spread_out,
 )
 from ...numerics.rings import half_of
-from ...stacks.findings import DetailScale
 from ...stacks.frames import Frames, Sample
 from ...stacks.means import mean_of
 from .finer import FinerGrid
@@ -47,10 +47,10 @@ class Stacked:
 
 
 class _Weigher:
-    """Weighs a frame against a robust reference made of a few frames."""
+    """Weighs a frame against a robust reference made of a few frames. Spikes are sought in planes of `size`."""
 
-    def __init__(self, frames: Frames, scale: DetailScale, options: Options, progress: Progress | None) -> None:
-        area = int(np.prod(frames.frame_size))
+    def __init__(self, frames: Frames, size: Size, options: Options, progress: Progress | None) -> None:
+        area, scale = int(np.prod(frames.frame_size)), frames.findings.scale
         # Preferring frames costs noise, which a faint recording cannot spare.
         self._exponent = 6 * options.selectivity / (1 + scale.noise_ratio / len(frames) / _AFFORDABLE_NOISE)
         most = 27 if area < 400_000 else 9 if area < 2**23 else 3
@@ -71,7 +71,8 @@ class _Weigher:
             )
             leeway = 2 * cv2.morphologyEx(reference, cv2.MORPH_GRADIENT, _SQUARE) + np.float32(3 * jump + 0.02)
             low, span = frames.findings.levels
-            self._plausible = [(reference + sign * leeway) * np.float32(span) + np.float32(low) for sign in (-1, 1)]
+            limits = (resize(reference + sign * leeway, size) for sign in (-1, 1))
+            self._plausible = [limit * np.float32(span) + np.float32(low) for limit in limits]
 
     def weights(self, small: Sample) -> Array:
         """On a coarse grid, from the frame's guide at the detail scale."""
@@ -110,25 +111,25 @@ def _coarse(image: Array) -> Array:
 def stack_frames(frames: Frames, options: Options, progress: Progress | None) -> Stacked:
     """The weighted mean of the frames; unless ``fusion="lucky"``, the plain one."""
     source, findings, scale = frames.source, frames.findings, frames.findings.scale
-    weigher = _Weigher(frames, scale, options, progress) if options.fusion == "lucky" else None
     base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
     worth = frame_worth(frames.ratings.noise, scale.noise_ratio).astype(np.float32)
     finer = FinerGrid.wanted_for(frames, options, base)
     is_coarse_mosaic = source.mosaic in BAYER_PATTERNS and not finer
     sums = (MosaicSums if is_coarse_mosaic else PictureSums)(frames, base)
+    weigher = _Weigher(frames, sums.size, options, progress) if options.fusion == "lucky" else None
 
     def weighed(index: int) -> tuple[Moved, Array, tuple[Array, Array] | None]:
         raw, missing = frames.read(index)
         frame, plane, valid = sums.moved(index, raw, missing)
         if weigher:
             small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
-            weights, valid = resize(weigher.weights(small) * worth[index], source.size), weigher.usable(plane, valid)
+            weights, valid = resize(weigher.weights(small) * worth[index], sums.size), weigher.usable(plane, valid)
         else:
-            weights = np.ones(source.size, np.float32)
+            weights = np.ones(sums.size, np.float32)
         np.copyto(weights, _NO_DATA, where=~valid)
         return frame, weights, finer.drops(index, raw, weights) if finer else None
 
-    totals, squares = np.zeros((2, *source.size), np.float32), np.zeros(source.size, np.float32)
+    totals, squares = np.zeros((2, *sums.size), np.float32), np.zeros(sums.size, np.float32)
     for index, (frame, weights, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
         half = half_of(index, len(frames))
         sums.add(half, frame, weights)
@@ -136,6 +137,7 @@ def stack_frames(frames: Frames, options: Options, progress: Progress | None) ->
         cv2.accumulateSquare(weights, squares)
         if finer and drops:
             finer.add(half, *drops)
+    totals, squares = np.array([resize(part, source.size) for part in totals]), resize(squares, source.size)
     total = totals.sum(axis=0)
     coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
     picture, halves = sums.mean(slice(2), total), [sums.mean(slice(at, at + 1), totals[at]) for at in (0, 1)]
