@@ -18,7 +18,7 @@ from .matching import (
     Peaks,
     band,
     contrast_cap,
-    correlations,
+    correlation,
     count_features,
     levelled,
     peaks_between,
@@ -68,8 +68,7 @@ class Tracker:
         self.size, self._weights, self.clear = size_of(clear), clear, (clear > 0).view(np.uint8)
         self._fixed = parted(bands, Canvas(shifts, self.size), clear)[1] if drift.is_behind_pattern else np.float32(0)
         shown = (bands - self._fixed) * clear
-        self.cap, self._has_look_alikes = contrast_cap(shown), has_look_alikes
-        pictures = np.array([levelled(one, self.cap) for one in shown])
+        (pictures, self.cap), self._has_look_alikes = _levelled(shown), has_look_alikes
         #: From 0 to 1: how far each place of the scene stays as it is.
         self.lasting = _lasting(pictures, shifts)
         #: The share of the picture that stays as it is even in the unaligned frames.
@@ -78,15 +77,16 @@ class Tracker:
         fractions = (shifts - np.rint(shifts)).astype(np.float32)[:, None, None]
         halves = _templates(np.array(list(map(pull, pictures, fractions))), shifts, weights)
         halves = _brought_together(halves) * self.lasting
-        self._templates = spectrum_of(np.array([*halves, halves[0] + halves[1]]))
+        self._templates = [spectrum_of(template) for template in (*halves, halves[0] + halves[1])]
 
     def shown(self, thumbnails: Sequence[Array]) -> Array:
         return (all_at_once(band, thumbnails) - self._fixed) * self._weights
 
-    def surfaces(self, shown: Array, places_in_template: Sequence[int | None]) -> Array:
+    def surfaces(self, shown: Array, places_in_template: Sequence[int | None]) -> list[Array]:
         """A thumbnail that went into the template is correlated with the half that it is not in."""
-        templates = self._templates[[2 if place is None else 1 - place % 2 for place in places_in_template]]
-        return correlations(spectrum_of(all_at_once(partial(levelled, cap=self.cap), shown)), templates)
+        templates = (self._templates[2 if place is None else 1 - place % 2] for place in places_in_template)
+        spectra = map(spectrum_of, all_at_once(partial(levelled, cap=self.cap), shown))
+        return list(map(correlation, spectra, templates))
 
     def decided(self, thumbnails: Array) -> float:
         """The share of decisive matches among some of the thumbnails that it was made of."""
@@ -105,9 +105,8 @@ class _Matcher:
     """Shifts of `bands`, refined from a first guess."""
 
     def __init__(self, bands: Array, has_look_alikes: bool = False) -> None:
-        cap = contrast_cap(bands)
-        self.bands, self.pictures = bands, np.array([levelled(picture, cap) for picture in bands])
-        self._spectra = spectrum_of(self.pictures)
+        self.bands, (self.pictures, cap) = bands, _levelled(bands)
+        self._spectra = [spectrum_of(picture) for picture in self.pictures]
         self._glimpses = [has_look_alikes and count_features(picture, cap) < _CONSTELLATION for picture in bands]
 
     def _match(self, index: int, template: Array) -> Peaks:
@@ -174,11 +173,17 @@ def find_drift(thumbnails: Array, has_look_alikes: bool = False) -> Drift:
     return drift
 
 
+def _levelled(bands: Array) -> tuple[Array, float]:
+    """And the cap that was used."""
+    cap = contrast_cap(bands)
+    return np.array([levelled(picture, cap) for picture in bands]), cap
+
+
 def is_outdone(drift: Drift, rival: Drift, thumbnails: Array) -> bool:
     """Whether a rival that puts these thumbnails elsewhere keeps clearly more of what lasts in them."""
     if spread_of(drift.shifts - rival.shifts) < _NEIGHBOURHOOD:
         return False
-    return _wins(_Matcher(np.array([band(thumbnail) for thumbnail in thumbnails])).pictures, rival, drift)
+    return _wins(_levelled(np.array([band(thumbnail) for thumbnail in thumbnails]))[0], rival, drift)
 
 
 def _best_reading(plain: _Matcher) -> Drift:
