@@ -1,11 +1,13 @@
 """No correction is applied unless it helps, and the result is never silently worse than a plain mean."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from harm import outcome_of
 from intruders import EVENTS, film
 from mishaps import COLUMNS, ROWS, SIZE, drifting, filmed, ground, inner, misplaced, path, photons
-from recordings import disc, noisy, rms
+from recordings import disc, noisy, rms, scene
 from scipy import ndimage
 
 import napari_turbulence as nt
@@ -105,3 +107,21 @@ def test_stabilize_leaves_the_scan_lines_alone_if_asked():
     assert verdicts(steady := nt.stabilize_video(noisy(combed), model="shift"))["line_offset"]
     assert "line_offset" not in verdicts(nt.stabilize_video(noisy(combed), model="shift", line_offset=False))
     assert str(steady.corrections[0]).startswith("Applied: removing an offset of 3.0")
+
+
+def test_the_flux_is_kept_though_a_movers_trace_is_left_unsharpened():
+    fused = nt.fuse(noisy([ndimage.gaussian_filter(scene(), 1.5)] * 4, 0.002))
+    is_fused = np.indices(fused.low_rank.shape)[1] < 40
+    sharp = nt.deblur(fused.low_rank, evidence=replace(fused.evidence, _is_fused=is_fused)).image
+    assert rms((sharp - fused.low_rank)[:, :36]) > 0.002
+    assert np.ptp((sharp - fused.low_rank)[:, 50:]) < 1e-6
+    assert sharp.mean(dtype=float) == pytest.approx(fused.low_rank.mean(dtype=float), rel=1e-6)
+
+
+def test_a_given_psf_is_removed_even_from_a_picture_that_fell_back_whole():
+    fused = nt.fuse(drifting(0, 14, 0.1)[0])
+    fallen = replace(fused.evidence, _is_fused=np.zeros_like(fused.evidence._is_fused))
+    psf = np.outer(*[[1, 4, 6, 4, 1]] * 2)
+    np.testing.assert_array_equal(nt.deblur(fused.low_rank, evidence=fallen).image, fused.low_rank)
+    given, usual = (nt.deblur(fused.low_rank, psf=psf, evidence=one).image for one in (fallen, fused.evidence))
+    np.testing.assert_array_equal(given, usual)

@@ -61,13 +61,13 @@ class Deblurred:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes, blur = [], self.blur
-        if "d_over_r0" in blur:
-            limit = f" and a diffraction cut-off at {blur['cutoff']:.2f} cycles per pixel" if "cutoff" in blur else ""
-            notes.append(f"The speckles show seeing of D/r0 = {blur['d_over_r0']:.1f}{limit}.")
-        if "removed" in blur:
+        notes, seen = [], self.blur
+        if "d_over_r0" in seen:
+            limit = f" and a diffraction cut-off at {seen['cutoff']:.2f} cycles per pixel" if "cutoff" in seen else ""
+            notes.append(f"The speckles show seeing of D/r0 = {seen['d_over_r0']:.1f}{limit}.")
+        if "removed" in seen:
             notes.append(
-                f"Sharpened by {blur['removed']:.0%} of the measured blur: more would draw lines beside edges."
+                f"Sharpened by {seen['removed']:.0%} of the measured blur: more would draw lines beside edges."
             )
         return tuple(notes)
 
@@ -125,14 +125,13 @@ def deblur(
         known &= evidence._seen
     filled = picture if known.all() else fill_missing(picture, known)
     is_empty = not np.ptp(filled, axis=(0, 1)).any() or (evidence and not evidence._shows_scene)
+    # The smear of things that move is no blur, and where it is all there is, nothing tells the blur.
+    is_unknown = kernel is None and evidence and not evidence._is_fused.any()
     seeing: Mapping[str, float]
-    if chosen.deconvolution == "none" or is_empty:
+    if chosen.deconvolution == "none" or is_empty or is_unknown:
         change, kernel, seeing = np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1), {}
     else:
         change, kernel, seeing = _sharpening(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
-    if evidence and not evidence._is_fused.all():
-        # The plain mean has another blur, and a mover's trace would be sharpened into debris.
-        change = change * per_channel(blur(evidence._is_fused.astype(np.float32), 2), change)
     change = layout.present(change * per_channel(known, change)) + np.float32(chosen.beta) * texture
     return Deblurred(blurred, kernel, blurred, change, _figures(kernel, seeing), layout)._finished(chosen)
 
@@ -181,24 +180,28 @@ def _sharpening(
     window = busiest_window(grey, _CROP * (round(len(grey) / evidence._tiling.size[0]) if evidence else 1))
     seeing: Mapping[str, float] = {}
     is_given = kernel is not None
+    is_fused = evidence._is_fused if evidence and evidence._is_fused.any() else np.ones_like(grey, bool)
     if options.deconvolution == "shan":
         if kernel is None:
             kernel = shan.estimate_kernel(grey[window], options.kernel_size | 1, lambda: report(0, 0))
         sharp = np.array([shan.restore_with(plane, kernel, lambda: report(0, 0)) for plane in planes])
     else:
-        noise, linear = _noise(planes, window, span, evidence), options.deconvolution == "wiener"
-        blur = _measured(picture, evidence, options) if kernel is None else kernel
+        usable, linear = is_fused[window], options.deconvolution == "wiener"
+        noise = _noise(planes, window, span, evidence) * usable
+        found = _measured(picture, evidence, options) if kernel is None else kernel
         groups = [slice(at, at + 1) for at in range(len(planes))] if separate else [slice(None)]
-        usable = evidence._is_fused[window] if evidence else np.ones_like(grey[window], bool)
-        sharp = np.concatenate([_without(blur, planes[g], noise[g], usable, window, linear, report) for g in groups])
-        if isinstance(blur, Transfer):
-            kernel, seeing = blur.kernel(), blur.seeing
+        sharp = np.concatenate([_without(found, planes[g], noise[g], usable, window, linear, report) for g in groups])
+        if isinstance(found, Transfer):
+            kernel, seeing = found.kernel(), found.seeing
             width = _half_light_width(kernel)
             share = share_without_ringing(grey[window], sharp[:, *window].mean(axis=0), width)
             sharp = planes + np.float32(share) * (sharp - planes)
             sharp = np.concatenate([without_bright_lines(planes[g], sharp[g], noise[g], width) for g in groups])
             seeing = {**seeing, "removed": share} if share < _NEARLY_ALL else seeing
     assert kernel is not None
+    if not is_given and not is_fused.all():
+        # The plain mean has another blur, and a mover's trace would be sharpened into debris.
+        sharp = planes + blur(is_fused.astype(np.float32), 2) * (sharp - planes)
     change = _with_light_kept(sharp, planes, is_given) - planes
     return np.moveaxis(change * span, 0, -1).reshape(picture.shape).astype(np.float32), kernel, seeing
 
@@ -225,7 +228,7 @@ def _with_light_kept(sharp: Array, blurred: Array, is_given: bool) -> Array:
 
 
 def _without(
-    blur: Transfer | Array,
+    found: Transfer | Array,
     planes: Array,
     noise: Array,
     usable: Array,
@@ -234,16 +237,16 @@ def _without(
     report: Report,
 ) -> Array:
     """Remove a measured blur or a given kernel. An oversampled picture is worked on a smaller copy."""
-    if not isinstance(blur, Transfer):
+    if not isinstance(found, Transfer):
         return deconvolve(
-            planes, noise, usable, window, partial(transfer_of, blur), max(blur.shape) + 8, linear, report
+            planes, noise, usable, window, partial(transfer_of, found), max(found.shape) + 8, linear, report
         )
-    factor = blur.oversampling()
+    factor = found.oversampling()
 
     small = np.array([shrink(plane, factor) for plane in planes])
     rows, columns = (slice(part.start // factor, part.stop // factor) for part in window)
     noise = np.array([resize(crop, size_of(small[0, rows, columns])) for crop in noise])
-    sharp = deconvolve(small, noise, usable, (rows, columns), partial(blur.on, binning=factor), 24, linear, report)
+    sharp = deconvolve(small, noise, usable, (rows, columns), partial(found.on, binning=factor), 24, linear, report)
     if factor == 1:
         return sharp
     return np.array([cv2.resize(plane, planes.shape[:0:-1], interpolation=cv2.INTER_LANCZOS4) for plane in sharp])
@@ -253,7 +256,7 @@ def _noise(planes: Array, window: tuple[slice, slice], span: Array, evidence: Ev
     """Crops distributed like the noise: measured, or else white at the level of the finest scale."""
     crops = planes[:, *window]
     if evidence:
-        noise = np.moveaxis(np.atleast_3d(evidence._noise[window]), -1, 0) * evidence._is_fused[window]
+        noise = np.moveaxis(np.atleast_3d(evidence._noise[window]), -1, 0)
         return np.broadcast_to(noise / span, crops.shape)
     white = np.random.default_rng(0).standard_normal(crops.shape, np.float32)
     return white * np.array([noise_level(crop) for crop in crops], np.float32)[:, None, None]

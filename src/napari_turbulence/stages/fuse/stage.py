@@ -82,15 +82,12 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
     weights = channel_weights(picture, noise) if layout.axes == "CYX" and picture.ndim == 3 else None
     tiling, tiles = tiles_of(picture, ~unseen, is_fused, weights, stack, progress)
     tiles = [] if burnt.any() else tiles
-    # The smear of things that move is no blur, and where it is all there is, nothing tells the blur.
-    shows_scene = stack.findings.shares_scene and bool(is_fused.any())
     picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
     if unseen.any():
         picture = _with_unseen_filled(picture, unseen, stack, progress)
     pixel = len(picture) / stack.frame_size[0]
-    evidence = Evidence(
-        noise, is_fused, tiling, tiles, shows_scene, ~(unseen | burnt), optics_in(stack.info), pixel, weights
-    )
+    shows_scene, seen = stack.findings.shares_scene, ~(unseen | burnt)
+    evidence = Evidence(noise, is_fused, tiling, tiles, shows_scene, seen, optics_in(stack.info), pixel, weights)
     return Fused(
         layout.present(picture).copy(),
         sparse,
