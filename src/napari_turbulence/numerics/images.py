@@ -61,6 +61,12 @@ def grown(mask: Array, radius: int) -> Array:
     return cv2.dilate(mask.view(np.uint8), disc(radius)) > 0
 
 
+def joined_to(sure: Array, possible: Array, radius: int) -> Array:
+    """The parts of one mask that hang together with another within it, with gaps of that radius closed."""
+    _, parts = cv2.connectedComponents(possible.view(np.uint8))
+    return cv2.morphologyEx(np.isin(parts, parts[sure]).view(np.uint8), cv2.MORPH_CLOSE, disc(radius)) > 0
+
+
 def band_pass(image: Array) -> Array:
     """The octave around 0.15 cycles per pixel, where turbulence and noise compete."""
     return blur(image, 0.7) - blur(image, 1.6)
@@ -139,6 +145,13 @@ def fill_missing(image: Array, known: Array) -> Array:
         (~known).astype(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
     )
     return image[known][nearest - 1]
+
+
+def painted_over(image: Array, mask: Array, donors: tuple[Array, ...]) -> Array:
+    """A copy whose masked pixels are taken from the `donors`' rows and columns."""
+    painted = image.copy()
+    painted[mask] = image[donors]
+    return painted
 
 
 def smoothed_over(picture: Array, mask: Array) -> Array:

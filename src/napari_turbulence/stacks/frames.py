@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..numerics.camera.interference import without_interference
-from ..numerics.images import Array, Size, per_channel, resize, resize_mask, size_of, smoothed_over
+from ..numerics.images import Array, Size, painted_over, per_channel, resize, resize_mask, size_of, smoothed_over
 from ..numerics.motion import warping
 from .capture import SHORTEST_SIDE, as_capture, unwrap
 from .fields import Fields
@@ -184,11 +184,8 @@ class Frames(LazyArray):
 
     def uncovered(self, raw: Array) -> Array:
         """With obstacles painted over, so that their edges steer nothing."""
-        if self.findings.hidden is None:
-            return raw
-        painted = raw.copy()
-        painted[self.findings.hidden] = raw[self.findings.donors]
-        return painted
+        hidden = self.findings.hidden
+        return raw if hidden is None else painted_over(raw, hidden, self.findings.donors)
 
     def sample(self, index: int) -> Sample:
         raw, missing = self.read(index)

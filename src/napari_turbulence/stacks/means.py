@@ -25,7 +25,7 @@ def mean_of(samples: Iterable[Sample]) -> Array:
             cv2.accumulate(difference, total, valid.view(np.uint8))
         else:
             total += difference * valid[..., None]
-        count += valid
+        cv2.accumulate(valid.view(np.uint8), count)
     return first + total / per_channel(np.maximum(count, 1), total)
 
 

@@ -14,6 +14,7 @@ from ..numerics.images import (
     finest_differences,
     levels,
     noise_from,
+    painted_over,
     resize_mask,
     shrink,
     shrunk_size,
@@ -35,7 +36,7 @@ def study(source: Source, numbers: Array, hidden: Array | None = None) -> Findin
     donors: tuple[Array, ...] = ()
     if hidden is not None:
         donors = tuple(source.filled(places, ~hidden)[hidden] for places in np.indices(source.size, np.int32))
-        raws = [source.filled(raw, ~hidden) for raw in raws]
+        raws = [painted_over(raw, hidden, donors) for raw in raws]
     planes = [source.motion_plane(raw) for raw in raws]
     low, span = np.median([levels(plane) for plane in planes], axis=0)
     windows = [busiest_window(plane, 512) for plane in planes[::2]]

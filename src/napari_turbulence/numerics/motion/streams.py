@@ -6,7 +6,7 @@ Air and water move a place as often one way as the other, so a recording of them
 import cv2
 import numpy as np
 
-from ..images import TINY, Array, blur, disc, gradients
+from ..images import TINY, Array, blur, gradients, joined_to
 
 # Pixels over which motion is pooled. A stream fills at least the area of two such neighbourhoods.
 _POOL = 4
@@ -24,8 +24,7 @@ def streams_in(firsts: Array, seconds: Array) -> Array:
     plainness = _plainness(*(np.array([blur(one, 1) - blur(one, _POOL) for one in part]) for part in (firsts, seconds)))
     _, cores, statistics, _ = cv2.connectedComponentsWithStats((plainness > 1).view(np.uint8))
     is_core = (cores > 0) & (statistics[cores, cv2.CC_STAT_AREA] > _LEAST_AREA)
-    _, parts = cv2.connectedComponents((plainness > _FRINGE).view(np.uint8))
-    return cv2.morphologyEx(np.isin(parts, parts[is_core]).view(np.uint8), cv2.MORPH_CLOSE, disc(2 * _POOL)) > 0
+    return joined_to(is_core, plainness > _FRINGE, 2 * _POOL)
 
 
 def _plainness(firsts: Array, seconds: Array) -> Array:

@@ -19,6 +19,7 @@ from ...numerics.images import (
     disc,
     fill_missing,
     grown,
+    joined_to,
     per_channel,
     resize,
     resize_mask,
@@ -150,8 +151,7 @@ def _changes(planes: Array) -> tuple[Array, Array]:
 
 def _tracks(sure: Array, possible: Array) -> Array:
     """All that hangs together with the places where something surely moves."""
-    _, parts = cv2.connectedComponents(grown(sure | possible, 1).view(np.uint8))
-    return cv2.morphologyEx(np.isin(parts, parts[sure]).view(np.uint8), cv2.MORPH_CLOSE, disc(_REGION)) > 0
+    return joined_to(sure, grown(sure | possible, 1), _REGION)
 
 
 def _unlike_most(picture: Array, planes: Array) -> Array:
