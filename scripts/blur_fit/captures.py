@@ -140,7 +140,8 @@ def _by_the_stages(
     truth += passed * (picture - truth)
     if len(frames) > MOST_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 8))
-    return Capture(truth, picture, noise, next(iter(evidence._tiles), None), *optics, evidence._tiling.windows[0])
+    tiling = evidence._tilings[0]
+    return Capture(truth, picture, noise, next(iter(tiling.frames), None), *optics, tiling.windows[0])
 
 
 def in_rings(picture: Array) -> Array:

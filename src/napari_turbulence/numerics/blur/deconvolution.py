@@ -19,7 +19,13 @@ from ..spectra import (
 
 # No stack is cleaner than this, and no blur is known better.
 _LEAST_NOISE = 5e-4
-_STEPS = 8
+_STEPS, _RINGS_PER_CYCLE = 6, 48
+# Slopes too fine for the blur to show count at this share of their power in the prior. Fully, they would let noise in.
+_UNSEEN_SLOPES = 0.3
+# Total variation hardly holds noise down on a steep slope, such as a limb, so this share of Wiener's prior stays.
+_GAUSSIAN_PRIOR = 0.5
+# A ring's own power cannot be told from its noise's to better than this share.
+_LEAST_SIGNAL = 0.05
 # The share of its power below which a frequency cannot have come through.
 _BLOCKED = 0.003
 # Noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
@@ -57,13 +63,17 @@ def deconvolve(
     precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
     data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
     fidelity = np.abs(transfer) ** 2 * precision
-    sharp = fft.irfft2(data / (fidelity + smoothness / np.float32(slope_variance)), size, workers=workers)
+    prior = smoothness / np.float32(slope_variance)
+    sharp = fft.irfft2(data / (fidelity + prior), size, workers=workers)
     sky = _sky_level(picture, padded, noise)
     if not linear:
         down, across = differences(sharp[:, *inside][:, *window])
-        slopes = np.sqrt((down**2 + across**2).mean(axis=0))
-        typical = float(slopes[structured].mean()) + _LEAST_NOISE
-        sharp = _total_variation(sharp, data, fidelity, smoothness, typical, sky, on_step)
+        typical = float(np.sqrt((down**2 + across**2).mean(axis=0))[structured].mean()) + _LEAST_NOISE
+        # That is of the slopes that came through. The wider the blur, the more of the scene's it leaves out.
+        shown = float(np.mean(fidelity / (fidelity + prior)))
+        variance = typical**2 * (1 + _UNSEEN_SLOPES * (1 / shown - 1))
+        fidelity += _GAUSSIAN_PRIOR * prior
+        sharp = _total_variation(sharp, data, fidelity, smoothness, typical, variance, sky, on_step)
     sharp = sharp[:, *inside]
     if sky is not None:
         sharp = _without_sky_rings(np.maximum(sharp, sky[:, *inside]), picture, np.abs(transfer[0]), float(noise.std()))
@@ -97,13 +107,20 @@ def _noise_power(
     """At each frequency of a picture of `size`; resampling and registration make it far from white."""
     grid = (crop.shape[1], crop.shape[2])
     frequency, passed = radial_frequency(grid), np.abs(transfer_on(grid)) ** 2
-    measured, seen = (
-        (np.abs(tapered_spectrum(p)) ** 2).mean(axis=0) / structured.mean() for p in (noise * structured, crop)
+    slopes, share = difference_power(grid), structured.mean()
+    measured, grain, seen = (
+        (np.abs(tapered_spectrum(part)) ** 2).mean(axis=0) / share for part in (noise * structured, noise, crop)
     )
     # What the blur cannot have let through is noise too, even if all frames share it: a pixel grid, a codec's blocks.
-    unexplained = (seen - 4 * slope_variance * passed / (difference_power(grid) + TINY)) * (passed < _BLOCKED)
-    (rings, measured), (_, unexplained) = (ring_means(power, frequency, 48) for power in (measured, unexplained))
-    power = np.maximum(measured, unexplained) + _LEAST_NOISE**2
+    unexplained = (seen - 4 * slope_variance * passed / (slopes + TINY)) * (passed < _BLOCKED)
+    rings, measured = ring_means(measured, frequency, _RINGS_PER_CYCLE)
+    unexplained, expected, seen, grain = (
+        ring_means(power, frequency, _RINGS_PER_CYCLE)[1]
+        for power in (unexplained, slope_variance * passed, seen * slopes, grain * slopes)
+    )
+    # Where the scene is softer than most, its noise counts for as much more.
+    softness = np.maximum(expected / (np.maximum(seen - grain, _LEAST_SIGNAL * grain) + TINY), 1)
+    power = np.maximum(measured * softness, unexplained) + _LEAST_NOISE**2
     # A table is far quicker than interpolating at every frequency.
     table = np.interp(np.arange(1024) / 1364, rings, power).astype(np.float32)
     return table[(radial_frequency(size) * 1364).astype(np.int16)]
@@ -163,14 +180,19 @@ def _total_variation(
     fidelity: Array,
     smoothness: Array,
     typical_slope: float,
+    variance: float,
     floor: Array | None,
     on_step: Callable[[int, int], object],
 ) -> Array:
-    """ADMM for a Laplace prior on the gradient's length, and a lower bound if there is a `floor`."""
+    """ADMM for Huber's prior on the gradient's length, and a lower bound if there is a `floor`.
+
+    The prior is Laplace's, as wide as a Gaussian of `variance` at the typical slope, and rounded below half of that.
+    """
     from scipy import fft
 
-    threshold = 0.6 * typical_slope
-    penalty = 1 / typical_slope / threshold
+    knee = typical_slope / 2
+    threshold = 0.6 * knee
+    penalty = typical_slope / variance / threshold
     floor_weight = 0.0 if floor is None else 0.5
     denominator = fidelity + penalty * (smoothness + floor_weight)
     data, response = data / denominator, penalty / denominator
@@ -181,7 +203,7 @@ def _total_variation(
         down += down_debt
         across += across_debt
         length = cv2.magnitude(down[0], across[0]) if len(down) == 1 else np.sqrt((down**2 + across**2).mean(axis=0))
-        lost = np.divide(threshold, np.maximum(length, threshold + typical_slope, out=length), out=length)
+        lost = np.divide(threshold, np.maximum(length, threshold + knee, out=length), out=length)
         down_debt, across_debt = down * lost, across * lost
         # In place, since fresh memory costs more than the arithmetic on a large picture.
         lost *= -2

@@ -11,8 +11,8 @@ from ..spectra import radial_frequency, taper
 from .evidence import RINGS, TILE, FrameTiles, ring_evidence, stated_optics
 from .network import estimated
 
-# Tiles are taken from the busiest square of this side, and those with the most detail are used.
-_REGION, _MOST_TILES = 320, 5
+# Tiles are taken from the busiest square of this side: those with the most detail, at one scale or at each of several.
+_REGION, _MOST_TILES, _TILES_PER_SCALE = 320, 5, 3
 _LEAST_SIDE = 24
 # Beyond this frequency, in cycles per pixel of a tile, a finer picture's transfer function is carried on as it falls.
 _FINEST = 0.45
@@ -32,6 +32,8 @@ class Tiling(NamedTuple):
     windows: Sequence[Window]
     #: How much each counts.
     weights: Array
+    #: The same places of a few frames, if there are any.
+    frames: Sequence[FrameTiles] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +80,19 @@ def grey_of(picture: Array, weights: Array | None) -> Array:
     return luminance(picture) if weights is None else picture @ weights
 
 
-def tiling_of(picture: Array, binning: int = 1, usable: Array | None = None) -> Tiling:
-    """Of a grey picture whose detail is coarse enough to be binned. Only what is `usable` counts as detail."""
-    binning = max(min(binning, min(picture.shape) // TILE), 1)
+def tilings_of(picture: Array, detail: int = 1, usable: Array | None = None) -> list[Tiling]:
+    """Of a grey picture in which single frames show `detail` of that many pixels, at the scales around that.
+
+    Too fine a tile misses the blur's halo and too coarse a one its speckles, and only the estimate can tell which.
+    """
+    coarsest = max(min(picture.shape) // TILE, 1)
+    binnings = sorted({min(max(detail // part, 1), coarsest) for part in (4, 2, 1)})
+    count = _MOST_TILES if len(binnings) == 1 else _TILES_PER_SCALE
+    return [_tiling(picture, binning, usable, count) for binning in binnings]
+
+
+def _tiling(picture: Array, binning: int, usable: Array | None, count: int) -> Tiling:
+    """Only what is `usable` counts as detail."""
     copy = resize(picture, shrunk_size(size_of(picture), binning))
     region, side = busiest_window(copy, _REGION), np.minimum(size_of(copy), TILE)
     detail = np.abs(blur(copy[region], 1.5) - blur(copy[region], 4))
@@ -93,7 +105,7 @@ def tiling_of(picture: Array, binning: int = 1, usable: Array | None = None) -> 
     places = [np.s_[top : top + side[0], left : left + side[1]] for top in corners[0] for left in corners[1]]
     window = taper(tuple(side.tolist()))
     worth = np.array([np.sum(detail[at] * window, dtype=float) * clear[at].mean() ** 8 for at in places]) + TINY
-    best = np.argsort(-worth, kind="stable")[:_MOST_TILES]
+    best = np.argsort(-worth, kind="stable")[:count]
     top, left = (part.start for part in region)
     windows = [
         np.s_[top + y.start : top + y.stop, left + x.start : left + x.stop] for y, x in (places[at] for at in best)
@@ -101,12 +113,20 @@ def tiling_of(picture: Array, binning: int = 1, usable: Array | None = None) -> 
     return Tiling(size_of(copy), windows, worth[best] / worth[best].sum())
 
 
-def estimate_transfer(
-    picture: Array, noise: Array, tiling: Tiling, frames: Sequence[FrameTiles] = (), cutoff: float | None = None
-) -> Transfer:
-    """From a grey picture, its noise, and perhaps the frames' tiles. `cutoff` is what the optics are said to have."""
-    if min(tiling.size) < _LEAST_SIDE:
+def estimate_transfer(picture: Array, noise: Array, tilings: Sequence[Tiling], cutoff: float | None = None) -> Transfer:
+    """From a grey picture and its noise. `cutoff` is what the optics are said to have."""
+    if min(picture.shape) < _LEAST_SIDE:
         return Transfer()
+    transfers, log_odds = zip(*(_at_one_scale(picture, noise, tiling, cutoff) for tiling in tilings), strict=True)
+    # Each scale counts by the odds that it shows speckles.
+    weights = np.exp(log_odds - np.max(log_odds))
+    frequency = np.unique(np.concatenate([transfer.frequency for transfer in transfers]))
+    logarithms = [np.interp(frequency, transfer.frequency, transfer.logarithm) for transfer in transfers]
+    return Transfer(frequency, np.average(logarithms, 0, weights), transfers[np.argmax(weights)].seeing)
+
+
+def _at_one_scale(picture: Array, noise: Array, tiling: Tiling, cutoff: float | None) -> tuple[Transfer, float]:
+    """And the log odds that there are speckles."""
     binning = len(picture) / tiling.size[0]
     copy, grain, stated = (
         resize(picture, tiling.size),
@@ -114,7 +134,7 @@ def estimate_transfer(
         stated_optics(cutoff and cutoff * binning),
     )
     evidence = [
-        np.hstack([ring_evidence(copy[window], grain[window], frames[at] if frames else None), stated])
+        np.hstack([ring_evidence(copy[window], grain[window], tiling.frames[at] if tiling.frames else None), stated])
         for at, window in enumerate(tiling.windows)
     ]
     logarithm, optics = (tiling.weights @ part for part in estimated(np.array(evidence)))
@@ -128,9 +148,8 @@ def estimate_transfer(
             np.append(frequency, binning),
             np.append(logarithm, logarithm[-1] + fall * (binning - frequency[-1])),
         )
-    return Transfer(
-        np.append(0, frequency / binning), np.append(0, logarithm), _seeing(optics, binning) if frames else {}
-    )
+    seeing = _seeing(optics, binning) if tiling.frames else {}
+    return Transfer(np.append(0, frequency / binning), np.append(0, logarithm), seeing), float(optics[4])
 
 
 def _trust(optics: Array) -> float:

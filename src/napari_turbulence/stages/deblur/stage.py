@@ -14,7 +14,7 @@ from ...base.parallel import Progress
 from ...numerics.blur import shan
 from ...numerics.blur.deconvolution import deconvolve
 from ...numerics.blur.ringing import share_without_ringing, without_bright_lines
-from ...numerics.blur.transfer import Transfer, estimate_transfer, grey_of, tiling_of
+from ...numerics.blur.transfer import Transfer, estimate_transfer, grey_of, tilings_of
 from ...numerics.finishing import balanced, sharpened
 from ...numerics.images import (
     Array,
@@ -177,7 +177,8 @@ def _sharpening(
     low, span = scales.T[..., None, None]
     planes = (planes - low) / span
     grey = planes.mean(axis=0)
-    window = busiest_window(grey, _CROP * (round(len(grey) / evidence._tiling.size[0]) if evidence else 1))
+    binning = round(len(grey) / evidence._tilings[(len(evidence._tilings) - 1) // 2].size[0]) if evidence else 1
+    window = busiest_window(grey, _CROP * binning)
     seeing: Mapping[str, float] = {}
     is_given = kernel is not None
     is_fused = evidence._is_fused if evidence and evidence._is_fused.any() else np.ones_like(grey, bool)
@@ -212,10 +213,10 @@ def _measured(picture: Array, evidence: Evidence | None, options: Options) -> Tr
     stated = changes("auto", values_for(options, "deblur"))
     if not evidence:
         white = noise_level(grey) * np.random.default_rng(0).standard_normal(grey.shape, np.float32)
-        return estimate_transfer(grey, white, tiling_of(grey), cutoff=cutoff_of(stated))
+        return estimate_transfer(grey, white, tilings_of(grey), cutoff_of(stated))
     grey = smoothed_over(grey, ~evidence._is_fused)
     cutoff, noise = cutoff_of({**evidence._optics, **stated}), grey_of(evidence._noise, weights) * evidence._is_fused
-    return estimate_transfer(grey, noise, evidence._tiling, evidence._tiles, cutoff and cutoff / evidence._pixel)
+    return estimate_transfer(grey, noise, evidence._tilings, cutoff and cutoff / evidence._pixel)
 
 
 def _with_light_kept(sharp: Array, blurred: Array, is_given: bool) -> Array:

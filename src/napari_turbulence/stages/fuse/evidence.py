@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.parallel import Progress, each
 from ...numerics.blur.evidence import MOST_FRAMES, FrameTiles
-from ...numerics.blur.transfer import Tiling, grey_of, tiling_of
+from ...numerics.blur.transfer import Tiling, Window, grey_of, tilings_of
 from ...numerics.images import Array, resize, resize_mask, smoothed_over, spread_out
 from ...numerics.motion import warping
 from ...stacks.frames import Frames
@@ -23,8 +23,8 @@ class Evidence:
     _noise: Array
     #: Where the picture did not fall back to the plain mean, and so where the halves differ by noise alone.
     _is_fused: Array
-    _tiling: Tiling
-    _tiles: Sequence[FrameTiles] = ()
+    #: From the finest to the coarsest.
+    _tilings: Sequence[Tiling]
     _shows_scene: bool = True
     #: Where some frame saw the scene, and it was not overexposed.
     _seen: Array | None = None
@@ -38,29 +38,43 @@ class Evidence:
 
 def tiles_of(
     picture: Array, usable: Array, is_fused: Array, weights: Array | None, frames: Frames, progress: Progress | None
-) -> tuple[Tiling, list[FrameTiles]]:
+) -> list[Tiling]:
     """Where the blur is measured, and those places of a few frames, in the frames' units."""
     source, grey = frames.source, resize(np.nan_to_num(grey_of(picture, weights)), frames.frame_size)
-    tiling = tiling_of(grey, frames.findings.scale.binning // 2, usable & is_fused)
+    tilings = tilings_of(grey, frames.findings.scale.binning, usable & is_fused)
     if len(frames) < _LEAST_FRAMES:
-        return tiling, []
-    hidden = ~resize_mask(is_fused, tiling.size)
-    filling, cell = resize(grey, tiling.size), warping.pixels_per_cell(tiling.size, frames.frame_size)
+        return tilings
+    cutters = [_TileCutter(frames, tiling, grey, is_fused) for tiling in tilings]
 
-    def tiles(index: int) -> Array:
-        plane = resize(grey_of(source.developed(frames.read(index)[0]), weights), tiling.size)
-        at = warping.positions(field := frames.field(index), tiling.size, frames.frame_size)
+    def tiles(index: int) -> list[Array]:
+        plane = grey_of(source.developed(frames.read(index)[0]), weights)
+        return [cutter.tiles(index, plane) for cutter in cutters]
+
+    def with_frames(tiling: Tiling, by_frame: Sequence[Array]) -> Tiling:
+        places = np.moveaxis(np.array(by_frame), 0, 2)
+        return tiling._replace(frames=[FrameTiles(moved, raw, frames.kept_share) for moved, raw in places])
+
+    found = each(tiles, spread_out(len(frames), MOST_FRAMES), progress, "Measuring the blur")
+    return list(map(with_frames, tilings, zip(*found, strict=True)))
+
+
+class _TileCutter:
+    def __init__(self, frames: Frames, tiling: Tiling, fused: Array, is_fused: Array) -> None:
+        self._frames, self._tiling = frames, tiling
+        self._filling, self._hidden = resize(fused, tiling.size), ~resize_mask(is_fused, tiling.size)
+
+    def tiles(self, index: int, plane: Array) -> Array:
+        """(place, 2, Y, X): a frame's, registered and only shifted."""
+        frames, size = self._frames, self._tiling.size
+        plane, field = resize(plane, size), frames.field(index)
+        at, cell = warping.positions(field, size, frames.frame_size), warping.pixels_per_cell(size, frames.frame_size)
         inside = warping.inside(at, field)
         unwarped, is_shown = warping.translate(plane, np.rint(frames.shifts[index] / cell))
-        registered = (warping.sample(plane, np.ascontiguousarray(at[window])) for window in tiling.windows)
-        # What a frame does not show must not look like a loss of contrast, nor what moves like speckles.
-        pairs = (
-            (window, np.where([inside[window], is_shown[window]], [tile, unwarped[window]], filling[window]))
-            for window, tile in zip(tiling.windows, registered, strict=True)
-        )
-        return np.array([[smoothed_over(tile, hidden[window]) for tile in pair] for window, pair in pairs])
 
-    found = np.array(list(each(tiles, spread_out(len(frames), MOST_FRAMES), progress, "Measuring the blur")))
-    return tiling, [
-        FrameTiles(found[:, at, 0], found[:, at, 1], frames.kept_share) for at in range(len(tiling.windows))
-    ]
+        def both(window: Window) -> list[Array]:
+            # What a frame does not show must not look like a loss of contrast, nor what moves like speckles.
+            tiles = warping.sample(plane, np.ascontiguousarray(at[window])), unwarped[window]
+            filled = np.where([inside[window], is_shown[window]], tiles, self._filling[window])
+            return [smoothed_over(tile, self._hidden[window]) for tile in filled]
+
+        return np.array([both(window) for window in self._tiling.windows])

@@ -80,14 +80,14 @@ def fuse(frames: Any, *, preset: str = "auto", progress: Progress | None = None,
         picture, is_kept = plain_within(burnt, picture, stack, progress)
         is_fused, warnings = is_fused & is_kept, [*warnings, OVEREXPOSED]
     weights = channel_weights(picture, noise) if layout.axes == "CYX" and picture.ndim == 3 else None
-    tiling, tiles = tiles_of(picture, ~unseen, is_fused, weights, stack, progress)
-    tiles = [] if burnt.any() else tiles
+    tilings = tiles_of(picture, ~unseen, is_fused, weights, stack, progress)
+    tilings = [tiling._replace(frames=()) for tiling in tilings] if burnt.any() else tilings
     picture, colours, notes = _with_channels_aligned(picture, stack, chosen)
     if unseen.any():
         picture = _with_unseen_filled(picture, unseen, stack, progress)
     pixel = len(picture) / stack.frame_size[0]
     shows_scene, seen = stack.findings.shares_scene, ~(unseen | burnt)
-    evidence = Evidence(noise, is_fused, tiling, tiles, shows_scene, seen, optics_in(stack.info), pixel, weights)
+    evidence = Evidence(noise, is_fused, tilings, shows_scene, seen, optics_in(stack.info), pixel, weights)
     return Fused(
         layout.present(picture).copy(),
         sparse,
