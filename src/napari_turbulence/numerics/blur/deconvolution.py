@@ -19,7 +19,7 @@ from ..spectra import (
 
 # No stack is cleaner than this, and no blur is known better.
 _LEAST_NOISE = 5e-4
-_STEPS, _RINGS_PER_CYCLE = 6, 48
+_STEPS, _RINGS_PER_CYCLE = 8, 48
 # Slopes too fine for the blur to show count at this share of their power in the prior. Fully, they would let noise in.
 _UNSEEN_SLOPES = 0.3
 # Total variation hardly holds noise down on a steep slope, such as a limb, so this share of Wiener's prior stays.
