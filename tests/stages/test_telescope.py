@@ -206,3 +206,48 @@ def test_a_series_shows_each_stretch_in_one_geometry_and_is_a_stack_on_disk(tmp_
 def test_what_cannot_be_done_is_refused(options, words):
     with pytest.raises(nt.InputError, match=words):
         nt.restore(turbulent(), **options)
+
+
+def test_total_variation_does_not_smooth_away_what_a_wide_blur_let_through():
+    truth, side = ndimage.zoom(SURFACE, 2, order=3), np.arange(-24, 25)
+    kernel = np.exp(-np.hypot(*np.meshgrid(side, side)) / 3)
+    fused = nt.fuse(noisy([ndimage.convolve(truth, kernel / kernel.sum())] * 8, 0.03), fusion="mean")
+    usual, linear = (
+        psnr(nt.deblur(fused.low_rank, psf=kernel, evidence=fused.evidence, deconvolution=method).image, truth)
+        for method in ("measured", "wiener")
+    )
+    assert usual > linear
+
+
+@pytest.mark.parametrize("factor", [2, 3])
+def test_pixels_that_are_too_fine_give_the_same_blur_and_as_good_a_picture(factor):
+    light = through_a_telescope(SURFACE, 4, 2.5, 60)
+    fine = ndimage.zoom(light, (1, factor, factor), order=3, grid_mode=True, mode="nearest").clip(0)
+    frames = photons(500 * fine, 0) / np.float32(500)
+    binned = frames.reshape(60, 128, factor, 128, factor).mean(axis=(2, 4))
+    whole, small = nt.restore(frames), nt.restore(binned)
+    assert whole.blur["width"] / factor == pytest.approx(small.blur["width"], rel=0.2)
+    assert (
+        psnr(whole.image.reshape(128, factor, 128, factor).mean(axis=(1, 3)), SURFACE) > psnr(small.image, SURFACE) - 1
+    )
+
+
+def test_burnt_in_text_neither_hides_the_blur_nor_rings():
+    truth = photograph()[:192, :192]
+    fused = nt.fuse(nt.prepare(photons(3000 * through_a_telescope(truth, 5, 3.5, 40), 0) / np.float32(3000)).frames)
+    stamp = np.s_[4:16, 6:70:3]
+    stamped = fused.low_rank.copy()
+    stamped[stamp] = 1.2
+    clean, result = (nt.deblur(picture, evidence=fused.evidence) for picture in (fused.low_rank, stamped))
+    assert np.abs(result.image - stamped)[2:18, 4:72].max() < 0.02
+    assert psnr(result.image[50:], truth[50:]) > psnr(clean.image[50:], truth[50:]) - 0.5
+    assert any("burnt-in text" in note for note in result.notes)
+    assert not any("burnt-in text" in note for note in clean.notes)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_glint_on_a_surface_is_sharpened_like_the_rest(seed):
+    truth = SURFACE.copy()
+    truth[40, 50] += 150
+    frames = photons(1000 * through_a_telescope(truth, 5, 3, 40, seed), seed)
+    assert nt.restore(frames).image.max() > 2 * nt.restore(frames, strength=0).image.max()

@@ -15,7 +15,7 @@ _MARGIN = 5
 # An aperture's radius, in widths at half height and at least; and the width of the ring of sky around it.
 _RADIUS, _LEAST_RADIUS, _RING = 3, 10, 4
 # Light is moved only where it is measured this many times better than its noise, and by no more than this share.
-_SURE, _MOST_CHANGE = 15, 0.25
+_SURE, _MOST_CHANGE = 15, 0.5
 
 
 class _Sources(NamedTuple):

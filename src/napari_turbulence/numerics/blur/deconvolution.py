@@ -34,6 +34,8 @@ _LOUDEST = 4.0
 _SKY_SHARE = (0.15, 0.3)
 # The share of the picture's range by which a sky may vary.
 _LEVEL = 0.02
+# Sky is judged against no less than this share of the range, since a star rings far out.
+_DIMMEST = 0.05
 
 
 def deconvolve(
@@ -159,7 +161,7 @@ def _without_sky_rings(sharp: Array, blurred: Array, response: Array, noise: flo
     after = np.maximum(sharp - sky, np.minimum(before, 0))
     light = blur(before.mean(axis=0), max(period / 8, 0.8))
     # Far from anything bright, it is noise that would be sharpened.
-    brightest = np.maximum(cv2.dilate(light, np.ones((5 * side, 5 * side), np.uint8)), 10 * noise)
+    brightest = np.maximum(cv2.dilate(light, np.ones((5 * side, 5 * side), np.uint8)), max(10 * noise, _DIMMEST))
     share = np.maximum(light / 1.5, blur(after.mean(axis=0), max(period / 8, 0.8))) / (brightest + TINY)
     # A moon or a star has a trace, and is sharpened like anything else.
     traces = cv2.morphologyEx(light, cv2.MORPH_TOPHAT, np.ones((side, side), np.uint8))
@@ -202,7 +204,8 @@ def _total_variation(
         down, across = differences(sharp)
         down += down_debt
         across += across_debt
-        length = cv2.magnitude(down[0], across[0]) if len(down) == 1 else np.sqrt((down**2 + across**2).mean(axis=0))
+        # Not OpenCV's magnitude, whose last digit differs from call to call.
+        length = np.sqrt((down**2 + across**2).mean(axis=0))
         lost = np.divide(threshold, np.maximum(length, threshold + knee, out=length), out=length)
         down_debt, across_debt = down * lost, across * lost
         # In place, since fresh memory costs more than the arithmetic on a large picture.

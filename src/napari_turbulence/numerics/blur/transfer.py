@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from ..images import TINY, Array, Size, blur, busiest_window, luminance, resize, shrunk_size, size_of
-from ..spectra import radial_frequency, taper
-from .evidence import RINGS, TILE, FrameTiles, ring_evidence, stated_optics
+from ..images import Array, Size, resize
+from ..spectra import radial_frequency
+from .evidence import RINGS, ring_evidence, stated_optics
 from .network import estimated
+from .tiling import Tiling
 
-# Tiles are taken from the busiest square of this side: those with the most detail, at one scale or at each of several.
-_REGION, _MOST_TILES, _TILES_PER_SCALE = 320, 5, 3
 _LEAST_SIDE = 24
 # Beyond this frequency, in cycles per pixel of a tile, a finer picture's transfer function is carried on as it falls.
 _FINEST = 0.45
@@ -20,20 +18,8 @@ _FINEST = 0.45
 _SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.12, 0.08
 # The fit hedges for a linear filter, which rings on a wide halo. Total variation rings less, so a blur that speckles
 # vouch for is taken fuller by up to this share, over this range of D/r0 in which the halo grows from nearly nothing.
-_BOLDER, _HALO = 0.15, (1.5, 3.5)
+_BOLDER, _HALO = 0.1, (1.5, 3.5)
 _TABLE_STEPS = 4096
-
-Window = tuple[slice, slice]
-
-
-class Tiling(NamedTuple):
-    #: The size of the copy that the tiles are cut from.
-    size: Size
-    windows: Sequence[Window]
-    #: How much each counts.
-    weights: Array
-    #: The same places of a few frames, if there are any.
-    frames: Sequence[FrameTiles] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +35,12 @@ class Transfer:
 
     def on(self, size: Size, binning: int = 1) -> Array:
         """At each coefficient of the ``rfft2`` of a copy of the picture, binned by `binning`, of `size`."""
-        # A table is far quicker than interpolating at every frequency.
+        return self.tabled(radial_frequency(size), binning)
+
+    def tabled(self, frequency: Array, binning: int = 1) -> Array:
+        """As `at`, and far quicker for many frequencies."""
         table = self.at(np.arange(_TABLE_STEPS) / (_TABLE_STEPS - 1) * 0.71 / binning).astype(np.float32)
-        return table[(radial_frequency(size) * ((_TABLE_STEPS - 1) / 0.71) + 0.5).astype(np.int16)]
+        return table[(frequency * ((_TABLE_STEPS - 1) / 0.71) + 0.5).astype(np.int16)]
 
     def oversampling(self) -> int:
         """By how much a picture with this blur can be binned without losing anything."""
@@ -65,61 +54,12 @@ class Transfer:
         return (kernel / kernel.sum()).astype(np.float32)
 
 
-def channel_weights(picture: Array, noise: Array) -> Array:
-    """For (Y, X, C): the mix that shows the scene most clearly, so that a channel of noise says nothing of the blur."""
-    power, grain = (np.nanvar(part, axis=(0, 1), dtype=float) for part in (picture, noise))
-    weights = np.sqrt(np.maximum(power - grain, 0)) / np.maximum(grain + 1e-4 * power, np.finfo(float).tiny)
-    weights = weights if weights.any() else np.ones_like(weights)
-    # A channel that is dark where another is bright would cancel it.
-    centred = np.nan_to_num(picture - np.nanmean(picture, axis=(0, 1)))[::2, ::2].astype(float)
-    signs = np.where(np.tensordot(centred[..., np.argmax(weights > 0.3 * weights.max())], centred) < 0, -1, 1)
-    return (signs * weights / weights.sum()).astype(np.float32)
-
-
-def grey_of(picture: Array, weights: Array | None) -> Array:
-    return luminance(picture) if weights is None else picture @ weights
-
-
-def tilings_of(picture: Array, detail: int = 1, usable: Array | None = None) -> list[Tiling]:
-    """Of a grey picture in which single frames show `detail` of that many pixels, at the scales around that.
-
-    Too fine a tile misses the blur's halo and too coarse a one its speckles, and only the estimate can tell which.
-    """
-    coarsest = max(min(picture.shape) // TILE, 1)
-    binnings = sorted({min(max(detail // part, 1), coarsest) for part in (4, 2, 1)})
-    count = _MOST_TILES if len(binnings) == 1 else _TILES_PER_SCALE
-    return [_tiling(picture, binning, usable, count) for binning in binnings]
-
-
-def _tiling(picture: Array, binning: int, usable: Array | None, count: int) -> Tiling:
-    """Only what is `usable` counts as detail."""
-    copy = resize(picture, shrunk_size(size_of(picture), binning))
-    region, side = busiest_window(copy, _REGION), np.minimum(size_of(copy), TILE)
-    detail = np.abs(blur(copy[region], 1.5) - blur(copy[region], 4))
-    detail /= detail.max() or 1
-    clear = np.ones_like(detail) if usable is None else resize(usable.astype(np.float32), size_of(copy))[region]
-    corners = [
-        np.linspace(0, n - own, -(-2 * (n - own) // own) + 1).astype(int)
-        for n, own in zip(detail.shape, side, strict=True)
-    ]
-    places = [np.s_[top : top + side[0], left : left + side[1]] for top in corners[0] for left in corners[1]]
-    window = taper(tuple(side.tolist()))
-    worth = np.array([np.sum(detail[at] * window, dtype=float) * clear[at].mean() ** 8 for at in places]) + TINY
-    best = np.argsort(-worth, kind="stable")[:count]
-    top, left = (part.start for part in region)
-    windows = [
-        np.s_[top + y.start : top + y.stop, left + x.start : left + x.stop] for y, x in (places[at] for at in best)
-    ]
-    return Tiling(size_of(copy), windows, worth[best] / worth[best].sum())
-
-
 def estimate_transfer(picture: Array, noise: Array, tilings: Sequence[Tiling], cutoff: float | None = None) -> Transfer:
     """From a grey picture and its noise. `cutoff` is what the optics are said to have."""
     if min(picture.shape) < _LEAST_SIDE:
         return Transfer()
     transfers, log_odds = zip(*(_at_one_scale(picture, noise, tiling, cutoff) for tiling in tilings), strict=True)
-    # Each scale counts by the odds that it shows speckles.
-    weights = np.exp(log_odds - np.max(log_odds))
+    weights = _credence(np.array(log_odds))
     frequency = np.unique(np.concatenate([transfer.frequency for transfer in transfers]))
     logarithms = [np.interp(frequency, transfer.frequency, transfer.logarithm) for transfer in transfers]
     return Transfer(frequency, np.average(logarithms, 0, weights), transfers[np.argmax(weights)].seeing)
@@ -137,7 +77,9 @@ def _at_one_scale(picture: Array, noise: Array, tiling: Tiling, cutoff: float | 
         np.hstack([ring_evidence(copy[window], grain[window], tiling.frames[at] if tiling.frames else None), stated])
         for at, window in enumerate(tiling.windows)
     ]
-    logarithm, optics = (tiling.weights @ part for part in estimated(np.array(evidence)))
+    logarithms, by_tile = estimated(np.array(evidence))
+    weights = tiling.weights * (_credence(by_tile[:, 4]) if tiling.frames else 1)
+    logarithm, optics = (np.average(part, 0, weights) for part in (logarithms, by_tile))
     halo = np.interp(np.exp(min(optics[0], 20)), _HALO, (0, 1))
     logarithm = logarithm * (1 + _BOLDER * halo * _trust(optics) ** 4)
     frequency = RINGS
@@ -150,6 +92,11 @@ def _at_one_scale(picture: Array, noise: Array, tiling: Tiling, cutoff: float | 
         )
     seeing = _seeing(optics, binning) if tiling.frames else {}
     return Transfer(np.append(0, frequency / binning), np.append(0, logarithm), seeing), float(optics[4])
+
+
+def _credence(log_odds: Array) -> Array:
+    """Speckles are the best evidence, so tiles and scales count by their odds. Where none has any, all count alike."""
+    return 1 + np.exp(np.minimum(log_odds, 20))
 
 
 def _trust(optics: Array) -> float:

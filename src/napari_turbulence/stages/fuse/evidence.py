@@ -7,7 +7,7 @@ import numpy as np
 
 from ...base.parallel import Progress, each
 from ...numerics.blur.evidence import MOST_FRAMES, FrameTiles
-from ...numerics.blur.transfer import Tiling, Window, grey_of, tilings_of
+from ...numerics.blur.tiling import Tiling, Window, grey_of, tilings_of
 from ...numerics.images import Array, resize, resize_mask, smoothed_over, spread_out
 from ...numerics.motion import warping
 from ...stacks.frames import Frames

@@ -10,7 +10,7 @@ from ...base.errors import InputError, warn_of
 from ...base.memory import require_memory
 from ...base.options import Options, resolve
 from ...base.parallel import Progress, each
-from ...numerics.blur.transfer import channel_weights
+from ...numerics.blur.tiling import channel_weights
 from ...numerics.fusion.detail import detail_layer
 from ...numerics.fusion.dispersion import LEAST_REMOVED, channel_offsets, shifted
 from ...numerics.fusion.rpca import rpca
