@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-import cv2
 import numpy as np
 
 from ...base.parallel import thread_count
-from ..images import TINY, Array, Size, blur, resize_mask, shrink, size_of
+from ..images import TINY, Array, Size, blur, resize_mask, size_of
 from ..spectra import (
     difference_power,
     differences,
@@ -16,6 +15,7 @@ from ..spectra import (
     ring_means,
     tapered_spectrum,
 )
+from .sky import sky_level, without_sky_rings
 
 # No stack is cleaner than this, and no blur is known better.
 _LEAST_NOISE = 5e-4
@@ -30,12 +30,8 @@ _LEAST_SIGNAL = 0.05
 _BLOCKED = 0.003
 # Noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
 _LOUDEST = 4.0
-# Beside a planet, what is darker than this share of it is sky: surely, and possibly.
-_SKY_SHARE = (0.15, 0.3)
-# The share of the picture's range by which a sky may vary.
-_LEVEL = 0.02
-# Sky is judged against no less than this share of the range, since a star rings far out.
-_DIMMEST = 0.05
+# Below this share of the range, noise no longer falls with the light.
+_DARKEST = 0.02
 
 
 def deconvolve(
@@ -67,7 +63,7 @@ def deconvolve(
     fidelity = np.abs(transfer) ** 2 * precision
     prior = smoothness / np.float32(slope_variance)
     sharp = fft.irfft2(data / (fidelity + prior), size, workers=workers)
-    sky = _sky_level(picture, padded, noise)
+    sky = sky_level(picture, padded, noise)
     if not linear:
         down, across = differences(sharp[:, *inside][:, *window])
         typical = float(np.sqrt((down**2 + across**2).mean(axis=0))[structured].mean()) + _LEAST_NOISE
@@ -78,7 +74,7 @@ def deconvolve(
         sharp = _total_variation(sharp, data, fidelity, smoothness, typical, variance, sky, on_step)
     sharp = sharp[:, *inside]
     if sky is not None:
-        sharp = _without_sky_rings(np.maximum(sharp, sky[:, *inside]), picture, np.abs(transfer[0]), float(noise.std()))
+        sharp = without_sky_rings(np.maximum(sharp, sky[:, *inside]), picture, np.abs(transfer[0]), float(noise.std()))
     return sharp
 
 
@@ -93,7 +89,7 @@ def _without_movers(noise: Array, picture: Array, structured: Array) -> Array:
     """Where something moved, two halves of the frames differ by far more than noise, and would blur all the rest."""
     local = np.sqrt(blur((noise**2).mean(axis=0), 2)) + TINY
     # Photon noise grows with the light, and black sky beside a limb has none.
-    growth = np.sqrt(np.maximum(blur(picture, 2), _LEVEL))
+    growth = np.sqrt(np.maximum(blur(picture, 2), _DARKEST))
     usual = np.maximum(np.percentile(local[structured], 35), growth * np.percentile((local / growth)[structured], 35))
     return noise * np.minimum(_LOUDEST * usual / local, 1).astype(np.float32) ** 2
 
@@ -135,45 +131,6 @@ def _slope_variance(crop: Array, transfer_on: Callable[[Size], Array]) -> float:
     band = (frequency > 0) & ((frequency < 0.15) & (response > 0.2) | (frequency < 3 / min(size)))
     power = (np.abs(tapered_spectrum(crop)) ** 2).mean(axis=0) * difference_power(size) / np.maximum(response, 0.2) ** 2
     return 0.25 * float(power[band].mean()) + _LEAST_NOISE**2
-
-
-def _sky_level(picture: Array, padded: Array, noise: Array) -> Array | None:
-    """Over `padded`, a level just under the sky's, if much of the picture is sky. Nothing is darker than that."""
-    thin = picture[:, ::3, ::3].reshape(len(picture), -1)
-    darkest, dark = np.percentile(thin, (1, 10), axis=1)
-    if ((dark - darkest) > 0.02 + 3 * noise.std()).any():
-        return None
-    level, dark = (part.astype(np.float32)[:, None, None] for part in (2 * darkest - dark, dark))
-    # A dark mark on a plain background is no ring, and has room to deepen.
-    return np.minimum(level, dark + 3 * (np.array([blur(plane, 2) for plane in padded]) - dark))
-
-
-def _without_sky_rings(sharp: Array, blurred: Array, response: Array, noise: float) -> Array:
-    """The sky may lose the glow around a planet, but gain no structure of which it showed no trace."""
-    period = len(response) / max(int(np.argmax(response < 0.25)), 1)
-    side = int(2 * period) | 1
-    darkest, sky, dark = np.percentile([shrink(plane, 6) for plane in blurred], (2, 5, 15), axis=(1, 2)).astype("f4")
-    # In noise, the dim parts of any scene pass for sky pixel by pixel, but they are not level.
-    if response.min() >= 0.25 or side > min(blurred.shape[1:]) or (dark - darkest).max() > _LEVEL:
-        return sharp
-    sky = sky[:, None, None]
-    before = blurred - sky
-    after = np.maximum(sharp - sky, np.minimum(before, 0))
-    light = blur(before.mean(axis=0), max(period / 8, 0.8))
-    # Far from anything bright, it is noise that would be sharpened.
-    brightest = np.maximum(cv2.dilate(light, np.ones((5 * side, 5 * side), np.uint8)), max(10 * noise, _DIMMEST))
-    share = np.maximum(light / 1.5, blur(after.mean(axis=0), max(period / 8, 0.8))) / (brightest + TINY)
-    # A moon or a star has a trace, and is sharpened like anything else.
-    traces = cv2.morphologyEx(light, cv2.MORPH_TOPHAT, np.ones((side, side), np.uint8))
-    is_source = cv2.dilate((traces > 0.01 + 3 * noise).astype(np.float32), np.ones((side // 2 | 1,) * 2, np.uint8))
-    is_source *= traces > 0.25 * light
-    zone = np.interp(share, _SKY_SHARE, (1, 0)).astype(np.float32)
-    zone *= 1 - np.minimum(2 * blur(is_source, 1), 1)
-    for glow, left in zip(before, after, strict=True):
-        doubt = np.float32(0.3 * noise + 1e-6)
-        kept = np.clip((blur(zone * left, period) + doubt) / (np.abs(blur(zone * glow, period)) + doubt), 0, 1)
-        left += zone * (kept * glow - left)
-    return after + sky
 
 
 def _total_variation(

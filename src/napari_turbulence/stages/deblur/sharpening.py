@@ -88,9 +88,9 @@ def sharpening_of(
         width = half_light_width(kernel)
         unblurred = unblurred_places(planes, transfer)
         usable, blurred = usable & ~unblurred, np.array([smoothed_over(plane, unblurred) for plane in planes])
-        window = _window(grey := blurred.mean(axis=0), evidence)
+        window = _window(blurred.mean(axis=0), evidence)
         sharp, noise = without(transfer, blurred, window)
-        share = share_without_ringing(grey[window], sharp[:, *window].mean(axis=0), width)
+        share = share_without_ringing(blurred[:, *window].mean(axis=0), sharp[:, *window].mean(axis=0), width)
         sharp = blurred + np.float32(share) * (sharp - blurred)
         change = np.concatenate([without_bright_lines(blurred[g], sharp[g], noise[g], width) for g in groups]) - blurred
         seeing = {**transfer.seeing, "removed": share} if share < _NEARLY_ALL else transfer.seeing

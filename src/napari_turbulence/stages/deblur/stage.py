@@ -10,15 +10,7 @@ from ...base.errors import InputError
 from ...base.options import Options, resolve
 from ...base.parallel import Progress
 from ...numerics.finishing import balanced, sharpened
-from ...numerics.images import (
-    Array,
-    Size,
-    fill_missing,
-    known_pixels,
-    luminance,
-    per_channel,
-    size_of,
-)
+from ...numerics.images import Array, Size, fill_missing, known_pixels, luminance, per_channel, size_of
 from ...stacks.capture import SHORTEST_SIDE
 from ...stacks.layout import Layout, as_picture
 from ..fuse.evidence import Evidence
