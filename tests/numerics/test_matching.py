@@ -1,7 +1,7 @@
 import numpy as np
 from recordings import texture
 
-from napari_turbulence.numerics.motion.matching import band, peaks_between, peaks_of, spectrum_of
+from napari_turbulence.numerics.motion.matching import band, correlations, peaks_of, spectrum_of
 
 
 def test_a_slope_that_runs_off_the_search_gives_a_shift_within_it():
@@ -10,9 +10,9 @@ def test_a_slope_that_runs_off_the_search_gives_a_shift_within_it():
     assert np.abs(peaks_of(surface).shifts).max() <= 24
 
 
-def test_known_shifts_come_back_from_pictures_with_odd_sides():
+def test_known_shifts_come_back_from_a_stack_with_odd_sides():
     corners = np.array([(9, 9), (0, 15), (14, 2)])
-    spectra = [spectrum_of(band(texture(70, 90))[y : y + 45, x : x + 51]) for y, x in corners]
-    found = [peaks_between(spectrum, spectra[0]) for spectrum in spectra]
+    spectra = spectrum_of(np.array([band(texture(70, 90))[y : y + 45, x : x + 51] for y, x in corners]))
+    found = [peaks_of(surface) for surface in correlations(spectra, spectra[0])]
     np.testing.assert_allclose([peaks.shifts[0] for peaks in found], corners[0] - corners, atol=0.15)
     np.testing.assert_allclose(found[0].heights[0], 1, atol=1e-4)

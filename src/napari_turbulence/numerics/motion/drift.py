@@ -18,7 +18,7 @@ from .matching import (
     Peaks,
     band,
     contrast_cap,
-    correlation,
+    correlations,
     count_features,
     levelled,
     peaks_between,
@@ -77,16 +77,15 @@ class Tracker:
         fractions = (shifts - np.rint(shifts)).astype(np.float32)[:, None, None]
         halves = _templates(np.array(list(map(pull, pictures, fractions))), shifts, weights)
         halves = _brought_together(halves) * self.lasting
-        self._templates = [spectrum_of(template) for template in (*halves, halves[0] + halves[1])]
+        self._templates = spectrum_of(np.array([*halves, halves[0] + halves[1]]))
 
     def shown(self, thumbnails: Sequence[Array]) -> Array:
         return (all_at_once(band, thumbnails) - self._fixed) * self._weights
 
-    def surfaces(self, shown: Array, places_in_template: Sequence[int | None]) -> list[Array]:
+    def surfaces(self, shown: Array, places_in_template: Sequence[int | None]) -> Array:
         """A thumbnail that went into the template is correlated with the half that it is not in."""
-        templates = (self._templates[2 if place is None else 1 - place % 2] for place in places_in_template)
-        spectra = map(spectrum_of, all_at_once(partial(levelled, cap=self.cap), shown))
-        return list(map(correlation, spectra, templates))
+        templates = self._templates[[2 if place is None else 1 - place % 2 for place in places_in_template]]
+        return correlations(spectrum_of(all_at_once(partial(levelled, cap=self.cap), shown)), templates)
 
     def decided(self, thumbnails: Array) -> float:
         """The share of decisive matches among some of the thumbnails that it was made of."""
@@ -106,7 +105,7 @@ class _Matcher:
 
     def __init__(self, bands: Array, has_look_alikes: bool = False) -> None:
         self.bands, (self.pictures, cap) = bands, _levelled(bands)
-        self._spectra = [spectrum_of(picture) for picture in self.pictures]
+        self._spectra = spectrum_of(self.pictures)
         self._glimpses = [has_look_alikes and count_features(picture, cap) < _CONSTELLATION for picture in bands]
 
     def _match(self, index: int, template: Array) -> Peaks:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..images import TINY, Array, Size, grown, size_of
+from ..images import TINY, Array, Size, grown
 
 # Enough to reach two periods each way in a regular pattern.
 _PEAKS = 20
@@ -103,29 +103,30 @@ def _local_power(picture: Array) -> Array:
     return cv2.sqrBoxFilter(picture, cv2.CV_32F, (9, 9))
 
 
-def spectrum_of(picture: Array) -> Array:
-    """Padded to even sides, and scaled so that products give correlation coefficients.
+def spectrum_of(pictures: Array) -> Array:
+    """Over the last two axes: padded to even sides, and scaled so that products give correlation coefficients."""
+    from scipy import fft
 
-    It is packed as OpenCV packs it, whose transform of a thumbnail is three times as quick as SciPy's.
-    """
-    height, width = (2 * cv2.getOptimalDFTSize(int(0.75 * extent) or 1) for extent in picture.shape)
-    padded = np.zeros((height, width), np.float32)
-    padded[: len(picture), : picture.shape[1]] = picture / (cv2.norm(picture) + TINY)
-    return cv2.dft(padded, nonzeroRows=len(picture))
+    height, width = (2 * cv2.getOptimalDFTSize(int(0.75 * extent) or 1) for extent in pictures.shape[-2:])
+    norms = np.sqrt(np.einsum("...ij,...ij", pictures, pictures))[..., None, None]
+    # One axis at a time, which spares the rows of padding. OpenCV's transform is quicker, but takes one picture a
+    # call, and threads lose more than that by handing the interpreter to each other.
+    return fft.fft(fft.rfft(pictures / (norms + np.float32(TINY)), width), height, axis=-2, overwrite_x=True)
 
 
-def correlation(spectrum: Array, template: Array) -> Array:
+def correlations(spectra: Array, templates: Array) -> Array:
     """At every shift, with none in the middle. Both come from `spectrum_of`."""
-    product = cv2.mulSpectrums(cv2.mulSpectrums(spectrum, template, 0, conjB=True), _centring(size_of(spectrum)), 0)
-    return cv2.idft(product, flags=cv2.DFT_REAL_OUTPUT | cv2.DFT_SCALE)
+    from scipy import fft
+
+    product = spectra * templates.conj()
+    product *= _centring(product.shape[-2:])
+    return fft.irfft2(product, overwrite_x=True)
 
 
 @lru_cache(maxsize=4)
 def _centring(size: Size) -> Array:
     """The spectrum of a shift by half of both sides."""
-    point = np.zeros(size, np.float32)
-    point[size[0] // 2, size[1] // 2] = 1
-    return cv2.dft(point)
+    return (1 - 2 * (np.indices(size).sum(axis=0) % 2)).astype(np.complex64)
 
 
 def _significance(height: float, padded_size: int) -> float:
@@ -150,11 +151,11 @@ def _lone_peak(surface: Array, summits: Array) -> Peaks | None:
 
 
 def peaks_between(spectrum: Array, template: Array) -> Peaks:
-    return peaks_of(correlation(spectrum, template))
+    return peaks_of(correlations(spectrum, template))
 
 
 def peaks_of(surface: Array) -> Peaks:
-    """Of a `correlation`."""
+    """Of one of the `correlations`."""
     period, inner = np.array(surface.shape), surface[1:-1, 1:-1]
     summits = cv2.compare(inner, cv2.dilate(surface, _SQUARE)[1:-1, 1:-1], cv2.CMP_GE)
     if lone := _lone_peak(surface, summits):
