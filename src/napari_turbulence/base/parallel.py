@@ -27,6 +27,8 @@ _PATIENCE_SECONDS = 0.25
 _BATCH_SECONDS, MOST_IN_A_BATCH = 0.02, 16
 # Items that take less than this are timed with and without threads, this many each way, if there are enough.
 _QUICK_SECONDS, _TRIAL, _WORTH_A_TRIAL = 0.004, 48, 6
+# Threads have to start and wind down within their trial, which costs them about this factor against a long run.
+_HANDICAP = 1.25
 
 _worker = threading.local()
 _lock = threading.Lock()
@@ -88,7 +90,9 @@ def each(
         while done < len(items):
             is_quick = not paces or paces[0] < _QUICK_SECONDS
             threaded, count = (
-                trials.pop(0) if trials and is_quick else (not paces or min(paces) == paces[0], len(items))
+                trials.pop(0)
+                if trials and is_quick
+                else (len(paces) < 2 or paces[0] < _HANDICAP * paces[1], len(items))
             )
             some, start = items[done : done + count], time.perf_counter()
             results = _on_threads(in_turn, some, report) if threaded else (work(item) for item in some)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...base.parallel import each
 from ..images import Array, Size, resize
 from ..spectra import radial_frequency
 from .evidence import RINGS, ring_evidence, stated_optics
@@ -73,10 +74,12 @@ def _at_one_scale(picture: Array, noise: Array, tiling: Tiling, cutoff: float | 
         resize(noise, tiling.size),
         stated_optics(cutoff and cutoff * binning),
     )
-    evidence = [
-        np.hstack([ring_evidence(copy[window], grain[window], tiling.frames[at] if tiling.frames else None), stated])
-        for at, window in enumerate(tiling.windows)
-    ]
+
+    def evidence_of(at: int) -> Array:
+        window, frames = tiling.windows[at], tiling.frames[at] if tiling.frames else None
+        return np.hstack([ring_evidence(copy[window], grain[window], frames), stated])
+
+    evidence = list(each(evidence_of, range(len(tiling.windows))))
     logarithms, by_tile = estimated(np.array(evidence))
     weights = tiling.weights * (_credence(by_tile[:, 4]) if tiling.frames else 1)
     logarithm, optics = (np.average(part, 0, weights) for part in (logarithms, by_tile))

@@ -40,13 +40,16 @@ def positions(field: Array, grid: Size, size: Size | None = None) -> Array:
 
 
 def cell_positions(field: Array, grid: Size) -> tuple[Array, Array]:
-    """For a `grid` of 2 x 2 pixel cells, with the field rounded to whole pixels: the cell that each samples, as
-    `positions` gives it, and the pixels that are left over, as twice the odd row plus the odd column."""
-    pixels = np.rint(resize(swap_axes(field), grid))
-    at = np.floor(pixels / 2)
-    odd = (pixels - 2 * at).astype(np.uint8)
+    """The cell that each of a `grid` of 2 x 2 pixel cells samples, and the pixel that is left over down and across.
+
+    The first is a map as from `positions`. The second is twice the odd row plus the odd column, for the field
+    rounded to whole pixels.
+    """
+    # Each axis by itself, since OpenCV enlarges one channel far more quickly than two.
+    down, across = (np.rint(resize(part, grid)).astype(np.int16) for part in cv2.split(field))
+    at = cv2.merge([across >> 1, down >> 1]).astype(np.float32)
     at += _grid(grid)
-    return at, 2 * odd[..., 1] + odd[..., 0]
+    return at, (2 * (down & 1) + (across & 1)).astype(np.uint8)
 
 
 def sample(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:

@@ -57,9 +57,12 @@ class MosaicSums:
         cells, valid = warping.sample(_cells(raw), at, cv2.INTER_NEAREST), warping.inside(at, field)
         if missing is not None:
             valid &= ~warping.sample(_cells(missing.view(np.uint8)), at, cv2.INTER_NEAREST).any(axis=-1)
-        layers = np.ones(self._sums.shape[2:], np.float32)
-        np.subtract(np.moveaxis(cells, -1, 0), self._level, out=layers[:-1])
-        return (layers, phases), layers[:-1].mean(axis=0) + self._level, valid
+        layers = np.empty(self._sums.shape[2:], np.float32)
+        first, second, third, fourth = cv2.split(cells, list(layers[:-1]))
+        plane = (first + second + third + fourth) / 4
+        layers[:-1] -= self._level
+        layers[-1] = 1
+        return (layers, phases), plane, valid
 
     def add(self, half: int, frame: Moved, weights: Array) -> None:
         # Few long calls, since at each the threads hand the interpreter to one another.
