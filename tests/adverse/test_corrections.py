@@ -82,6 +82,16 @@ def test_a_gradient_of_hue_and_a_blue_companion_are_no_dispersion():
         assert np.abs(channel_offsets(picture.astype("f4"), 1, True)[0]).max() < 0.3
 
 
+@pytest.mark.parametrize(("apart", "removed", "applied"), [(20, 0.1, False), (20, 0.6, True), (0.5, 0.03, True)])
+def test_a_wide_offset_between_colours_needs_more_evidence_than_a_slight_one(monkeypatch, apart, removed, applied):
+    offsets = np.array([(apart, 0), (0, 0), (0, 0)], float)
+    monkeypatch.setattr("napari_turbulence.stages.fuse.stage.channel_offsets", lambda *_, **__: (offsets, removed))
+    frames = noisy([np.dstack([scene()] * 3)] * 3)
+    fused = nt.fuse(frames, fusion="mean")
+    assert verdicts(fused)["align_channels"] == applied
+    assert (rms(fused.low_rank - frames.mean(axis=0)) > 1e-4) == applied
+
+
 def test_filtered_light_on_a_mosaic_is_no_outlier():
     sites = np.tile(np.float32([[1, 0.03], [0.03, 0.01]]), (SIZE[0] // 2, SIZE[1] // 2))
     capture = nt.read(photons(2000 * filmed(ground(0), path(24, 0)) * sites, 0), bayer="RGGB")

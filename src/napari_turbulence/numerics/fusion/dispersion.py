@@ -6,8 +6,8 @@ import numpy as np
 from ..images import TINY, Array, blur, busiest_window, gradients, shrink
 from ..motion.matching import band, contrast_cap, levelled, peaks_between, spectrum_of
 
-#: Offsets have to remove this share of what differs between the channels' detail.
-LEAST_REMOVED = 0.02
+# The share of what differs between the channels' detail that offsets have to remove: for each pixel, and at most.
+_REMOVED_PER_PIXEL, _MOST_ASKED = 0.02, 0.5
 # Pixels. A smaller offset shows no fringe, and is not worth another resampling.
 _LEAST_OFFSET = 0.12
 # Channels that correlate less than this show different things, whose offset means nothing.
@@ -52,6 +52,11 @@ def channel_offsets(picture: Array, binning: int, is_spectrum: bool) -> tuple[Ar
         if width == _WIDTHS[0] or (share > removed and is_in_order):
             best, removed = binning * proposed, float(share)
     return best, removed
+
+
+def least_removed(apart: float) -> float:
+    """A wide offset that is real accounts for much of the misfit. One that slides along an edge gains little."""
+    return min(_REMOVED_PER_PIXEL * max(apart, 1), _MOST_ASKED)
 
 
 def _detail(plane: Array, width: float) -> Array:

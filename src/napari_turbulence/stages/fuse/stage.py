@@ -12,7 +12,7 @@ from ...base.options import Options, resolve
 from ...base.parallel import Progress, each
 from ...numerics.blur.tiling import channel_weights
 from ...numerics.fusion.detail import detail_layer
-from ...numerics.fusion.dispersion import LEAST_REMOVED, channel_offsets, shifted
+from ...numerics.fusion.dispersion import channel_offsets, least_removed, shifted
 from ...numerics.fusion.rpca import rpca
 from ...numerics.images import Array, luminance, per_channel, size_of, spread_out
 from ...numerics.photometry import Apertures
@@ -137,9 +137,12 @@ def _with_channels_aligned(
     if not wanted or picture.ndim == 2:
         return picture, [], ()
     offsets, removed = channel_offsets(picture, binning, is_spectrum=frames.axes.endswith("S"))
-    apart = f"{np.hypot(*np.ptp(offsets, axis=0)):.2f} pixels apart"
+    distance = float(np.hypot(*np.ptp(offsets, axis=0)))
+    apart = f"{distance:.2f} pixels apart"
     proposal, evidence = f"aligning channels that are {apart}", "of their misfit goes"
-    verdict = Correction.judged("align_channels", proposal, evidence, removed, LEAST_REMOVED)
+    verdict = Correction.judged(
+        "align_channels", proposal, evidence, removed, least_removed(distance / options.upscale)
+    )
     if not verdict.applied:
         return picture, [verdict] * bool(offsets.any()), ()
     planes = [shifted(plane, offset) for plane, offset in zip(np.moveaxis(picture, -1, 0), offsets, strict=True)]
