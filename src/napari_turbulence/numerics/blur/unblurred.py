@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...base.parallel import thread_count
 from ..images import Array, blur, joined_to, size_of
 from ..photometry import point_sources
 from .transfer import Transfer
@@ -37,4 +38,5 @@ def _blocked_detail(picture: Array, transfer: Transfer) -> Array:
     rows, columns = (np.arange(extent, dtype=np.float32) / (2 * extent) for extent in picture.shape)
     passed = transfer.tabled(np.hypot(rows[:, None], columns))
     blocked = np.clip((_BLOCKED[1] - passed) / (_BLOCKED[1] - _BLOCKED[0]), 0, 1)
-    return np.sqrt(blur(fft.idctn(fft.dctn(picture) * blocked) ** 2, _POOL))
+    spectrum = fft.dctn(picture, workers=thread_count()) * blocked
+    return np.sqrt(blur(fft.idctn(spectrum, workers=thread_count(), overwrite_x=True) ** 2, _POOL))

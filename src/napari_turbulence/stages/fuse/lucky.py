@@ -89,7 +89,7 @@ class _Weigher:
 
     def usable(self, plane: Array, valid: Array) -> Array:
         """Where the frame has data that is no spike."""
-        return valid & (plane >= self._plausible[0]) & (plane <= self._plausible[1]) if self._rejects else valid
+        return valid & (cv2.inRange(plane, self._plausible[0], self._plausible[1]) > 0) if self._rejects else valid
 
 
 def _without_gaps(samples: list[Sample]) -> list[Array]:
