@@ -17,5 +17,8 @@ if ! $uv python find --system "$python" >/dev/null 2>&1 && command -v micromamba
     python=$place-python/bin/python
 fi
 $uv venv --quiet --clear --python "$python" "$place"
-$uv pip install --quiet --python "$place" --resolution $resolution --editable ".[test]" "napari[$qt]>=0.6"
+# PyQt5 5.15.12 crashes when it creates a QApplication, with or without this project.
+echo "PyQt5!=5.15.12" >"$place/constraints.txt"
+$uv pip install --quiet --python "$place" --resolution $resolution --constraint "$place/constraints.txt" \
+    --editable ".[test]" "napari[$qt]>=0.6"
 "$place/bin/python" -m pytest -n 2 --dist worksteal $flags
