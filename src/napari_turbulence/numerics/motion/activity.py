@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..images import TINY, Array, blur, gradients, noise_level, resize, shrunk_size, size_of
-from .matching import BAND_NOISE, band, contrast_cap, count_features
+from .matching import MATCHING_NOISE_GAIN, count_features, local_power_limit, matching_band_pass
 from .path import LOOK_ALIKE
-from .warping import pull
+from .warping import warp_image
 
 # A few lit cells cannot hold a finer field than this many knots a side.
 _KNOTS = 6
@@ -20,8 +20,8 @@ def has_sparse_activity(frames: Array) -> bool:
     """Whether most of what aligned frames show is absent from a usual one of them."""
     if len(frames) < 8:
         return False
-    noise = BAND_NOISE * np.median([noise_level(frame) for frame in frames[::4]]) ** 2
-    excess = np.array([blur(band(frame) ** 2, 4) for frame in frames]) - noise
+    noise = MATCHING_NOISE_GAIN * np.median([noise_level(frame) for frame in frames[::4]]) ** 2
+    excess = np.array([blur(matching_band_pass(frame) ** 2, 4) for frame in frames]) - noise
     mean, usual = excess.mean(axis=0), np.sort(excess, axis=0)[len(frames) // 2]
     shown = mean > noise + 0.01 * mean.max()
     return bool(shown.any() and np.mean(usual[shown] < 0.25 * mean[shown]) > 0.6)
@@ -29,15 +29,15 @@ def has_sparse_activity(frames: Array) -> bool:
 
 def has_look_alikes(frames: Array) -> bool:
     """Whether several features come and go, so that one may be taken for another. A planet behind cloud cannot."""
-    scene = band(frames.mean(axis=0))
-    return has_sparse_activity(frames) and count_features(scene, contrast_cap(scene[None])) > 1
+    scene = matching_band_pass(frames.mean(axis=0))
+    return has_sparse_activity(frames) and count_features(scene, local_power_limit(scene[None])) > 1
 
 
 def _detail(picture: Array) -> Array:
     return blur(picture, 0.8) - blur(picture, 4)
 
 
-class ActivityPlate:
+class SparseActivityRegistration:
     """Fits a coarse field and the local brightness of the reference together. Where nothing is lit, nothing moves."""
 
     def __init__(self, reference: Array) -> None:
@@ -53,7 +53,7 @@ class ActivityPlate:
     def fit(self, moving: Array) -> Array:
         detail, field = _detail(moving), np.zeros((*self._grid, 2), np.float32)
         for step in range(_STEPS):
-            warped = pull(detail, field) if step else detail
+            warped = warp_image(detail, field) if step else detail
             gain = np.maximum(blur(warped * self._detail, 3) / self._power, 0)
             error = gain * self._detail - warped
             along_y, along_x = (gain * slope for slope in self._slopes)
@@ -69,3 +69,6 @@ class ActivityPlate:
             )
             field = np.ascontiguousarray(solved.reshape(2, *self._grid).transpose(1, 2, 0), np.float32)
         return field
+
+
+ActivityPlate = SparseActivityRegistration  # ALIAS

@@ -16,7 +16,7 @@ _CLAMP_MARGIN = 0.1
 _REACHES = (6, 9, 12)
 
 
-def coefficients(field: Array) -> Array:
+def beltrami_coefficients(field: Array) -> Array:
     """Complex mu per triangle, shaped (2, Y - 1, X - 1)."""
     moved = field[..., 1].astype(np.float64) + 1j * field[..., 0]
     across, down = np.diff(moved, axis=1) + 1, np.diff(moved, axis=0) + 1j
@@ -26,11 +26,11 @@ def coefficients(field: Array) -> Array:
 
 
 def count_folds(field: Array) -> int:
-    return int((np.abs(coefficients(field)) >= 1).sum())
+    return int((np.abs(beltrami_coefficients(field)) >= 1).sum())
 
 
 def _folded(field: Array) -> Array:
-    return np.pad((np.abs(coefficients(field)) >= 1).any(axis=0), ((0, 1), (0, 1)), mode="edge")
+    return np.pad((np.abs(beltrami_coefficients(field)) >= 1).any(axis=0), ((0, 1), (0, 1)), mode="edge")
 
 
 def clamp(mu: Array) -> Array:
@@ -64,7 +64,7 @@ def solve(mu: Array, boundary: Array, where: Array | None = None) -> Array:
     return (mapped - grid).reshape(height, width, 2).astype(np.float32)
 
 
-def unfold(field: Array, size: Size | None = None) -> Array:
+def remove_folds(field: Array, size: Size | None = None) -> Array:
     """A fold-free field close to `field`; `field` itself if it has no folds. `size` is its picture's."""
     if min(size_of(field)) < 3:
         return field
@@ -75,7 +75,7 @@ def unfold(field: Array, size: Size | None = None) -> Array:
     for reach in _REACHES:
         stop_if_abandoned()
         near = cv2.dilate(_folded(repaired).view(np.uint8), np.ones((2 * reach + 1,) * 2, np.uint8)) > 0
-        repaired = solve(clamp(coefficients(repaired)), repaired, near)
+        repaired = solve(clamp(beltrami_coefficients(repaired)), repaired, near)
         if not count_folds(repaired):
             return repaired * cell
     # The solver holds the border fixed, so a border that doubles back can only be smoothed out.
@@ -85,3 +85,7 @@ def unfold(field: Array, size: Size | None = None) -> Array:
         repaired = repaired + near * (blur(repaired, sigma) - repaired)
         sigma *= 1.3
     return repaired * cell
+
+
+coefficients = beltrami_coefficients  # ALIAS
+unfold = remove_folds  # ALIAS

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..images import Array
-from .matching import peaks_between
+from .matching import match_spectra
 
 # Each frame is matched with those this many before it, so that errors do not add up from one to the next.
 _LAGS = (1, 2, 3, 5, 8, 13)
@@ -17,7 +17,7 @@ _ROUNDS = 5
 _LOOSE = 1e-4
 
 
-def chained(spectra: Iterable[Array]) -> tuple[Array, Array]:
+def estimate_drift_from_pairs(spectra: Iterable[Array]) -> tuple[Array, Array]:
     """Shifts and confidences of frames in time order, given by `spectrum_of`, by robust least squares over pairs."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
@@ -26,7 +26,7 @@ def chained(spectra: Iterable[Array]) -> tuple[Array, Array]:
     pairs, count = [], 0
     for count, spectrum in enumerate(spectra, 1):
         for lag in (lag for lag in _LAGS if lag <= len(recent)):
-            if (match := peaks_between(spectrum, recent[-lag])).is_decisive:
+            if (match := match_spectra(spectrum, recent[-lag])).is_decisive:
                 pairs.append((count - 1, count - 1 - lag, *match.shifts[0], match.heights[0] ** 2))
         recent.append(spectrum)
     if not pairs:
@@ -45,3 +45,6 @@ def chained(spectra: Iterable[Array]) -> tuple[Array, Array]:
     groups = sparse.csgraph.connected_components(links, directed=False)[1]
     support = abs(design).T @ (belief * is_believed)
     return shifts, (groups == np.bincount(groups).argmax()) * support / (support + 0.5)
+
+
+chained = estimate_drift_from_pairs  # ALIAS

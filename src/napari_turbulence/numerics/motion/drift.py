@@ -13,20 +13,20 @@ import cv2
 import numpy as np
 
 from ..images import TINY, Array, all_at_once, blur, gradients, size_of, spread_out
-from .layers import Canvas, parted, spread_of
+from .layers import Canvas, separate_fixed_pattern, shift_spread
 from .matching import (
-    Peaks,
-    band,
-    contrast_cap,
-    correlations,
+    CorrelationPeaks,
+    correlation_spectrum,
     count_features,
-    levelled,
-    peaks_between,
-    peaks_of,
-    spectrum_of,
+    cross_correlate,
+    find_correlation_peaks,
+    local_power_limit,
+    match_spectra,
+    matching_band_pass,
+    normalize_contrast,
 )
-from .path import settle
-from .warping import pull, translate
+from .path import resolve_trajectory
+from .warping import translate, warp_image
 
 _ANCHORS, _TRIED = 7, 16
 _MOST_ROUNDS = 4
@@ -59,14 +59,22 @@ class Drift(NamedTuple):
     is_behind_pattern: bool = False
 
 
-class Tracker:
+class DriftTracker:
     """Locates any thumbnail on the scene of a few whose drift is known."""
 
     def __init__(self, thumbnails: Array, drift: Drift, clear: Array, has_look_alikes: bool) -> None:
         """`clear` is 0 where the scene is hidden."""
-        bands, shifts, weights = np.array([band(t) for t in thumbnails]), drift.shifts, _weights(drift.confidence)
+        bands, shifts, weights = (
+            np.array([matching_band_pass(t) for t in thumbnails]),
+            drift.shifts,
+            _weights(drift.confidence),
+        )
         self.size, self._weights, self.clear = size_of(clear), clear, (clear > 0).view(np.uint8)
-        self._fixed = parted(bands, Canvas(shifts, self.size), clear)[1] if drift.is_behind_pattern else np.float32(0)
+        self._fixed = (
+            separate_fixed_pattern(bands, Canvas(shifts, self.size), clear)[1]
+            if drift.is_behind_pattern
+            else np.float32(0)
+        )
         shown = (bands - self._fixed) * clear
         (pictures, self.cap), self._has_look_alikes = _levelled(shown), has_look_alikes
         #: From 0 to 1: how far each place of the scene stays as it is.
@@ -75,17 +83,19 @@ class Tracker:
         self.area_at_rest = _area(pictures, 0 * shifts)
         # To a fraction of a pixel, or the templates of a few frames would be blurred.
         fractions = (shifts - np.rint(shifts)).astype(np.float32)[:, None, None]
-        halves = _templates(np.array(list(map(pull, pictures, fractions))), shifts, weights)
+        halves = _templates(np.array(list(map(warp_image, pictures, fractions))), shifts, weights)
         halves = _brought_together(halves) * self.lasting
-        self._templates = spectrum_of(np.array([*halves, halves[0] + halves[1]]))
+        self._templates = correlation_spectrum(np.array([*halves, halves[0] + halves[1]]))
 
     def shown(self, thumbnails: Sequence[Array]) -> Array:
-        return (all_at_once(band, thumbnails) - self._fixed) * self._weights
+        return (all_at_once(matching_band_pass, thumbnails) - self._fixed) * self._weights
 
     def surfaces(self, shown: Array, places_in_template: Sequence[int | None]) -> Array:
         """A thumbnail that went into the template is correlated with the half that it is not in."""
         templates = self._templates[[2 if place is None else 1 - place % 2 for place in places_in_template]]
-        return correlations(spectrum_of(all_at_once(partial(levelled, cap=self.cap), shown)), templates)
+        return cross_correlate(
+            correlation_spectrum(all_at_once(partial(normalize_contrast, cap=self.cap), shown)), templates
+        )
 
     def decided(self, thumbnails: Array) -> float:
         """The share of decisive matches among some of the thumbnails that it was made of."""
@@ -94,8 +104,8 @@ class Tracker:
         matches = map(self.locate, shown, self.surfaces(shown, places))
         return float(np.mean([match.is_decisive for match in matches]))
 
-    def locate(self, shown: Array, surface: Array) -> Peaks:
-        peaks = peaks_of(surface)
+    def locate(self, shown: Array, surface: Array) -> CorrelationPeaks:
+        peaks = find_correlation_peaks(surface)
         is_glimpse = self._has_look_alikes and count_features(shown, self.cap) < _CONSTELLATION
         return peaks._replace(is_glimpse=is_glimpse, fits_alone=peaks.fits_alone and not self._has_look_alikes)
 
@@ -105,11 +115,11 @@ class _Matcher:
 
     def __init__(self, bands: Array, has_look_alikes: bool = False) -> None:
         self.bands, (self.pictures, cap) = bands, _levelled(bands)
-        self._spectra = spectrum_of(self.pictures)
+        self._spectra = correlation_spectrum(self.pictures)
         self._glimpses = [has_look_alikes and count_features(picture, cap) < _CONSTELLATION for picture in bands]
 
-    def _match(self, index: int, template: Array) -> Peaks:
-        return peaks_between(self._spectra[index], template)._replace(is_glimpse=self._glimpses[index])
+    def _match(self, index: int, template: Array) -> CorrelationPeaks:
+        return match_spectra(self._spectra[index], template)._replace(is_glimpse=self._glimpses[index])
 
     def from_anchor(self) -> tuple[Array, Array] | None:
         """A guess and its weights, from the one thumbnail that most others match, if there is one."""
@@ -127,16 +137,16 @@ class _Matcher:
 
     def refined(self, shifts: Array, weights: Array) -> Drift:
         count, shifts = len(self.bands), shifts.copy()
-        matches: dict[int, Peaks] = {}
+        matches: dict[int, CorrelationPeaks] = {}
         for _ in range(_MOST_ROUNDS):
             before, lasting = shifts.copy(), _lasting(self.pictures, shifts)
             # One half at a time, or the two would swap places for ever.
             for half in (0, 1):
-                template = spectrum_of(_templates(self.pictures, shifts, weights)[1 - half] * lasting)
+                template = correlation_spectrum(_templates(self.pictures, shifts, weights)[1 - half] * lasting)
                 own = range(half, count, 2)
                 matches |= {index: self._match(index, template) for index in own}
-                shifts[own] = settle([matches[index] for index in own])[0]
-            shifts, confidence = settle([matches[index] for index in range(count)])
+                shifts[own] = resolve_trajectory([matches[index] for index in own])[0]
+            shifts, confidence = resolve_trajectory([matches[index] for index in range(count)])
             weights = _weights(confidence)
             if np.percentile(np.abs(shifts - before), 90) < 0.6:
                 break
@@ -158,31 +168,31 @@ class _Matcher:
         return bool(np.mean((gains > usual / _STEADY) & (gains < usual * _STEADY)) >= 0.5)
 
 
-def find_drift(thumbnails: Array, has_look_alikes: bool = False) -> Drift:
+def estimate_drift(thumbnails: Array, has_look_alikes: bool = False) -> Drift:
     """Of thumbnails in time order."""
-    plain = _Matcher(np.array([band(thumbnail) for thumbnail in thumbnails]), has_look_alikes)
+    plain = _Matcher(np.array([matching_band_pass(thumbnail) for thumbnail in thumbnails]), has_look_alikes)
     drift = _best_reading(plain)
     if (lane := _lane(plain.pictures, drift)) is not None:
         beside = np.array([translate(1 - lane, -np.rint(shift))[0] for shift in drift.shifts])
         banks = _Matcher(plain.bands * beside, has_look_alikes)
         if _wins(banks.pictures, other := _best_reading(banks), drift):
             return other
-    if len(thumbnails) >= 8 and not has_look_alikes and (spread_of(drift.shifts, 30) < 1 or drift.decided < 0.7):
+    if len(thumbnails) >= 8 and not has_look_alikes and (shift_spread(drift.shifts, 30) < 1 or drift.decided < 0.7):
         drift = _behind_a_pattern(plain, drift) or drift
     return drift
 
 
 def _levelled(bands: Array) -> tuple[Array, float]:
     """And the cap that was used."""
-    cap = contrast_cap(bands)
-    return np.array([levelled(picture, cap) for picture in bands]), cap
+    cap = local_power_limit(bands)
+    return np.array([normalize_contrast(picture, cap) for picture in bands]), cap
 
 
-def is_outdone(drift: Drift, rival: Drift, thumbnails: Array) -> bool:
+def is_outperformed(drift: Drift, rival: Drift, thumbnails: Array) -> bool:
     """Whether a rival that puts these thumbnails elsewhere keeps clearly more of what lasts in them."""
-    if spread_of(drift.shifts - rival.shifts) < _NEIGHBOURHOOD:
+    if shift_spread(drift.shifts - rival.shifts) < _NEIGHBOURHOOD:
         return False
-    return _wins(_levelled(np.array([band(thumbnail) for thumbnail in thumbnails]))[0], rival, drift)
+    return _wins(_levelled(np.array([matching_band_pass(thumbnail) for thumbnail in thumbnails]))[0], rival, drift)
 
 
 def _best_reading(plain: _Matcher) -> Drift:
@@ -190,11 +200,11 @@ def _best_reading(plain: _Matcher) -> Drift:
     rest = Drift(np.zeros((len(plain.bands), 2)), np.zeros(len(plain.bands)), 0.0)
     drift = plain.refined(rest.shifts, np.ones(len(plain.bands)))
     is_settled = drift.area > 0.5 and drift.decided > 0.9
-    if not is_settled and (guess := plain.from_anchor()) and spread_of(guess[0] - drift.shifts, 90) > 1:
+    if not is_settled and (guess := plain.from_anchor()) and shift_spread(guess[0] - drift.shifts, 90) > 1:
         travels = plain.refined(*guess)
         if _wins(plain.pictures, travels, drift) and plain.is_steady(travels.shifts):
             drift = travels
-    return rest if spread_of(drift.shifts) > _NEIGHBOURHOOD and not _wins(plain.pictures, drift, rest) else drift
+    return rest if shift_spread(drift.shifts) > _NEIGHBOURHOOD and not _wins(plain.pictures, drift, rest) else drift
 
 
 def _lane(pictures: Array, drift: Drift) -> Array | None:
@@ -220,7 +230,7 @@ def _behind_a_pattern(plain: _Matcher, drift: Drift) -> Drift | None:
     changes = _Matcher(plain.bands - gains[:, None, None] * mean)
     if not (guess := changes.from_anchor()) or (found := changes.refined(*guess)).decided < 0.5:
         return None
-    pattern = parted(plain.bands, Canvas(found.shifts, size_of(mean)), np.ones_like(mean))[1]
+    pattern = separate_fixed_pattern(plain.bands, Canvas(found.shifts, size_of(mean)), np.ones_like(mean))[1]
     cleared = _Matcher(plain.bands - pattern)
     found = cleared.refined(found.shifts, (found.confidence > 0) * 1.0)
     # What changes may be no more than the whole picture trembling by a fraction of a pixel.
@@ -288,8 +298,13 @@ def _templates(pictures: Array, shifts: Array, weights: Array, halves: Array | N
 
 def _brought_together(halves: Array) -> Array:
     """Each half was placed on the other to a whole pixel. What is left would make the frames zigzag."""
-    match = peaks_between(*map(spectrum_of, halves))
+    match = match_spectra(*map(correlation_spectrum, halves))
     gap = match.shifts[0].reshape(1, 1, 2)
     if not match.is_decisive or np.abs(gap).max() > _MOST_GAP:
         return halves
-    return np.array([pull(halves[0], gap / 2), pull(halves[1], -gap / 2)])
+    return np.array([warp_image(halves[0], gap / 2), warp_image(halves[1], -gap / 2)])
+
+
+Tracker = DriftTracker  # ALIAS
+find_drift = estimate_drift  # ALIAS
+is_outdone = is_outperformed  # ALIAS

@@ -27,10 +27,10 @@ class Effort(NamedTuple):
 
 
 #: For fields that a plate will smooth: small or provisional ones, and the rest. The last is for use as it is.
-QUICK, THOROUGH, SMOOTH = Effort(4, 8, 0), Effort(3, 16, 0), Effort(4, 12, 3)
+DIS_FAST, DIS_ACCURATE, SMOOTH = Effort(4, 8, 0), Effort(3, 16, 0), Effort(4, 12, 3)
 
 
-def flow_to(reference: Array, method: str = "dis", effort: Effort = SMOOTH) -> Flow:
+def make_flow_estimator(reference: Array, method: str = "dis", effort: Effort = SMOOTH) -> Flow:
     if method == "ldof":
         return lambda moving: large_displacement_flow(reference, moving)
     low, high = np.percentile(reference, (0.1, 99.9))
@@ -63,3 +63,8 @@ def _new_search(effort: Effort) -> Any:
     search.setGradientDescentIterations(effort.descents)
     search.setVariationalRefinementIterations(effort.smoothings)
     return search
+
+
+flow_to = make_flow_estimator  # ALIAS
+QUICK = DIS_FAST  # ALIAS
+THOROUGH = DIS_ACCURATE  # ALIAS

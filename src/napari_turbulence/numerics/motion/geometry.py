@@ -5,7 +5,7 @@ import numpy as np
 from ..images import TINY, Array
 
 
-def frame_weights(displacements: Array) -> Array:
+def mean_geometry_weights(displacements: Array) -> Array:
     """How much each frame, in time order, says about the undistorted scene. Rows are flattened fields.
 
     Independent frames count by their inverse variance, so a few calm ones can outvote many wild ones. Waves
@@ -35,3 +35,6 @@ def _oscillates(gram: Array) -> bool:
     centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
     by_lag = np.array([np.trace(centred, lag) for lag in range(len(gram) // 2)]) / max(np.trace(centred), TINY)
     return bool(by_lag[1] > 0.5 and by_lag.min() < -0.2)
+
+
+frame_weights = mean_geometry_weights  # ALIAS

@@ -50,7 +50,7 @@ class Canvas:
         return np.broadcast_to(pictures, (len(self._windows), *pictures.shape[-2:]))
 
 
-def parted(frames: Array, canvas: Canvas, weights: Array) -> tuple[Array, Array]:
+def separate_fixed_pattern(frames: Array, canvas: Canvas, weights: Array) -> tuple[Array, Array]:
     """The scene, on the canvas, and the pattern whose sum is nearest to each frame.
 
     What the shifts cannot tell apart, such as shading or an edge along the drift, goes to the scene.
@@ -64,6 +64,10 @@ def parted(frames: Array, canvas: Canvas, weights: Array) -> tuple[Array, Array]
     return scene, pattern
 
 
-def spread_of(shifts: Array, percentile: float = 67) -> float:
+def shift_spread(shifts: Array, percentile: float = 67) -> float:
     """The distance from the usual place that this share of the frames stay within."""
     return float(np.percentile(np.hypot(*(shifts - np.median(shifts, axis=0)).T), percentile))
+
+
+parted = separate_fixed_pattern  # ALIAS
+spread_of = shift_spread  # ALIAS

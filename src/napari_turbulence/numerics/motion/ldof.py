@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.parallel import stop_if_abandoned
 from ..images import Array, Size, blur, gradients, resize, shrunk_size, size_of
-from .warping import inside, positions, sample
+from .warping import in_bounds_mask, remap, sampling_map
 
 _ORIENTATIONS = 8
 _MATCH_SPACING = 4
@@ -100,12 +100,12 @@ def _solve_level(reference: Array, moving: Array, field: Array, target: Array, m
     """Brightness and gradient constancy, total variation and matches, linearised about `field` three times."""
     fixed = (reference, *gradients(reference))
     for _ in range(3):
-        at = positions(field, size_of(reference))
-        warped = sample(moving, at)
+        at = sampling_map(field, size_of(reference))
+        warped = remap(moving, at)
         moved = (warped, *gradients(warped))
         errors = [now - wanted for now, wanted in zip(moved, fixed, strict=True)]
-        brightness = inside(at, field) * _robust_weight(errors[0] ** 2, 0.005)
-        slope = inside(at, field) * _GRADIENT_WEIGHT * _robust_weight(errors[1] ** 2 + errors[2] ** 2, 0.005)
+        brightness = in_bounds_mask(at, field) * _robust_weight(errors[0] ** 2, 0.005)
+        slope = in_bounds_mask(at, field) * _GRADIENT_WEIGHT * _robust_weight(errors[1] ** 2 + errors[2] ** 2, 0.005)
         pull_to_match = (match_weight * _robust_weight(((field - target) ** 2).sum(axis=-1), 0.5))[..., None]
         tensor = (pull_to_match[..., None] + 1e-6) * np.eye(2, dtype=np.float32)
         force = pull_to_match * (target - field)

@@ -22,7 +22,7 @@ _MOST_RIVAL, _LIKELY_RIVAL = 0.65, 0.8
 #: The next peak is this low only if several features match at once.
 UNRIVALLED = 0.4
 #: The share of white noise's power that `band` lets through.
-BAND_NOISE = 0.118
+MATCHING_NOISE_GAIN = 0.118
 #: Standard deviations of noise that a peak needs to count at all.
 LEAST_SIGNIFICANCE = 4.0
 # A frame that correlates this well shows the whole scene.
@@ -31,7 +31,7 @@ _SQUARE = np.ones((3, 3), np.uint8)
 _CROSS = np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
 
 
-class Peaks(NamedTuple):
+class CorrelationPeaks(NamedTuple):
     #: (K, 2), best first: (dy, dx) with ``thumbnail[p + shift]`` on ``template[p]``.
     shifts: Array
     #: The correlation coefficient at each.
@@ -66,14 +66,14 @@ class Peaks(NamedTuple):
         return self.is_glimpse or bool(self.heights[0] < _WHOLE_SCENE)
 
 
-def band(thumbnail: Array) -> Array:
+def matching_band_pass(thumbnail: Array) -> Array:
     """Without shading, which does not move, and pixel noise."""
     detail = cv2.GaussianBlur(thumbnail, (5, 5), 0.8) - cv2.blur(thumbnail, (11, 11))
     # Once leaves the curvature of a cloud's shadow, which outweighs a smooth scene.
     return detail - cv2.blur(detail, (11, 11))
 
 
-def agreement(first: Array, second: Array) -> float:
+def correlation_z_score(first: Array, second: Array) -> float:
     """The correlation of two pictures from `band`, in standard deviations of what chance gives."""
     return float(
         np.vdot(first, second)
@@ -82,14 +82,14 @@ def agreement(first: Array, second: Array) -> float:
     )
 
 
-def contrast_cap(bands: Array) -> float:
+def local_power_limit(bands: Array) -> float:
     """The local power above which `levelled` holds these pictures back."""
     powers = np.array([_local_power(picture)[::2, ::2] for picture in bands]).reshape(len(bands), -1)
     # Noise-free sky has no usual contrast.
     return _LOUDEST**2 * float(max(np.median(powers), 1e-3 * np.median(powers.max(axis=1)), TINY))
 
 
-def levelled(picture: Array, cap: float) -> Array:
+def normalize_contrast(picture: Array, cap: float) -> Array:
     return picture / np.sqrt(1 + _local_power(picture) * np.float32(1 / cap))
 
 
@@ -103,7 +103,7 @@ def _local_power(picture: Array) -> Array:
     return cv2.sqrBoxFilter(picture, cv2.CV_32F, (9, 9))
 
 
-def spectrum_of(pictures: Array) -> Array:
+def correlation_spectrum(pictures: Array) -> Array:
     """Over the last two axes: padded to even sides, and scaled so that products give correlation coefficients."""
     from scipy import fft
 
@@ -114,7 +114,7 @@ def spectrum_of(pictures: Array) -> Array:
     return fft.fft(fft.rfft(pictures / (norms + np.float32(TINY)), width), height, axis=-2, overwrite_x=True)
 
 
-def correlations(spectra: Array, templates: Array) -> Array:
+def cross_correlate(spectra: Array, templates: Array) -> Array:
     """At every shift, with none in the middle. Both come from `spectrum_of`."""
     from scipy import fft
 
@@ -134,7 +134,7 @@ def _significance(height: float, padded_size: int) -> float:
     return best * math.sqrt(padded_size / 1.5**2 / _PIXELS_PER_VALUE / (1 - best**2))
 
 
-def _lone_peak(surface: Array, summits: Array) -> Peaks | None:
+def _lone_peak(surface: Array, summits: Array) -> CorrelationPeaks | None:
     """The usual case, in which the other peaks need not be listed."""
     _, best, _, (x, y) = cv2.minMaxLoc(surface[1:-1, 1:-1])
     summits[y, x] = 0
@@ -147,14 +147,14 @@ def _lone_peak(surface: Array, summits: Array) -> Peaks | None:
         at + 1 - extent // 2 + min(max((after - before) / (2 * max(2 * best - before - after, TINY)), -0.5), 0.5)
         for at, extent, before, after in ((y, len(surface), above, below), (x, surface.shape[1], left, right))
     ]
-    return Peaks(np.array([shift, shift], np.float32), np.array([best, second], np.float32), significance)
+    return CorrelationPeaks(np.array([shift, shift], np.float32), np.array([best, second], np.float32), significance)
 
 
-def peaks_between(spectrum: Array, template: Array) -> Peaks:
-    return peaks_of(correlations(spectrum, template))
+def match_spectra(spectrum: Array, template: Array) -> CorrelationPeaks:
+    return find_correlation_peaks(cross_correlate(spectrum, template))
 
 
-def peaks_of(surface: Array) -> Peaks:
+def find_correlation_peaks(surface: Array) -> CorrelationPeaks:
     """Of one of the `correlations`."""
     period, inner = np.array(surface.shape), surface[1:-1, 1:-1]
     summits = cv2.compare(inner, cv2.dilate(surface, _SQUARE)[1:-1, 1:-1], cv2.CMP_GE)
@@ -162,7 +162,7 @@ def peaks_of(surface: Array) -> Peaks:
         return lone
     rows, columns = np.divmod(np.flatnonzero(summits), period[1] - 2)
     if not len(rows):
-        return Peaks(np.zeros((_PEAKS, 2), np.float32), np.zeros(_PEAKS, np.float32), 0.0)
+        return CorrelationPeaks(np.zeros((_PEAKS, 2), np.float32), np.zeros(_PEAKS, np.float32), 0.0)
     order = np.argsort(-inner[rows, columns], kind="stable")[:_PEAKS]
     places = np.ones((_PEAKS, 2), int)
     places[: len(order), 0], places[: len(order), 1] = rows[order] + 1, columns[order] + 1
@@ -174,9 +174,21 @@ def peaks_of(surface: Array) -> Peaks:
     shifts = (places - period // 2 + fraction).astype(np.float32)
     overlap = np.maximum(1 - 1.5 * np.abs(shifts) / period, 0.5)
     misfits = 1 - np.minimum(heights / (overlap[:, 0] * overlap[:, 1]), 1)
-    return Peaks(
+    return CorrelationPeaks(
         shifts,
         heights,
         _significance(float(heights[0]), surface.size),
         bool(misfits[1:].min() > 1.5 * misfits[0] + 0.08),
     )
+
+
+Peaks = CorrelationPeaks  # ALIAS
+band = matching_band_pass  # ALIAS
+BAND_NOISE = MATCHING_NOISE_GAIN  # ALIAS
+agreement = correlation_z_score  # ALIAS
+contrast_cap = local_power_limit  # ALIAS
+levelled = normalize_contrast  # ALIAS
+spectrum_of = correlation_spectrum  # ALIAS
+correlations = cross_correlate  # ALIAS
+peaks_between = match_spectra  # ALIAS
+peaks_of = find_correlation_peaks  # ALIAS

@@ -17,14 +17,14 @@ _FAINT = 0.03
 _LEAST_RADIUS, _MARGIN = 2, 4
 
 
-class Envelope(NamedTuple):
+class IntensityEnvelope(NamedTuple):
     """The least and the most light that the still scene can give at each place of an aligned frame."""
 
     low: Array
     high: Array
 
     @classmethod
-    def of(cls, frames: Array) -> "Envelope":
+    def of(cls, frames: Array) -> "IntensityEnvelope":
         smooth = np.array([blur(frame, 1) for frame in frames])
         usual = np.sort(smooth, axis=0)[len(frames) // 2]
         deviation = blur(np.sort(np.abs(smooth - usual), axis=0)[len(frames) // 2], 2)
@@ -39,3 +39,6 @@ class Envelope(NamedTuple):
         outside = ((smooth < self.low) | (smooth > self.high)).view(np.uint8)
         movers = cv2.morphologyEx(outside, cv2.MORPH_OPEN, disc(_LEAST_RADIUS)) > 0
         return resize_mask(grown(movers, _MARGIN), size_of(frame)) if 0 < movers.mean() < 0.5 else None
+
+
+Envelope = IntensityEnvelope  # ALIAS

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..images import TINY, Array
-from .matching import LEAST_SIGNIFICANCE, UNRIVALLED, Peaks
+from .matching import LEAST_SIGNIFICANCE, UNRIVALLED, CorrelationPeaks
 
 # A peak this high, against the best, may be the true one.
 _PLAUSIBLE = 0.5
@@ -19,7 +19,7 @@ _UNUSUAL = 2.2
 LOOK_ALIKE = 1.0
 
 
-def settle(matches: Sequence[Peaks]) -> tuple[Array, Array]:
+def resolve_trajectory(matches: Sequence[CorrelationPeaks]) -> tuple[Array, Array]:
     """The shifts of frames in time order, and a confidence from 0 to 1 in each.
 
     A decisive peak is taken wherever it is. Of several plausible ones the nearest to the path is taken. A frame
@@ -59,7 +59,7 @@ def _certainty(significance: float) -> float:
     return significance**2 / (significance**2 + LEAST_SIGNIFICANCE**2)
 
 
-def _nearest(match: Peaks, place: Array, reach: float) -> tuple[Array, float]:
+def _nearest(match: CorrelationPeaks, place: Array, reach: float) -> tuple[Array, float]:
     share = match.heights / max(match.heights[0], TINY)
     plausible = (share >= _PLAUSIBLE) & (share * match.significance > LEAST_SIGNIFICANCE)
     distances = np.where(plausible, np.hypot(*(match.shifts - place).T), np.inf)
@@ -78,3 +78,6 @@ def _path(shifts: Array, known: Array) -> Array:
     path = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _MEMORY + 1, axis=0), axis=-1)
     between = [np.interp(np.arange(len(shifts)), np.flatnonzero(known), axis) for axis in path.T]
     return np.transpose(between)
+
+
+settle = resolve_trajectory  # ALIAS

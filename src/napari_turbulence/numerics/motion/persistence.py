@@ -14,7 +14,7 @@ _LEAST_BEND = 0.4
 _MOST_CELLS = 64
 
 
-def persistent_bend(fields: Sequence[Array]) -> float:
+def persistent_deformation(fields: Sequence[Array]) -> float:
     """How far fields in time order bend the frames, apart from shifting them, if most of that persists; or else 0."""
     if len(fields) < _LEAST_FRAMES:
         return 0.0
@@ -26,3 +26,6 @@ def persistent_bend(fields: Sequence[Array]) -> float:
     lasting = np.mean([stretch.mean(axis=0) ** 2 for stretch in np.array_split(bends, _STRETCHES)])
     share, chance = lasting / (np.mean(bends**2) + TINY), _STRETCHES / len(fields)
     return bend if bend > _LEAST_BEND and (share - chance) / (1 - chance) > _PERSISTENT else 0.0
+
+
+persistent_bend = persistent_deformation  # ALIAS

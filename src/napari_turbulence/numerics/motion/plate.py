@@ -13,7 +13,7 @@ import numpy as np
 from ...base.parallel import Progress, each
 from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, shrunk_size, size_of
 from ..photometry import point_sources
-from .warping import pull
+from .warping import warp_image
 
 _STIFFNESS = 50
 # Bright places have up to this many times the usual noise power.
@@ -34,12 +34,12 @@ def detail_of(image: Array) -> Array:
     return blur(image, 0.6) - blur(image, 4)
 
 
-def mismatch(reference: Array, warped: Array) -> float:
+def residual_variance(reference: Array, warped: Array) -> float:
     """The variance that alignment could not explain."""
     return float(np.mean(blur(detail_of(warped - reference), 0.5) ** 2))
 
 
-def trust_in(
+def estimate_motion_shrinkage(
     measure: Callable[[Array], Array],
     reference: Array,
     probes: Sequence[Array],
@@ -60,7 +60,7 @@ def trust_in(
     return np.float32(max(1 - (imagined / (seen + TINY)) ** 2 * 1.5, 0))
 
 
-class Plate:
+class ThinPlateRegistration:
     """The linear system for one reference, factorised once and then solved for each frame.
 
     Fields are on `grid`, in the reference's pixels. `probes` are a few aligned frames, and
@@ -121,7 +121,7 @@ class Plate:
         held = self._hold @ _flat(field)
         if np.sum(_flat(field) * held) < _LINEAR_REACH**2 * self._hold_total:
             return field
-        return self._field(self._force(pull(detail, field, interpolation=cv2.INTER_LINEAR)) + held)
+        return self._field(self._force(warp_image(detail, field, interpolation=cv2.INTER_LINEAR)) + held)
 
     def _force(self, detail: Array) -> Array:
         error = self._detail - detail
@@ -167,3 +167,8 @@ def _solver(system: Any, grid: Size) -> Callable[[Array], Array]:
 
 def _flat(field: Array) -> Array:
     return field.transpose(2, 0, 1).ravel()
+
+
+Plate = ThinPlateRegistration  # ALIAS
+mismatch = residual_variance  # ALIAS
+trust_in = estimate_motion_shrinkage  # ALIAS

@@ -19,7 +19,7 @@ _FAINT = 0.1
 _FRINGE = 0.6
 
 
-def streams_in(firsts: Array, seconds: Array) -> Array:
+def detect_directed_motion(firsts: Array, seconds: Array) -> Array:
     """A mask, from pairs of consecutive aligned frames that are spread over the recording."""
     plainness = _plainness(*(np.array([blur(one, 1) - blur(one, _POOL) for one in part]) for part in (firsts, seconds)))
     _, cores, statistics, _ = cv2.connectedComponentsWithStats((plainness > 1).view(np.uint8))
@@ -44,3 +44,6 @@ def _plainness(firsts: Array, seconds: Array) -> Array:
     moving, resting = (power(np.sum(part * direction, axis=1)) for part in (slopes, np.array([gradients(still)])))
     share = speed / np.sqrt(power(firsts - still) * moving) * moving / (moving + resting + _FAINT * resting.mean())
     return np.minimum(share / _SHARE, speed / (_SURE * error + TINY**2))
+
+
+streams_in = detect_directed_motion  # ALIAS

@@ -30,7 +30,7 @@ def pixels_per_cell(grid: Size, size: Size) -> Array:
     return np.divide(size, grid).astype(np.float32)
 
 
-def positions(field: Array, grid: Size, size: Size | None = None) -> Array:
+def sampling_map(field: Array, grid: Size, size: Size | None = None) -> Array:
     """Where each cell of `grid` samples, as OpenCV's (x, y) map. `size` is the picture's, if not the grid's."""
     if size is not None and size != grid:
         field = field / pixels_per_cell(grid, size)
@@ -39,7 +39,7 @@ def positions(field: Array, grid: Size, size: Size | None = None) -> Array:
     return at
 
 
-def cell_positions(field: Array, grid: Size) -> tuple[Array, Array]:
+def mosaic_sampling_map(field: Array, grid: Size) -> tuple[Array, Array]:
     """The cell that each of a `grid` of 2 x 2 pixel cells samples, and the pixel that is left over down and across.
 
     The first is a map as from `positions`. The second is twice the odd row plus the odd column, for the field
@@ -52,13 +52,13 @@ def cell_positions(field: Array, grid: Size) -> tuple[Array, Array]:
     return at, (2 * (down & 1) + (across & 1)).astype(np.uint8)
 
 
-def sample(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:
+def remap(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:
     if image.ndim == 3 and image.shape[2] not in (2, 3, 4):
-        return np.stack([sample(image[..., c], at, interpolation) for c in range(image.shape[2])], axis=-1)
+        return np.stack([remap(image[..., c], at, interpolation) for c in range(image.shape[2])], axis=-1)
     return cv2.remap(image, at, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
 
 
-def inside(at: Array, field: Array) -> Array:
+def in_bounds_mask(at: Array, field: Array) -> Array:
     """Where `at`, made from `field`, samples within the picture. Only the margins can fail."""
     height, width = size_of(at)
     valid = np.ones((height, width), bool)
@@ -70,7 +70,7 @@ def inside(at: Array, field: Array) -> Array:
     return valid
 
 
-def seen_by_all(fields: Iterable[Array], size: Size) -> tuple[int, int, int, int]:
+def common_valid_region(fields: Iterable[Array], size: Size) -> tuple[int, int, int, int]:
     """Top, left, bottom and right of a rectangle in which every field samples within its frame."""
     margins = np.zeros(4)
     for field in fields:
@@ -81,14 +81,14 @@ def seen_by_all(fields: Iterable[Array], size: Size) -> tuple[int, int, int, int
     return top, left, size[0] - bottom, size[1] - right
 
 
-def pull(image: Array, field: Array, size: Size | None = None, interpolation: int = cv2.INTER_CUBIC) -> Array:
+def warp_image(image: Array, field: Array, size: Size | None = None, interpolation: int = cv2.INTER_CUBIC) -> Array:
     """Warp `image`, which may be a smaller copy of a picture of `size`."""
-    return sample(image, positions(field, size_of(image), size), interpolation)
+    return remap(image, sampling_map(field, size_of(image), size), interpolation)
 
 
-def pull_labels(labels: Array, field: Array) -> Array:
+def warp_labels(labels: Array, field: Array) -> Array:
     """Warp by the nearest pixel, which keeps every value of any type exact."""
-    at = np.rint(positions(field, size_of(labels))).astype(np.intp)
+    at = np.rint(sampling_map(field, size_of(labels))).astype(np.intp)
     return labels[at[..., 1].clip(0, labels.shape[0] - 1), at[..., 0].clip(0, labels.shape[1] - 1)]
 
 
@@ -120,21 +120,32 @@ def _in_view(cells: int, step: float, binning: int) -> tuple[int, int, slice]:
     return before, after, slice(step + before * binning, step + (cells - after) * binning)
 
 
-def compose(first: Array, second: Array, size: Size) -> Array:
+def compose_fields(first: Array, second: Array, size: Size) -> Array:
     """The one field that warps as `first` and then `second` do."""
     if first.size == 2 or (second.size == 2 and not second.any()):
         return second + first
     grid = max(size_of(first), size_of(second))
     second = resize(second, grid)
-    return second + sample(resize(first, grid), positions(second, grid, size), cv2.INTER_LINEAR)
+    return second + remap(resize(first, grid), sampling_map(second, grid, size), cv2.INTER_LINEAR)
 
 
-def invert(field: Array, size: Size, steps: int = 8) -> Array:
+def invert_field(field: Array, size: Size, steps: int = 8) -> Array:
     """The field that undoes `field`, by fixed-point steps, damped so that strong stretching converges too."""
     inverse = -field
     for _ in range(steps):
-        left = compose(field, inverse, size)
+        left = compose_fields(field, inverse, size)
         inverse = inverse - 0.7 * left
         if cv2.norm(left, cv2.NORM_INF) < _UNDONE:
             break
     return inverse
+
+
+positions = sampling_map  # ALIAS
+cell_positions = mosaic_sampling_map  # ALIAS
+sample = remap  # ALIAS
+inside = in_bounds_mask  # ALIAS
+seen_by_all = common_valid_region  # ALIAS
+pull = warp_image  # ALIAS
+pull_labels = warp_labels  # ALIAS
+compose = compose_fields  # ALIAS
+invert = invert_field  # ALIAS

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recordings import rms, texture, wave
 
-from napari_turbulence.numerics.motion.warping import compose, invert, pull, translate
+from napari_turbulence.numerics.motion.warping import compose_fields, invert_field, translate, warp_image
 
 SIZE = (64, 80)
 INNER = np.s_[8:-8, 8:-8]
@@ -10,21 +10,21 @@ INNER = np.s_[8:-8, 8:-8]
 
 def test_a_field_says_where_each_pixel_is_taken_from():
     picture = texture()
-    warped = pull(picture, np.full((*SIZE, 2), (2, -3), np.float32))
+    warped = warp_image(picture, np.full((*SIZE, 2), (2, -3), np.float32))
     np.testing.assert_allclose(warped[:-2, 3:], picture[2:, :-3], atol=1e-6)
 
 
 def test_a_composed_field_warps_as_its_parts_do_in_turn():
     picture, first, second = texture(grain=3), wave(SIZE, 3), wave(SIZE, 3, phase=2)
-    in_turn = pull(pull(picture, first), second)
-    assert rms((pull(picture, compose(first, second, SIZE)) - in_turn)[INNER]) < 0.003
-    assert rms((pull(picture, first + second) - in_turn)[INNER]) > 0.01
+    in_turn = warp_image(warp_image(picture, first), second)
+    assert rms((warp_image(picture, compose_fields(first, second, SIZE)) - in_turn)[INNER]) < 0.003
+    assert rms((warp_image(picture, first + second) - in_turn)[INNER]) > 0.01
 
 
 def test_the_inverse_undoes_a_field_too_strong_to_negate():
     field = wave(SIZE, 5)
-    assert rms(compose(field, invert(field, SIZE), SIZE)[INNER]) < 0.02
-    assert rms(compose(field, -field, SIZE)[INNER]) > 0.5
+    assert rms(compose_fields(field, invert_field(field, SIZE), SIZE)[INNER]) < 0.02
+    assert rms(compose_fields(field, -field, SIZE)[INNER]) > 0.5
 
 
 @pytest.mark.parametrize("shift", [(3, -2), (-5, 7), (0, 0)])
