@@ -1,1 +1,3 @@
-"""Arrays in, arrays out: no files, no options, no GUI."""
+"""Numerical algorithms on NumPy arrays, independent of files, options and the GUI."""
+
+from . import images as images  # ALIAS

@@ -1,6 +1,5 @@
-"""Small filters and statistics on pictures shaped (Y, X) or (Y, X, C)."""
+"""Array types, resizing and channel handling for images shaped (Y, X) or (Y, X, C)."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import cv2
@@ -8,193 +7,122 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+#: (height, width) in pixels.
 Size = tuple[int, int]
 
+#: Guards divisions and logarithms against zero.
 TINY = 1e-12
 
 
-def blur(image: Array, sigma: float) -> Array:
-    """Gaussian blur. Wide ones are taken on a smaller copy, which costs nothing that a window needs."""
-    factor = int(sigma // 2)
-    if factor < 2:
-        # Taps of less than a thousandth of the middle one are left out.
-        side = 2 * max(int(3 * sigma + 0.75), 1) + 1
-        return cv2.GaussianBlur(image, (side, side), sigma, borderType=cv2.BORDER_REFLECT)
-    return resize(blur(shrink(image, factor), sigma / factor), size_of(image))
-
-
-def size_of(image: Array) -> Size:
+def spatial_size(image: Array) -> Size:
+    """Return the (height, width) of an image, without its channel axis."""
     return image.shape[0], image.shape[1]
 
 
-def shrunk_size(size: Size, factor: float) -> Size:
+def downscaled_size(size: Size, factor: float) -> Size:
+    """Return `size` divided by `factor`, rounded, and at least one pixel along each axis."""
     return max(round(size[0] / factor), 1), max(round(size[1] / factor), 1)
 
 
-def shrink(image: Array, factor: float) -> Array:
-    return resize(image, shrunk_size(size_of(image), factor))
+def downscale_by(image: Array, factor: float) -> Array:
+    """Downscale an image by area averaging. `factor` need not be an integer."""
+    return resize(image, downscaled_size(spatial_size(image), factor))
 
 
 def resize(image: Array, size: Size) -> Array:
-    """Area means when shrinking, linear interpolation when enlarging; the outer pixel edges stay put."""
+    """Resize an image, by area averaging when downscaling and by bilinear interpolation when upscaling.
+
+    The outer pixel edges of the input and the output coincide.
+
+    Parameters
+    ----------
+    image : (Y, X[, C]) ndarray
+        The image.
+    size : tuple of int
+        The output's (height, width). If either exceeds the input's, both axes are interpolated.
+
+    Returns
+    -------
+    ndarray
+        The resized image. If the size already matches, this is `image` itself and not a copy.
+    """
     if image.shape[:2] == size:
         return image
     if size[0] > image.shape[0] or size[1] > image.shape[1]:
         return cv2.resize(image, size[::-1], interpolation=cv2.INTER_LINEAR)
     # Exact halving has a much faster path in OpenCV than any other ratio.
     height, width = image.shape[:2]
-    while not (height % 2 or width % 2) and height >= 2 * size[0] and width >= 2 * size[1]:
+    while height % 2 == 0 and width % 2 == 0 and height >= 2 * size[0] and width >= 2 * size[1]:
         height, width = height // 2, width // 2
         image = cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA)
-    return image if (height, width) == size else cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA)
+    if (height, width) == size:
+        return image
+    return cv2.resize(image, size[::-1], interpolation=cv2.INTER_AREA)
 
 
 def resize_mask(mask: Array, size: Size) -> Array:
+    """Resize a boolean mask to (height, width) by nearest-neighbour interpolation."""
     return cv2.resize(mask.view(np.uint8), size[::-1], interpolation=cv2.INTER_NEAREST_EXACT) > 0
 
 
-def disc(radius: int) -> Array:
-    return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * radius + 1,) * 2)
-
-
-def grown(mask: Array, radius: int) -> Array:
-    return cv2.dilate(mask.view(np.uint8), disc(radius)) > 0
-
-
-def joined_to(sure: Array, possible: Array, radius: int) -> Array:
-    """The parts of one mask that hang together with another within it, with gaps of that radius closed."""
-    _, parts = cv2.connectedComponents(possible.view(np.uint8))
-    return cv2.morphologyEx(np.isin(parts, parts[sure]).view(np.uint8), cv2.MORPH_CLOSE, disc(radius)) > 0
-
-
-def band_pass(image: Array) -> Array:
-    """The octave around 0.15 cycles per pixel, where turbulence and noise compete."""
-    return blur(image, 0.7) - blur(image, 1.6)
-
-
-def gradients(image: Array) -> tuple[Array, Array]:
-    """Central differences along y and x."""
-    along_y, along_x = (
-        cv2.Sobel(image, cv2.CV_32F, dx, 1 - dx, ksize=1, scale=0.5, borderType=cv2.BORDER_REPLICATE) for dx in (0, 1)
-    )
-    return along_y, along_x
-
-
 def luminance(image: Array) -> Array:
+    """Return the unweighted mean of an image's channels, shaped (Y, X). A 2-D image is returned as it is."""
     if image.ndim == 2:
         return image
-    if image.shape[2] == 3 and image.dtype == np.float32:
+    num_channels = image.shape[2]
+    if num_channels == 3 and image.dtype == np.float32:
         return cv2.transform(image, np.full((1, 3), 1 / 3))
-    return sum((image[..., c] for c in range(1, image.shape[2])), image[..., 0]) * np.float32(1 / image.shape[2])
+    other_channels = (image[..., channel] for channel in range(1, num_channels))
+    return sum(other_channels, start=image[..., 0]) * np.float32(1 / num_channels)
 
 
-def per_channel(plane: Array, like: Array) -> Array:
-    """`plane`, shaped to multiply every channel of `like`."""
+def expand_to_channels(plane: Array, like: Array) -> Array:
+    """Return a view of a (Y, X) `plane` that broadcasts against `like`, which is (Y, X) or (Y, X, C)."""
     return plane if like.ndim == 2 else plane[..., None]
 
 
-def all_at_once(change: Callable[[Array], Array], pictures: Sequence[Array] | Array) -> Array:
-    """(N, Y, X): a filter of each of a few grey pictures, run once with them as its channels."""
-    if len(pictures) == 1:
-        return change(pictures[0])[None]
-    channels = np.ascontiguousarray(np.moveaxis(np.asarray(pictures), 0, -1))
-    return np.ascontiguousarray(np.moveaxis(change(channels), -1, 0))
-
-
-def finest_differences(image: Array, step: int = 2) -> Array:
-    """The sizes of the finest diagonal Haar coefficients, in which a scene has little and white noise all it has."""
-    rows, columns = image.shape[0] // 2 * 2, image.shape[1] // 2 * 2
-    a, b, c, d = (image[y:rows:step, x:columns:step] for y in (0, 1) for x in (0, 1))
-    return np.abs(a - b - c + d) / 2
-
-
-def noise_from(sizes: Array) -> float:
-    """A standard deviation from `finest_differences`."""
-    # A trimmed mean, since the median is zero for sparse photon counts and coarse quantisation.
-    kept = max(1, int(0.9 * sizes.size))
-    return float(np.partition(sizes.ravel(), kept - 1)[:kept].mean()) / 0.657 if sizes.size else 0.0
-
-
-def noise_level(image: Array) -> float:
-    """The standard deviation of white noise."""
-    return noise_from(finest_differences(image, 2 * max(1, int(np.sqrt(image.size / 50_000)))))
-
-
-def local_contrast(image: Array, sigma: float) -> Array:
-    """Structure at one strength however bright it is, except where it is hardly above the noise."""
-    detail = image - blur(image, sigma)
-    power = blur(detail**2, sigma)
-    floor = 0.3 * float(np.median(power[::4, ::4])) + (2 * noise_level(image)) ** 2 + 1e-6
-    return detail / np.sqrt(power + floor)
-
-
-def levels(image: Array) -> tuple[float, float]:
-    """The darkest value and the span, blind to single pixels but not to a small planet."""
-    smooth = cv2.medianBlur(image, 3)
-    if smooth.min() == smooth.max():
-        smooth = image
-    low = float(smooth.min())
-    return low, float(smooth.max()) - low or 1.0
-
-
-def fill_missing(image: Array, known: Array) -> Array:
-    """`image` with each unknown pixel taken from the nearest known one."""
-    if not known.any():
-        return np.zeros_like(image)
-    _, nearest = cv2.distanceTransformWithLabels(
-        (~known).astype(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
-    )
-    return image[known][nearest - 1]
-
-
-def painted_over(image: Array, mask: Array, donors: tuple[Array, ...]) -> Array:
-    """A copy whose masked pixels are taken from the `donors`' rows and columns."""
-    painted = image.copy()
-    painted[mask] = image[donors]
-    return painted
-
-
-def smoothed_over(picture: Array, mask: Array) -> Array:
-    """A grey picture that carries on smoothly from outside the mask, which may be of a smaller copy."""
-    if not mask.any():
-        return picture
-    share = resize(blur(grown(mask, 2).astype(np.float32), 2), size_of(picture))
-    smooth = blur(fill_missing(blur(resize(picture, size_of(mask)), 2), ~mask), 6)
-    return picture + share * (resize(smooth, size_of(picture)) - picture)
-
-
-def known_pixels(image: Array) -> Array:
-    finite = np.isfinite(image)
-    return finite if image.ndim == 2 else np.asarray(finite.all(axis=2))
-
-
-def remedian(images: Sequence[Array]) -> Array:
-    """The median of medians of three: nearly as robust as the median, and far quicker on large pictures."""
-    if len(images) < 3:
-        return sum(images[1:], images[0]) / np.float32(len(images))
-    if len(images) not in (3, 9, 27):
-        return np.median(images, axis=0)
-    third = len(images) // 3
-    triples = zip(images[:third], images[third : 2 * third], images[2 * third :], strict=True)
-    return remedian([np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)) for a, b, c in triples])
-
-
-def spread_out(total: int, count: int) -> Array:
-    """At most `count` evenly spaced indices below `total`."""
+def evenly_spaced_indices(total: int, count: int) -> Array:
+    """Return the central index of each of ``min(count, total)`` equal parts of ``range(total)``."""
     count = min(total, count)
     return ((np.arange(count) + 0.5) * total / count).astype(int)
 
 
-def busiest_window(image: Array, side: int) -> tuple[slice, slice]:
-    """The square of at most `side` pixels that holds the most structure."""
-    factor = max(1, side // 32)
-    small = shrink(image, factor)
-    along_y, along_x = gradients(blur(small, 0.7))
-    # Weighting the middle centres the window on a small target.
-    energy = blur(np.hypot(along_y, along_x), side / factor / 4)
-    centre = np.unravel_index(np.argmax(energy), energy.shape)
-    top, left = (
-        int(np.clip((at + 0.5) * factor - side // 2, 0, max(extent - side, 0)))
-        for at, extent in zip(centre, image.shape, strict=True)
-    )
-    return slice(top, top + side), slice(left, left + side)
+from .filters import gaussian_blur  # noqa: E402  # isort: skip  # ALIAS
+from .filters import band_pass as band_pass  # noqa: E402  # isort: skip  # ALIAS
+from .filters import gradients as gradients  # noqa: E402  # isort: skip  # ALIAS
+from .filters import filter_as_channels  # noqa: E402  # isort: skip  # ALIAS
+from .filters import normalize_local_contrast  # noqa: E402  # isort: skip  # ALIAS
+from .filters import find_textured_window  # noqa: E402  # isort: skip  # ALIAS
+from .masks import disk_footprint  # noqa: E402  # isort: skip  # ALIAS
+from .masks import dilate_mask  # noqa: E402  # isort: skip  # ALIAS
+from .masks import hysteresis_mask  # noqa: E402  # isort: skip  # ALIAS
+from .masks import finite_pixel_mask  # noqa: E402  # isort: skip  # ALIAS
+from .inpainting import inpaint_nearest  # noqa: E402  # isort: skip  # ALIAS
+from .inpainting import inpaint_from_donors  # noqa: E402  # isort: skip  # ALIAS
+from .inpainting import inpaint_smooth  # noqa: E402  # isort: skip  # ALIAS
+from .robust import haar_diagonal_magnitudes  # noqa: E402  # isort: skip  # ALIAS
+from .robust import noise_sigma_from_haar  # noqa: E402  # isort: skip  # ALIAS
+from .robust import estimate_noise_sigma  # noqa: E402  # isort: skip  # ALIAS
+from .robust import robust_min_and_span  # noqa: E402  # isort: skip  # ALIAS
+from .robust import remedian as remedian  # noqa: E402  # isort: skip  # ALIAS
+
+blur = gaussian_blur  # ALIAS
+all_at_once = filter_as_channels  # ALIAS
+local_contrast = normalize_local_contrast  # ALIAS
+busiest_window = find_textured_window  # ALIAS
+disc = disk_footprint  # ALIAS
+grown = dilate_mask  # ALIAS
+joined_to = hysteresis_mask  # ALIAS
+known_pixels = finite_pixel_mask  # ALIAS
+fill_missing = inpaint_nearest  # ALIAS
+painted_over = inpaint_from_donors  # ALIAS
+smoothed_over = inpaint_smooth  # ALIAS
+finest_differences = haar_diagonal_magnitudes  # ALIAS
+noise_from = noise_sigma_from_haar  # ALIAS
+noise_level = estimate_noise_sigma  # ALIAS
+levels = robust_min_and_span  # ALIAS
+size_of = spatial_size  # ALIAS
+shrunk_size = downscaled_size  # ALIAS
+shrink = downscale_by  # ALIAS
+per_channel = expand_to_channels  # ALIAS
+spread_out = evenly_spaced_indices  # ALIAS

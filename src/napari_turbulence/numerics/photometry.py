@@ -1,95 +1,183 @@
-"""Stars, moons and other small sources on an empty sky: where they are, and how much light they have."""
+"""Point source detection and aperture photometry, for stars, moons and other compact sources on an empty sky.
+
+Sources are the connected components above a threshold whose half-maximum core is small and compact. A source's flux
+is the sum within its aperture, less the mean of a background annulus.
+"""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from .images import TINY, Array, blur, noise_level
+from .filters import gaussian_blur
+from .images import TINY, Array
+from .robust import estimate_noise_sigma
 
-# Pixels: the widest seeing disc, at half its height, that is still one source.
-_WIDEST = 24
-# Round things and close pairs fill at least this much of their box; letters and filaments do not.
-_LEAST_FILL = 0.55
-_MARGIN = 5
-# An aperture's radius, in widths at half height and at least; and the width of the ring of sky around it.
-_RADIUS, _LEAST_RADIUS, _RING = 3, 10, 4
-# Light is moved only where it is measured this many times better than its noise, and by no more than this share.
-_SURE, _MOST_CHANGE = 15, 0.5
+# Detection runs on a smoothed image. Its threshold above the median is this many standard deviations of the unsmoothed
+# noise, and at least this fraction of the peak.
+_DETECTION_SIGMA_PIXELS = 1
+_THRESHOLD_NOISE_SIGMAS = 3
+_THRESHOLD_PEAK_FRACTION = 0.02
+# An image has an empty sky if nothing lies further below the median than this fraction of the peak, and if less than
+# this fraction of its area is above the threshold.
+_MAX_SKY_DIP_FRACTION = 0.1
+_MAX_FOREGROUND_FRACTION = 0.4
+# The widest seeing disc that still counts as one source.
+_MAX_FWHM_PIXELS = 24
+# Round sources and close pairs fill at least this fraction of their bounding box; letters and filaments do not.
+_MIN_BOX_FILL_FRACTION = 0.55
+# `point_source_mask` adds this margin for the wings below the threshold.
+_WING_MARGIN_PIXELS = 5
+
+_APERTURE_RADIUS_FWHMS = 3
+_MIN_APERTURE_RADIUS_PIXELS = 10
+_ANNULUS_WIDTH_PIXELS = 4
+# A fainter source's flux is too uncertain to be corrected.
+_MIN_FLUX_SNR = 15
+# The largest relative change of a source's flux in `Apertures.match_fluxes`. This one limit serves two stages: Fuse,
+# which undoes the bias of frame selection on scintillating stars, and Deblur, which conserves each star's flux.
+_MAX_FLUX_CHANGE_FRACTION = 0.5
 
 
-class _Sources(NamedTuple):
+class _Segmentation(NamedTuple):
+    #: The mask of the point sources above half of their own maximum.
     cores: Array
-    wings: Array
-    #: Planets and anything else that is lit.
-    others: Array
-    width: float
+    #: The mask of the point sources above the detection threshold.
+    footprints: Array
+    #: The mask of everything else above the threshold, such as planets.
+    extended: Array
+    #: The sources' median full width at half maximum in pixels, or 0 if there are none.
+    fwhm: float
 
 
-def _sources(picture: Array) -> _Sources:
-    smooth = blur(picture, 1)
-    above = smooth - np.median(smooth[::3, ::3])
-    lit = above > max(3 * noise_level(picture), 0.02 * float(above.max()))
-    is_sky = above.min() > -0.1 * above.max() and lit.mean() < 0.4
-    _, parts, boxes, _ = cv2.connectedComponentsWithStats((lit & is_sky).view(np.uint8))
-    (cores, wings), widths = np.zeros((2, *picture.shape), bool), []
-    for label, (left, top, width, height, _) in enumerate(boxes[1:], 1):
-        window = np.s_[top : top + height, left : left + width]
-        own = parts[window] == label
-        core = own & (above[window] > above[window][own].max() / 2)
-        sides = cv2.boundingRect(core.view(np.uint8))[2:]
-        if max(sides) <= _WIDEST and core.sum() >= _LEAST_FILL * np.prod(sides):
-            cores[window] |= core
-            wings[window] |= own
-            widths.append(min(sides))
-    return _Sources(cores, wings, lit & ~wings, float(np.median(widths or [0])))
+class _Aperture(NamedTuple):
+    #: The cutout of the image to which the two masks refer.
+    window: tuple[slice, slice]
+    interior: Array
+    annulus: Array
 
-
-def _away_from(mask: Array) -> Array:
-    return cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, 5)
-
-
-def point_sources(picture: Array) -> Array:
-    """Where they are, with a margin for their wings."""
-    wings = _sources(picture).wings
-    return _away_from(wings) <= _MARGIN if wings.any() else wings
+    def subtract_background(self, plane: Array) -> Array:
+        """Return the pixels within the aperture, less the mean of the annulus."""
+        cutout = plane[self.window]
+        return cutout[self.interior] - cutout[self.annulus].mean()
 
 
 class Apertures:
-    """One of the same radius around each source that stands clear, or around each close group."""
+    """Photometric apertures of one radius, around the isolated and well-measured point sources of an image.
 
-    def __init__(self, picture: Array) -> None:
-        sources, self._parts = _sources(picture), []
-        if not sources.cores.any():
-            return
-        radius = max(_RADIUS * sources.width, _LEAST_RADIUS) - sources.width / 2
-        away, noise = _away_from(sources.cores), noise_level(picture)
-        _, labels, boxes, _ = cv2.connectedComponentsWithStats((away < radius).view(np.uint8))
-        for label, (left, top, width, height, area) in enumerate(boxes[1:], 1):
-            window = np.s_[max(top - _RING, 0) : top + height + _RING, max(left - _RING, 0) : left + width + _RING]
-            inside = labels[window] == label
-            ring = (_away_from(inside) <= _RING) & (away[window] >= radius)
-            is_clear = ring.any() and not sources.others[window][inside | ring].any()
-            if is_clear and _light(picture[window], inside, ring).sum() > _SURE * noise * np.sqrt(2 * area):
-                self._parts.append((window, inside, ring))
+    Overlapping apertures merge into one for the group. ``len()`` gives their number.
+
+    Parameters
+    ----------
+    image : (Y, X) ndarray
+        The image in which to detect the sources.
+    """
+
+    def __init__(self, image: Array) -> None:
+        self._apertures = _place_apertures(image)
 
     def __len__(self) -> int:
-        return len(self._parts)
+        return len(self._apertures)
 
-    def fluxes(self, plane: Array) -> Array:
-        return np.array([_light(plane[window], inside, ring).sum(dtype=float) for window, inside, ring in self._parts])
+    def measure_fluxes(self, plane: Array) -> Array:
+        """Return the background-subtracted flux of a (Y, X) image in each aperture, as float64."""
+        return np.array([aperture.subtract_background(plane).sum(dtype=float) for aperture in self._apertures])
 
-    def matched(self, plane: Array, wanted: Array, keep_total: bool) -> Array:
-        """`plane` with these fluxes, or if `keep_total` with their ratios alone."""
-        have, result = self.fluxes(plane), plane.copy()
-        factors = np.where((have > 0) & (wanted > 0), wanted / (np.abs(have) + TINY**2), 1)
-        factors = factors / np.average(factors, weights=np.abs(have) + TINY**2) if keep_total else factors
-        for (window, inside, ring), factor in zip(self._parts, factors, strict=True):
-            result[window][inside] += np.clip(factor - 1, -_MOST_CHANGE, _MOST_CHANGE) * _light(
-                plane[window], inside, ring
-            )
-        return result
+    def match_fluxes(self, plane: Array, target_fluxes: Array, keep_total: bool) -> Array:
+        """Scale each source above its background so that it has a given flux.
+
+        Parameters
+        ----------
+        plane : (Y, X) ndarray
+            The image to correct.
+        target_fluxes : (N,) ndarray
+            The flux wanted in each aperture. No flux changes by more than `_MAX_FLUX_CHANGE_FRACTION`.
+        keep_total : bool
+            Whether to match only the ratios of the fluxes, and keep their sum.
+
+        Returns
+        -------
+        (Y, X) ndarray
+            A corrected copy.
+        """
+        fluxes = self.measure_fluxes(plane)
+        magnitudes = np.abs(fluxes) + TINY**2
+        gains = np.where((fluxes > 0) & (target_fluxes > 0), target_fluxes / magnitudes, 1)
+        if keep_total:
+            gains = gains / np.average(gains, weights=magnitudes)
+        corrected = plane.copy()
+        for aperture, gain in zip(self._apertures, gains, strict=True):
+            change = np.clip(gain - 1, -_MAX_FLUX_CHANGE_FRACTION, _MAX_FLUX_CHANGE_FRACTION)
+            corrected[aperture.window][aperture.interior] += change * aperture.subtract_background(plane)
+        return corrected
+
+    fluxes = measure_fluxes  # ALIAS
+    matched = match_fluxes  # ALIAS
 
 
-def _light(plane: Array, inside: Array, ring: Array) -> Array:
-    return plane[inside] - plane[ring].mean()
+def point_source_mask(image: Array) -> Array:
+    """Return the mask of the point sources in a (Y, X) image, with a margin for their wings."""
+    footprints = _segment_sources(image).footprints
+    if not footprints.any():
+        return footprints
+    return _distance_to(footprints) <= _WING_MARGIN_PIXELS
+
+
+def _segment_sources(image: Array) -> _Segmentation:
+    """Threshold an image and classify its connected components. Without an empty sky, none is a point source."""
+    smoothed = gaussian_blur(image, _DETECTION_SIGMA_PIXELS)
+    signal = smoothed - np.median(smoothed[::3, ::3])
+    peak = signal.max()
+    threshold = max(_THRESHOLD_NOISE_SIGMAS * estimate_noise_sigma(image), _THRESHOLD_PEAK_FRACTION * float(peak))
+    foreground = signal > threshold
+    has_sky = signal.min() > -_MAX_SKY_DIP_FRACTION * peak and foreground.mean() < _MAX_FOREGROUND_FRACTION
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats((foreground & has_sky).view(np.uint8))
+
+    cores, footprints = np.zeros((2, *image.shape), bool)
+    fwhms = []
+    for label, (left, top, width, height, _) in enumerate(boxes[1:], 1):
+        window = np.s_[top : top + height, left : left + width]
+        footprint = labels[window] == label
+        half_maximum = signal[window][footprint].max() / 2
+        core = footprint & (signal[window] > half_maximum)
+        core_sides = cv2.boundingRect(core.view(np.uint8))[2:]
+        if max(core_sides) <= _MAX_FWHM_PIXELS and core.sum() >= _MIN_BOX_FILL_FRACTION * np.prod(core_sides):
+            cores[window] |= core
+            footprints[window] |= footprint
+            fwhms.append(min(core_sides))
+    return _Segmentation(cores, footprints, extended=foreground & ~footprints, fwhm=float(np.median(fwhms or [0])))
+
+
+def _place_apertures(image: Array) -> list[_Aperture]:
+    """Return an aperture for each source or close group that is bright enough and clear of extended objects."""
+    sources = _segment_sources(image)
+    if not sources.cores.any():
+        return []
+    radius = max(_APERTURE_RADIUS_FWHMS * sources.fwhm, _MIN_APERTURE_RADIUS_PIXELS)
+    # Distances count from a core's outline, which lies half a FWHM from its centre.
+    max_distance = radius - sources.fwhm / 2
+    core_distance = _distance_to(sources.cores)
+    noise_sigma = estimate_noise_sigma(image)
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats((core_distance < max_distance).view(np.uint8))
+
+    apertures = []
+    margin = _ANNULUS_WIDTH_PIXELS
+    for label, (left, top, width, height, area) in enumerate(boxes[1:], 1):
+        window = np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
+        interior = labels[window] == label
+        annulus = (_distance_to(interior) <= _ANNULUS_WIDTH_PIXELS) & (core_distance[window] >= max_distance)
+        if not annulus.any() or sources.extended[window][interior | annulus].any():
+            continue
+        aperture = _Aperture(window, interior, annulus)
+        # The factor 2 allows for the noise of the background estimate.
+        if aperture.subtract_background(image).sum() > _MIN_FLUX_SNR * noise_sigma * np.sqrt(2 * area):
+            apertures.append(aperture)
+    return apertures
+
+
+def _distance_to(mask: Array) -> Array:
+    """Return each pixel's distance to the nearest pixel of `mask`."""
+    return cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, 5)
+
+
+point_sources = point_source_mask  # ALIAS
