@@ -91,7 +91,7 @@ def test_rgb_frames_that_are_stored_plane_by_plane_are_rgb(tmp_path):
 @pytest.mark.parametrize("frames", [FRAMES, FRAMES >> 4, BYTES.astype("u2") * 257, BYTES.astype("u2") << 8])
 def test_half_a_16_bit_ser_is_not_a_whole_one_of_8_bits(tmp_path, frames):
     (path := tmp_path / "a.ser").write_bytes(ser_bytes(frames[:6], count=12))
-    assert "claims 12" in reads(path, frames[:6], byte_order="little").notes[0]
+    assert "declares 12" in reads(path, frames[:6], byte_order="little").notes[0]
 
 
 def test_fits_is_unzipped_by_its_content(tmp_path):

@@ -78,7 +78,7 @@ def test_a_cube_that_was_cut_short_gives_its_whole_frames(tmp_path, name):
     np.testing.assert_array_equal(nt.read(path), FRAMES)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     np.testing.assert_array_equal(nt.read(path), FRAMES[:3])
-    assert "using the 3 that are whole" in nt.read(path).info.notes[0]
+    assert "using the 3 that are complete" in nt.read(path).info.notes[0]
 
 
 def test_a_dark_meets_the_lights_as_both_are_stored(tmp_path):

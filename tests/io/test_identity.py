@@ -14,8 +14,8 @@ from astropy.io import fits
 from recordings import counts, ser_bytes
 
 import napari_turbulence as nt
-from napari_turbulence.io import faults
 from napari_turbulence.io.formats import ser
+from napari_turbulence.io.formats.table import FORMATS
 
 FRAMES = counts()[:6, :20, :24]
 
@@ -110,7 +110,8 @@ def test_a_library_that_is_too_old_costs_only_its_format(tmp_path, monkeypatch):
 def test_the_versions_that_are_asked_for_are_the_floors():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     floors = {*project["dependencies"], *project["optional-dependencies"]["microscopes"]}
-    assert {">=".join(library) for library in faults.LIBRARIES.values()} <= floors
+    libraries = [file_format.library for file_format in FORMATS if file_format.library]
+    assert {f"{library.name}>={library.min_version}" for library in libraries} <= floors
 
 
 def busy(monkeypatch, target):

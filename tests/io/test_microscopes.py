@@ -78,7 +78,7 @@ def prairie(tmp_path):
 def test_prairie_views_xml_tells_volumes_and_a_last_one_may_be_unfinished(prairie):
     assert assert_reads(prairie, VOLUMES, "TZCYX").interval == 2
     (prairie / "T-1_Cycle00004_Ch2_000003.ome.tif").unlink()
-    assert "using the 3 that are whole" in assert_reads(prairie, VOLUMES[:3], "TZCYX").notes[0]
+    assert "using the 3 that are complete" in assert_reads(prairie, VOLUMES[:3], "TZCYX").notes[0]
 
 
 def test_without_the_xml_prairie_views_cycles_have_to_be_named(prairie):
@@ -137,7 +137,7 @@ def test_no_file_of_a_set_is_replaced_and_a_missing_one_ends_the_recording(ome_s
     assert main(["restore", str(ome_set[0]), "-o", str(ome_set[1]), "--overwrite"]) == 2
     assert "it is an input" in capsys.readouterr().err
     ome_set[1].unlink()
-    assert "using the 2 that are whole" in assert_reads(ome_set[0], VOLUMES[:2, 0, 0], "TYX").notes[0]
+    assert "using the 2 that are complete" in assert_reads(ome_set[0], VOLUMES[:2, 0, 0], "TYX").notes[0]
 
 
 def test_hdf5_gives_its_only_movie_or_the_one_that_is_named(tmp_path):

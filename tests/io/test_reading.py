@@ -24,7 +24,7 @@ def test_a_folder_is_read_in_natural_order_without_its_strays(folder):
     (folder / "darks.png").mkdir()
     capture = nt.read(folder)
     np.testing.assert_array_equal(capture, FRAMES, strict=True)
-    assert capture.info.notes == ("Ignored 2 pictures named or saved unlike the rest.",)
+    assert capture.info.notes == ("Ignored 2 images with a different format or naming pattern.",)
 
 
 def test_a_cut_off_file_is_dropped(folder):
@@ -54,7 +54,7 @@ def test_a_bad_file_is_refused_by_name(tmp_path, suffix, content):
 
 
 def test_an_empty_folder_is_refused(tmp_path):
-    with pytest.raises(nt.InputError, match="holds no frames"):
+    with pytest.raises(nt.InputError, match="contains no frames"):
         nt.read(tmp_path)
 
 

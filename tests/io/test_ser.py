@@ -39,7 +39,7 @@ def test_a_crashed_capture_gives_its_whole_frames_and_is_left_as_it_is(opened, c
     content = ser_bytes(FRAMES, count=claimed) + bytes(999)
     capture = opened(content)
     np.testing.assert_array_equal(capture, FRAMES)
-    assert capture.info.notes == (f"The header claims {claimed} frames; using the 4 that are whole.",)
+    assert capture.info.notes == (f"The header declares {claimed} frames; using the 4 that are complete.",)
     assert capture.info.path.read_bytes() == content
 
 
@@ -102,7 +102,7 @@ def test_a_damaged_file_opens_within_its_bytes_or_is_refused_by_the_parser_itsel
         try:
             outcomes.append(np.asarray(opened(content.tobytes())).nbytes <= len(content))
         except nt.InputError as error:
-            outcomes.append("damaged, or not what" not in str(error) and "refused")
+            outcomes.append("damaged, or its format" not in str(error) and "refused")
     assert set(outcomes) == {True, "refused"}
 
 

@@ -99,4 +99,4 @@ def test_a_hyperstack_that_was_cut_short_gives_its_whole_time_points(tmp_path):
     tifffile.imwrite(path := tmp_path / "a.tif", frames, imagej=True, metadata={"axes": "TCYX"})
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
     np.testing.assert_array_equal(nt.read(path), frames[:4])
-    assert "using the 4 that are whole" in nt.read(path).info.notes[0]
+    assert "using the 4 that are complete" in nt.read(path).info.notes[0]

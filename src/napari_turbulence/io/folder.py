@@ -1,14 +1,12 @@
-"""A recording that is spread over files: one picture in each, or one stretch of time."""
+"""Read an image sequence: a recording whose frames, z planes or channels are stored in separate files."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from ..base.errors import InputError, SoftwareError, UnreadableFrameError
 from ..numerics.images import Array, spread_out
@@ -16,167 +14,200 @@ from ..stacks.capture import Capture
 from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
 from ..stacks.sky import Card
-from .names import natural_order
-from .raw import Opened
-from .stamps import Stamps
+from .concatenation import frame_mismatch_error
+from .formats.interface import DATASET_HINT, StoredArray
+from .names import natural_sort_key
+from .stamps import ChangeDetector
 
-# How acquisition programs name a file's channel, plane and stage position.
-_TOKENS = {
-    axis: re.compile(rf"(?<![a-z])(?:{words})[-_]?(\d+)", re.IGNORECASE)
-    for axis, words in {"C": "channel|chan|ch|c|w", "Z": "z|slice|plane", "R": "position|pos"}.items()
+# How acquisition programs mark a file's channel, z plane and stage position, as in ``t012_z03_ch1``.
+_INDEX_PREFIXES = {"channel": "channel|chan|ch|c|w", "z": "z|slice|plane", "position": "position|pos"}
+_INDEX_PATTERNS = {
+    name: re.compile(rf"(?<![a-z])(?:{prefixes})[-_]?(\d+)", re.IGNORECASE)
+    for name, prefixes in _INDEX_PREFIXES.items()
 }
-_MICRO_MANAGER_1 = re.compile(r"img_(\d+)_(.+)_(\d{3})")
+_MICRO_MANAGER_1_NAME = re.compile(r"img_(?P<time>\d+)_(?P<channel>.+)_(?P<z>\d{3})")
+# The frame shape is decided by the majority of this many files, so that one odd file does not set it.
+_NUM_SAMPLED_FILES = 5
+# Multi-page files stay open between reads, up to this many.
+_MAX_OPEN_FILES = 8
 
-#: A file, and a page in it.
-Page = tuple[Path, int]
+
+class Page(NamedTuple):
+    """The location of one plane."""
+
+    file: Path
+    #: Counted from 0 within the file.
+    number: int
 
 
-class Arrangement(NamedTuple):
-    #: ``pages[t][z][c]``
+@dataclass(frozen=True)
+class SequenceLayout:
+    """Where each plane of an image sequence is stored.
+
+    Attributes
+    ----------
+    pages : nested list of Page
+        Indexed as ``pages[t][z][c]``.
+    info : Info
+        Metadata from file names or a companion file. It takes precedence over that in the image files.
+    """
+
     pages: list[list[list[Page]]]
     info: Info
 
 
-def arranged_by_name(files: Sequence[Path], position: str | None) -> Arrangement:
-    """Channels and planes are told from time by words in the names, such as ``t012_z03_ch1``."""
-    keys = [_key(file) for file in files]
-    if len({time for time, *_ in keys}) < 2:
-        # Whatever a lone counter is called, it counts time.
-        return Arrangement([[[(file, 0)]] for file in files], Info())
-    times, depths, channels, positions = (sorted(set(values), key=_naturally) for values in zip(*keys, strict=True))
+class _Coordinates(NamedTuple):
+    """A file's place in the recording, as text from its name. Those that the name lacks are empty."""
+
+    time: str
+    z: str
+    channel: str
+    position: str
+
+
+def layout_from_names(files: Sequence[Path], position: str | None) -> SequenceLayout:
+    """Infer time, z plane and channel from file names such as ``t012_z03_ch1``.
+
+    If the names do not form a mostly complete grid, each file is one time point.
+
+    Parameters
+    ----------
+    files : sequence of Path
+        The image files, in order.
+    position : str or None
+        The stage position to read. By default, the first.
+    """
+    coordinates = [_parse_coordinates(file) for file in files]
+    if len({point.time for point in coordinates}) < 2:
+        # A single counter counts time, whatever its prefix.
+        return _time_series_layout(files)
+    times, depths, channels, positions = map(_sorted_unique, zip(*coordinates, strict=True))
     if position and position not in positions:
         raise InputError(f"it has no position {position}; choose from {', '.join(positions)}")
-    table = dict(zip(keys, files, strict=True))
-    wanted = [[[(t, z, c, position or positions[0]) for c in channels] for z in depths] for t in times]
-    whole = [frame for frame in wanted if all(key in table for plane in frame for key in plane)]
-    if len(table) < len(files) or 2 * len(whole) < len(wanted):
-        return Arrangement([[[(file, 0)]] for file in files], Info())
-    notes = [f"Left out {len(wanted) - len(whole)} time points that lack a channel or a plane."] * (whole != wanted)
+
+    file_at = dict(zip(coordinates, files, strict=True))
+    pages = []
+    for time in times:
+        grid = [[_Coordinates(time, z, channel, position or positions[0]) for channel in channels] for z in depths]
+        if all(point in file_at for plane in grid for point in plane):
+            pages.append([[Page(file_at[point], 0) for point in plane] for plane in grid])
+    has_duplicates = len(file_at) < len(files)
+    if has_duplicates or 2 * len(pages) < len(times):
+        return _time_series_layout(files)
+
+    notes = []
+    if len(pages) < len(times):
+        notes.append(f"Skipped {len(times) - len(pages)} time points that lack a channel or a z plane.")
     if len(positions) > 1 and not position:
-        notes.append(f"It holds {len(positions)} stage positions; using the first. Name another as the dataset.")
-    info = Info(notes=tuple(notes), channels=() if all(map(str.isdecimal, channels)) else tuple(channels))
-    return Arrangement([[[(table[key], 0) for key in plane] for plane in frame] for frame in whole], info)
+        notes.append(f"The folder contains {len(positions)} stage positions; using the first. {DATASET_HINT}")
+    channel_names = () if all(map(str.isdecimal, channels)) else tuple(channels)
+    return SequenceLayout(pages, Info(notes=tuple(notes), channels=channel_names))
 
 
-def _key(file: Path) -> tuple[str, str, str, str]:
-    """Time, plane, channel and position."""
-    if match := _MICRO_MANAGER_1.fullmatch(file.stem):
-        return match[1], match[3], match[2], ""
-    rest, found = file.name, {}
-    for axis, token in _TOKENS.items():
-        if matches := list(token.finditer(rest)):
-            found[axis], rest = str(int(matches[-1][1])), rest[: matches[-1].start()] + rest[matches[-1].end() :]
-    return rest, found.get("Z", ""), found.get("C", ""), found.get("R", "")
+def _time_series_layout(files: Sequence[Path]) -> SequenceLayout:
+    return SequenceLayout([[[Page(file, 0)]] for file in files], Info())
 
 
-def _naturally(text: str) -> list[str | int]:
-    return natural_order(Path(f"_{text}"))
+def _parse_coordinates(file: Path) -> _Coordinates:
+    """Cut the channel, z and position indices out of a file's name. What remains identifies the time point."""
+    if match := _MICRO_MANAGER_1_NAME.fullmatch(file.stem):
+        return _Coordinates(**match.groupdict(), position="")
+    remainder = file.name
+    indices = dict.fromkeys(_INDEX_PATTERNS, "")
+    for name, pattern in _INDEX_PATTERNS.items():
+        if matches := list(pattern.finditer(remainder)):
+            last = matches[-1]
+            indices[name] = str(int(last[1]))
+            remainder = remainder[: last.start()] + remainder[last.end() :]
+    return _Coordinates(time=remainder, **indices)
 
 
-def open_arranged(
-    arrangement: Arrangement, open_file: Callable[[Path], Capture], notes: tuple[str, ...] = ()
-) -> Opened:
-    counts = len(arrangement.pages), len(arrangement.pages[0]), len(arrangement.pages[0][0])
-    pages = [page for frame in arrangement.pages for plane in frame for page in plane]
-    files = list(dict.fromkeys(file for file, _ in pages))
-    stamps = Stamps(files)
+def _sorted_unique(values: Sequence[str]) -> list[str]:
+    # The prefix makes a valid file name of any text, even an empty one.
+    return sorted(set(values), key=lambda value: natural_sort_key(Path(f"_{value}")))
 
-    @lru_cache(maxsize=8 if len(files) < len(pages) else 0)
-    def opened(file: Path) -> Capture:
+
+def open_sequence(
+    layout: SequenceLayout, open_file: Callable[[Path], Capture], notes: tuple[str, ...] = ()
+) -> StoredArray:
+    """Open an image sequence as one lazy array.
+
+    Parameters
+    ----------
+    layout : SequenceLayout
+        The location of each plane.
+    open_file : callable
+        Opens one of the files. Only a sample is opened at once, and the others when their pixels are read.
+    notes : tuple of str
+        Notes to put before those of `layout`.
+    """
+    pages = [page for frame in layout.pages for plane in frame for page in plane]
+    files = list(dict.fromkeys(page.file for page in pages))
+    has_multipage_files = len(files) < len(pages)
+    change_detector = ChangeDetector(files)
+
+    @lru_cache(maxsize=_MAX_OPEN_FILES if has_multipage_files else 0)
+    def open_member(file: Path) -> Capture:
         try:
             return open_file(file)
         except SoftwareError:
             raise
         except InputError as error:
+            # One bad file costs only its own frames.
             raise UnreadableFrameError(str(error)) from error
 
-    model = _commonest_of([files[at] for at in spread_out(len(files), 5)], opened)
-    if len(model) > 1 and len(files) == len(pages):
-        raise InputError(f"{model.info.path} is a stack itself; name the files to restore each, or join them")
+    reference = _open_reference(files, open_member)
+    if len(reference) > 1 and not has_multipage_files:
+        raise InputError(f"{reference.info.path} is a stack itself; name the files to restore each, or join them")
 
-    def load(number: int) -> Array:
-        file, page = pages[number]
-        stamps.check(file)
-        if (capture := opened(file)).shape[1:] != model.shape[1:] or capture.dtype != model.dtype:
-            raise _unlike(file, capture, model)
-        if page >= len(capture):
-            raise UnreadableFrameError(f"{file.name} ends before its page {page}")
-        return capture[page]
+    def load(index: int) -> Array:
+        file, page_number = pages[index]
+        change_detector.check(file)
+        capture = open_member(file)
+        if capture.shape[1:] != reference.shape[1:] or capture.dtype != reference.dtype:
+            raise frame_mismatch_error(file, capture, reference)
+        if page_number >= len(capture):
+            raise UnreadableFrameError(f"{file.name} ends before its page {page_number}")
+        return capture[page_number]
 
-    def cards_of(number: int) -> tuple[Card, ...]:
-        return opened(arrangement.pages[number][0][0][0]).info.cards
+    def frame_cards(time: int) -> tuple[Card, ...]:
+        return open_member(layout.pages[time][0][0].file).info.cards
 
-    leading = [(axis, count) for axis, count in zip("TZC", counts, strict=True) if axis == "T" or count > 1]
-    labels = "".join(axis for axis, _ in leading) + model.axes[1:]
-    if len(set(labels)) < len(labels):
-        raise InputError(f"both its files' names and {model.info.path} itself hold channels or planes")
-    frames = LazyArray((*(count for _, count in leading), *model.shape[1:]), model.dtype, load, len(leading))
-    known = arrangement.info
+    stack_sizes = _stack_sizes(layout)
+    axes = "".join(stack_sizes) + reference.axes[1:]
+    if len(set(axes)) < len(axes):
+        raise InputError(f"both the file names and the content of {reference.info.path} define channels or z planes")
+    frames = LazyArray((*stack_sizes.values(), *reference.shape[1:]), reference.dtype, load, len(stack_sizes))
     info = replace(
-        model.info,
-        notes=notes + known.notes,
-        files=(*files, *known.files),
-        cards_of=cards_of if model.info.cards else None,
-        pixel_size=known.pixel_size or model.info.pixel_size,
-        unit=known.unit or model.info.unit,
-        z_step=known.z_step,
-        interval=known.interval,
-        channels=known.channels or model.info.channels,
+        reference.info,
+        notes=notes + layout.info.notes,
+        files=(*files, *layout.info.files),
+        cards_of=frame_cards if reference.info.cards else None,
+        pixel_size=layout.info.pixel_size or reference.info.pixel_size,
+        unit=layout.info.unit or reference.info.unit,
+        z_step=layout.info.z_step,
+        interval=layout.info.interval,
+        channels=layout.info.channels or reference.info.channels,
     )
-    return Opened(frames, labels, info, is_sure=True)
+    return StoredArray(frames, axes, info, axes_are_reliable=True)
 
 
-def _commonest_of(files: Sequence[Path], opened: Callable[[Path], Capture]) -> Capture:
-    readable, failure = [], None
-    for file in files:
+def _stack_sizes(layout: SequenceLayout) -> dict[str, int]:
+    """Return the length of T, and those of Z and C where they exceed one."""
+    sizes = {"T": len(layout.pages), "Z": len(layout.pages[0]), "C": len(layout.pages[0][0])}
+    return {axis: size for axis, size in sizes.items() if axis == "T" or size > 1}
+
+
+def _open_reference(files: Sequence[Path], open_file: Callable[[Path], Capture]) -> Capture:
+    """Open a sample of `files`, and return the first with the most common frame shape."""
+    captures = []
+    last_error = None
+    for index in spread_out(len(files), _NUM_SAMPLED_FILES):
         try:
-            readable.append(opened(file))
+            captures.append(open_file(files[index]))
         except UnreadableFrameError as error:
-            failure = error
-    if not readable:
-        raise InputError(f"its frames cannot be read ({failure})")
-    shape = Counter(capture.shape[1:] for capture in readable).most_common(1)[0][0]
-    return next(capture for capture in readable if capture.shape[1:] == shape)
-
-
-def _unlike(file: Path, capture: Capture, model: Capture) -> InputError:
-    return InputError(
-        f"{file.name} is {capture.dtype} of size {capture.shape[1:]}, "
-        f"but the other frames are {model.dtype} of size {model.shape[1:]}"
-    )
-
-
-def joined(parts: Sequence[Capture]) -> Capture:
-    """One after the other in time."""
-    first, starts = parts[0], np.cumsum([0, *map(len, parts)])
-    for part in parts:
-        assert part.info.path
-        if (part.axes, part.shape[1:], part.dtype) != (first.axes, first.shape[1:], first.dtype):
-            raise _unlike(part.info.path, part, first)
-        if part.info.bayer != first.info.bayer:
-            raise InputError(f"{part.info.path.name} has another colour mosaic than the first part")
-    planes = first.shape[1 : len(first.axes.rstrip("YXS"))]
-
-    def place(number: int) -> tuple[Capture, int]:
-        at = int(np.searchsorted(starts, number, side="right")) - 1
-        return parts[at], number - int(starts[at])
-
-    def load(number: int) -> Array:
-        time, *rest = map(int, np.unravel_index(number, (starts[-1], *planes)))
-        part, own = place(time)
-        return part[(own, *rest)]
-
-    def cards_of(number: int) -> tuple[Card, ...]:
-        part, own = place(number)
-        assert part.info.cards_of
-        return part.info.cards_of(own)
-
-    stamps = [part.info.timestamps for part in parts if part.info.timestamps is not None]
-    info = replace(
-        first.info,
-        timestamps=np.concatenate(stamps) if len(stamps) == len(parts) else None,
-        notes=tuple(f"{part.info.inputs[0].name}: {note}" for part in parts for note in part.info.notes),
-        files=tuple(file for part in parts for file in part.info.inputs),
-        cards_of=cards_of if all(part.info.cards_of for part in parts) else None,
-    )
-    return Capture(LazyArray((starts[-1], *first.shape[1:]), first.dtype, load, 1 + len(planes)), first.axes, info)
+            last_error = error
+    if not captures:
+        raise InputError(f"its frames cannot be read ({last_error})")
+    shape, _ = Counter(capture.shape[1:] for capture in captures).most_common(1)[0]
+    return next(capture for capture in captures if capture.shape[1:] == shape)

@@ -1,30 +1,34 @@
-"""Noticing that a file is no longer the one that was opened."""
+"""Detect that a file has changed since it was opened, by its size and modification time."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
 from ..base.errors import InputError
 
-#: Size, and time of the last change in nanoseconds. Unlike its inode, they are the same from every machine.
-Stamp = tuple[int, int]
+#: Size in bytes and modification time in nanoseconds. Unlike the inode, these are the same from every machine.
+FileStamp = tuple[int, int]
 
 
-def stamp_of(file: Path) -> Stamp | None:
+def file_stamp(file: Path) -> FileStamp | None:
+    """Return the size and modification time of `file`, or None if it is inaccessible."""
     try:
-        state = file.stat()
+        status = file.stat()
     except OSError:
         return None
-    return state.st_size, state.st_mtime_ns
+    return status.st_size, status.st_mtime_ns
 
 
-class Stamps:
-    """Files as they are now. Frames are read long after their file's header was."""
+class ChangeDetector:
+    """Remembers the stamps of files, because frames are read lazily, long after their headers were parsed."""
 
     def __init__(self, files: Iterable[Path]) -> None:
-        self._stamps = {file: stamp_of(file) for file in files}
+        self._stamps = {file: file_stamp(file) for file in files}
 
     def check(self, *files: Path) -> None:
-        """These, or else all. One that is gone is for its reader to report."""
+        """Raise `InputError` if one of `files` (by default, any) has changed. Readers report missing files."""
         for file in files or self._stamps:
-            if file in self._stamps and stamp_of(file) not in (None, self._stamps[file]):
+            if file in self._stamps and file_stamp(file) not in (None, self._stamps[file]):
                 raise InputError(f"{file.name} has changed since it was opened; open it again")
+
+
+stamp_of = file_stamp  # ALIAS

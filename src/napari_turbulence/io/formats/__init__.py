@@ -1,1 +1,4 @@
-"""One module per format, each imported only when it is needed."""
+"""One module per file format, each imported on first use.
+
+`interface` defines what a reader takes and returns, and `table` lists the readers.
+"""

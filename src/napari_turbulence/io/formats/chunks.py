@@ -13,8 +13,8 @@ from ...base.errors import InputError
 from ...numerics.images import Array
 from ...stacks.capture import AXIS_ORDER, SHORTEST_SIDE
 from ...stacks.lazy import hold
-from ..faults import decoding
-from ..stamps import Stamps
+from ..read_errors import translate_read_errors
+from ..stamps import ChangeDetector
 
 # Long chunks are unpacked in slabs of about this size.
 _SLAB_BYTES = 32 * 2**20
@@ -35,12 +35,12 @@ class Chunked:
     def __init__(self, array: Any, name: str, files: Iterable[Path]) -> None:
         self.shape, self.dtype, self._array, self._name = tuple(array.shape), array.dtype, array, name
         self._span = array.chunks[0] if array.chunks else 1
-        self._stamps, self._lock = Stamps(files), threading.Lock()
+        self._stamps, self._lock = ChangeDetector(files), threading.Lock()
         self._block = lru_cache(maxsize=2)(lambda at: _unpacked(array, at))
 
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
         self._stamps.check()
-        with decoding(f"{self._name}: a chunk cannot be read"):
+        with translate_read_errors(f"{self._name}: a chunk cannot be read"):
             if self._span == 1 or not isinstance(key[0], int):
                 return self._array[key]
             with self._lock:

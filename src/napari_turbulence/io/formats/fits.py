@@ -23,8 +23,10 @@ from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
 from ...stacks.sky import Card, has_coordinates
-from ..faults import decoding
-from ..raw import Choices, Opened, raw_planes, stopped_early, unit_named
+from ..read_errors import translate_read_errors
+from .interface import ReadOptions, StoredArray, truncation_notes
+from .raw import open_raw_planes
+from .units import normalize_unit
 
 # Cards about how the pixels were stored, which would be false of the restored picture.
 _STORAGE = re.compile(
@@ -50,9 +52,9 @@ def _astropy() -> Iterator[Any]:
         yield fits
 
 
-def open_fits(path: Path, choices: Choices) -> Opened:
+def open_fits(path: Path, choices: ReadOptions) -> StoredArray:
     # A first axis of three may be colour or time.
-    three_planes = choices.axes or choices.three_planes
+    three_planes = choices.axes or choices.three_plane_axis
     unpacked = _unpacked(path)
     with (
         _astropy() as fits,
@@ -83,7 +85,7 @@ def open_fits(path: Path, choices: Choices) -> Opened:
         labels = labels[:-3] + "SYX"
     if labels[0] == "Q" and len(parts) == 1 and not is_packed:
         whole = min(shape[0], room // (depth * math.prod(shape[1:]))) or shape[0]
-        shape, notes = (whole, *shape[1:]), notes + stopped_early(shape[0], whole)
+        shape, notes = (whole, *shape[1:]), notes + truncation_notes(shape[0], whole)
 
     def load(number: int) -> Array:
         place = np.unravel_index(number, shape[:-2] or ())
@@ -93,7 +95,7 @@ def open_fits(path: Path, choices: Choices) -> Opened:
     frames = LazyArray(shape, np.result_type(*(part.dtype for part in parts)), load, len(shape) - 2)
     if unpacked:
         weakref.finalize(frames, unpacked.close)
-    return Opened(frames, stated if is_sure else labels, replace(info, notes=notes), is_sure)
+    return StoredArray(frames, stated if is_sure else labels, replace(info, notes=notes), is_sure)
 
 
 def _unpacked(path: Path) -> IO[bytes] | None:
@@ -161,7 +163,7 @@ def _planes(path: Path, at: int, hdu: Any, compressed: bool, unpacked: IO[bytes]
     is_signed_byte = stored.itemsize == 1 and scale == 1 and zero == -128 and blank is None
     scaled = np.dtype("i1" if is_signed_byte else "f4")
     dtype = np.dtype(f"u{stored.itemsize}") if unsigned else stored.newbyteorder("=") if plain else scaled
-    raw = None if compressed else raw_planes(path, hdu.fileinfo()["datLoc"], shape, stored, leading, unpacked)
+    raw = None if compressed else open_raw_planes(path, hdu.fileinfo()["datLoc"], shape, stored, leading, unpacked)
 
     def load(number: int) -> Array:
         place = tuple(map(int, np.unravel_index(number, shape[:-2]))) if leading else ()
@@ -179,7 +181,7 @@ def _decompressed(path: Path, at: int, place: tuple[int, ...]) -> Array:
     from astropy.io import fits
 
     with (
-        decoding(f"{path.name}: a compressed plane is damaged"),
+        translate_read_errors(f"{path.name}: a compressed plane is damaged"),
         fits.open(path, memmap=False, do_not_scale_image_data=True) as hdus,
     ):
         return np.asarray(hdus[at].section[(*place, slice(None), slice(None))])
@@ -232,7 +234,7 @@ def write_fits(file: BinaryIO, picture: Array, axes: str, info: Info, record: st
         and not any(key.startswith(("CD", "PC1")) for key, _, _ in cards)
     ):
         cards += [("CDELT1", info.pixel_size[1], ""), ("CDELT2", info.pixel_size[0], "")]
-        cards += [(key, unit_named(info.unit), "") for key in ("CUNIT1", "CUNIT2") if info.unit]
+        cards += [(key, normalize_unit(info.unit), "") for key in ("CUNIT1", "CUNIT2") if info.unit]
     if data.ndim > 2:
         stored = axes.replace("YXS", "SYX") if is_sure else "TYX"
         cards.append((_AXES, stored, "slowest first: Time, Z, Channel, RGB Samples"))

@@ -10,14 +10,14 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...stacks.info import Info
-from ..raw import Choices, Opened, closed_on_failure
 from .chunks import Chunked, letters, movie_among
+from .interface import ReadOptions, StoredArray, close_on_error
 
 
-def open_hdf5(path: Path, choices: Choices) -> Opened:
+def open_hdf5(path: Path, choices: ReadOptions) -> StoredArray:
     if not h5py.is_hdf5(path):
         raise InputError("it is not HDF5" + "; in MATLAB, save it with -v7.3" * (path.suffix.lower() == ".mat"))
-    with closed_on_failure(h5py.File(path, "r", locking="best-effort")) as file:
+    with close_on_error(h5py.File(path, "r", locking="best-effort")) as file:
         arrays, lost = _datasets(file)
         lost_text = f"it links to {', '.join(lost)}, which cannot be opened"
         try:
@@ -33,7 +33,7 @@ def open_hdf5(path: Path, choices: Choices) -> Opened:
     chunked = Chunked(data, path.name, files)
     weakref.finalize(chunked, file.close)
     notes = (f"{lost_text[0].upper()}{lost_text[1:]}.",) * bool(lost and not choices.dataset)
-    return Opened(chunked, labels, replace(info, files=files, notes=notes))
+    return StoredArray(chunked, labels, replace(info, files=files, notes=notes))
 
 
 def _datasets(file: Any) -> tuple[dict[str, Any], list[str]]:

@@ -14,8 +14,8 @@ import tifffile
 
 from ...numerics.images import Array
 from ...stacks.info import Info
-from ..raw import converted, unit_named
 from .tiff_tags import OWN_TAG
+from .units import convert_length, normalize_unit
 
 # A classic TIFF ends at 4 GiB, its tags included.
 _MOST_CLASSIC_BYTES = 2**32 - 2**28
@@ -38,14 +38,14 @@ def write_tiff(
     """
     is_big, is_rgb = math.prod(shape) * np.dtype(dtype).itemsize > _MOST_CLASSIC_BYTES, axes.endswith("S")
     # ImageJ's description is lines of ASCII.
-    unit = re.sub(r"[^ -~]", "", unit_named(info.unit or "pixel")) if info.pixel_size or info.z_step else None
+    unit = re.sub(r"[^ -~]", "", normalize_unit(info.unit or "pixel")) if info.pixel_size or info.z_step else None
     scales = {"unit": unit, "spacing": "Z" in axes and info.z_step, "finterval": "T" in axes and info.interval}
     scales = {key: value for key, value in scales.items() if value}
     metadata: dict[str, Any] = scales
     has_names = len(info.channels) == dict(zip(axes, shape, strict=True)).get("C", 1)
     if is_ome := as_ome or is_big or is_rgb:
         steps = zip("ZYX", (scales.get("spacing"), *(info.pixel_size or (None, None))), strict=True)
-        metadata = {f"PhysicalSize{axis}": step for axis, size in steps if (step := converted(size, unit, "um"))}
+        metadata = {f"PhysicalSize{axis}": step for axis, size in steps if (step := convert_length(size, unit, "um"))}
         metadata |= {"TimeIncrement": scales["finterval"]} if "finterval" in scales else {}
         metadata |= {"Channel": {"Name": [_as_xml(name) for name in info.channels]}} if has_names else {}
     elif has_names:

@@ -10,12 +10,13 @@ import numpy as np
 from ...base.errors import InputError
 from ...numerics.images import Array
 from ...stacks.info import Info
-from ..raw import Choices, Opened, chosen, closed_on_failure, converted, in_seconds
+from .interface import ReadOptions, StoredArray, close_on_error, parse_dataset_index
 from .planes import by_index, one_position
+from .units import convert_length, to_seconds
 
 
-def open_lif(path: Path, choices: Choices) -> Opened:
-    with closed_on_failure(liffile.LifFile(path)) as file:
+def open_lif(path: Path, choices: ReadOptions) -> StoredArray:
+    with close_on_error(liffile.LifFile(path)) as file:
         # Tiles of a scan are told apart after a colon, as in "Series004:2".
         wanted, _, tile = (choices.dataset or "").partition(":")
         image, notes = _series([image for image in file.images if not image.is_flim and image.ndim >= 2], wanted)
@@ -29,18 +30,20 @@ def open_lif(path: Path, choices: Choices) -> Opened:
 
         fixed, tiles = one_position(sizes, tile)
         planes, axes = by_index(path.name, sizes, read, fixed)
-        down, across, deep = (converted(_step(image, axis), "m", "um") for axis in (rows, columns, stored.get("Z")))
+        down, across, deep = (
+            convert_length(_step(image, axis), "m", "um") for axis in (rows, columns, stored.get("Z"))
+        )
         size = (down, across) if down and across and "T" not in (rows, columns) else None
         info = Info(
             pixel_size=size,
             unit="um" if size or deep else None,
             z_step=deep,
-            interval=in_seconds(_step(image, "T"), "s"),
+            interval=to_seconds(_step(image, "T"), "s"),
             channels=tuple(map(str, image.coords.get("C", ()))),
             notes=notes + tuple(f"{note[:-1]}, as in {image.path}:1." for note in tiles),
         )
     weakref.finalize(planes, file.close)
-    return Opened(planes, axes, info, is_sure=True)
+    return StoredArray(planes, axes, info, axes_are_reliable=True)
 
 
 def _series(images: list[Any], wanted: str) -> tuple[Any, tuple[str, ...]]:
@@ -51,7 +54,7 @@ def _series(images: list[Any], wanted: str) -> tuple[Any, tuple[str, ...]]:
     if wanted in names:
         return images[names.index(wanted)], ()
     if wanted.isdecimal():
-        return images[chosen(wanted, len(images))], ()
+        return images[parse_dataset_index(wanted, len(images))], ()
     if wanted:
         raise InputError(f"it has no series {wanted!r}; choose from {', '.join(names)}")
     image = max(images, key=lambda image: image.sizes.get("T", 1))

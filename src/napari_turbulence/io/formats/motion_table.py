@@ -7,7 +7,7 @@ import numpy as np
 from ..result import Stabilized
 
 
-def write_motion(file: BinaryIO, steady: Stabilized) -> None:
+def write_motion_table(file: BinaryIO, steady: Stabilized) -> None:
     has_depth = steady.dz is not None
     file.write(b"frame,dy,dx,confidence" + b",plane,dz" * has_depth + b"\n")
     shifts = steady.shifts

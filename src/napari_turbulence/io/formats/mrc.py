@@ -8,12 +8,13 @@ from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
 from ...base.errors import InputError
 from ...stacks.info import Info
-from ..raw import Choices, Opened, raw_planes, stopped_early
+from .interface import ReadOptions, StoredArray, truncation_notes
+from .raw import open_raw_planes
 
 _NM_PER_ANGSTROM = 0.1
 
 
-def open_mrc(path: Path, choices: Choices) -> Opened:
+def open_mrc(path: Path, choices: ReadOptions) -> StoredArray:
     with mrcfile.open(str(path), header_only=True) as file:
         header = file.header
         if type(file) is not mrcfile.mrcfile.MrcFile:
@@ -31,7 +32,7 @@ def open_mrc(path: Path, choices: Choices) -> Opened:
         pixel_size=size,
         unit=size and "nm",
         z_step=z if size and z > 0 and len(shape) == 4 else None,
-        notes=stopped_early(shape[0], whole),
+        notes=truncation_notes(shape[0], whole),
     )
-    planes = raw_planes(path, offset, (whole, *shape[1:]), dtype, len(shape) - 2)
-    return Opened(planes, "TZYX" if len(shape) == 4 else "TYX", info)
+    planes = open_raw_planes(path, offset, (whole, *shape[1:]), dtype, len(shape) - 2)
+    return StoredArray(planes, "TZYX" if len(shape) == 4 else "TYX", info)

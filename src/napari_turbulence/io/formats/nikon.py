@@ -9,12 +9,13 @@ import numpy as np
 
 from ...numerics.images import Array
 from ...stacks.info import Info
-from ..raw import Choices, Opened, closed_on_failure, in_seconds
+from .interface import ReadOptions, StoredArray, close_on_error
 from .planes import by_index, one_position
+from .units import to_seconds
 
 
-def open_nd2(path: Path, choices: Choices) -> Opened:
-    with closed_on_failure(nd2.ND2File(path)) as file:
+def open_nd2(path: Path, choices: ReadOptions) -> StoredArray:
+    with close_on_error(nd2.ND2File(path)) as file:
         # A stored frame holds all channels.
         loops = {axis: count for axis, count in file.sizes.items() if axis not in "CYXS"}
         channels = file.sizes.get("C", 1)
@@ -29,7 +30,7 @@ def open_nd2(path: Path, choices: Choices) -> Opened:
         planes, axes = by_index(path.name, sizes, read, fixed)
         info = _described(file, notes)
     weakref.finalize(planes, file.close)
-    return Opened(planes, axes, info, is_sure=True)
+    return StoredArray(planes, axes, info, axes_are_reliable=True)
 
 
 def _described(file: Any, notes: tuple[str, ...]) -> Info:
@@ -41,7 +42,7 @@ def _described(file: Any, notes: tuple[str, ...]) -> Info:
         pixel_size=(voxel.y, voxel.x) if has_x else None,
         unit="um" if has_x or has_z else None,
         z_step=voxel.z if has_z and "Z" in file.sizes else None,
-        interval=in_seconds(timing.periodDiff.avg or timing.periodMs, "ms") if timing else None,
+        interval=to_seconds(timing.periodDiff.avg or timing.periodMs, "ms") if timing else None,
         channels=tuple(channel.channel.name for channel in channels),
         notes=notes,
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...numerics.images import Array
 from ...stacks.lazy import LazyArray
-from ..faults import decoding
-from ..raw import chosen
+from ..read_errors import translate_read_errors
+from .interface import parse_dataset_index
 
 
 def by_index(
@@ -21,7 +21,7 @@ def by_index(
 
     def load(number: int) -> Array:
         index = dict(zip(counts, map(int, np.unravel_index(number, tuple(counts.values()))), strict=True))
-        with lock, decoding(f"{name}: plane {number} is missing or damaged"):
+        with lock, translate_read_errors(f"{name}: plane {number} is missing or damaged"):
             return np.array(read(index | dict(fixed)))
 
     planes = LazyArray((*counts.values(), *example.shape), example.dtype, load, len(counts))
@@ -32,7 +32,7 @@ def one_position(sizes: Mapping[str, int], dataset: str | None) -> tuple[dict[st
     """An index for each axis other than time, depth and channel, and a note if there was a choice."""
     others = {axis: count for axis, count in sizes.items() if axis not in ("T", "Z", "C")}
     count = math.prod(others.values())
-    number = chosen(dataset, count) if dataset else 0
+    number = parse_dataset_index(dataset, count) if dataset else 0
     index = np.unravel_index(number, tuple(others.values())) if others else ()
     note = f"It holds {count} positions or scenes; using number {number}, counted from 0. Name another as the dataset."
     return dict(zip(others, map(int, index), strict=True)), (note,) * (count > 1)

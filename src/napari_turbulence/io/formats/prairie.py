@@ -12,8 +12,8 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...stacks.info import Info
-from ..folder import Arrangement, Page
-from ..raw import stopped_early
+from ..folder import Page, SequenceLayout
+from .interface import truncation_notes
 
 _NAME = re.compile(r"(.*)_Cycle(\d+)_Ch(\d+)_(\d+)\.ome\.tif", re.IGNORECASE)
 
@@ -22,7 +22,7 @@ def is_prairie(files: Sequence[Path]) -> bool:
     return all(_NAME.fullmatch(file.name) for file in files)
 
 
-def arranged_by_prairie(files: Sequence[Path], axes: str | None, count_pages: Any) -> Arrangement:
+def layout_from_prairie(files: Sequence[Path], axes: str | None, count_pages: Any) -> SequenceLayout:
     """`count_pages` tells how many a file has."""
     folder, names = files[0].parent, [match for file in files if (match := _NAME.fullmatch(file.name))]
     described = [path for stem in (folder.absolute().name, names[0][1]) if (path := folder / f"{stem}.xml").is_file()]
@@ -32,7 +32,7 @@ def arranged_by_prairie(files: Sequence[Path], axes: str | None, count_pages: An
     is_paged = count_pages(files[0]) > 1
     for file, name in sorted(zip(files, names, strict=True), key=lambda pair: int(pair[1][3])):
         for page in range(count_pages(file) if is_paged else 1):
-            cycles.setdefault(int(name[2]), {}).setdefault((int(name[4]), page), []).append((file, page))
+            cycles.setdefault(int(name[2]), {}).setdefault((int(name[4]), page), []).append(Page(file, page))
     sequences = [[frames[key] for key in sorted(frames)] for _, frames in sorted(cycles.items())]
     if len(sequences) > 1 and len(sequences[0]) > 1 and not axes:
         raise InputError(
@@ -55,7 +55,7 @@ def _parsed(path: Path) -> ElementTree.Element:
     return elements[0]
 
 
-def _described(path: Path, files: set[Path]) -> Arrangement:
+def _described(path: Path, files: set[Path]) -> SequenceLayout:
     """Only `files` count: the user may have named those of one channel."""
     root = _parsed(path)
     elements = [sequence for sequence in root.iter("Sequence") if sequence.find("Frame/File") is not None]
@@ -65,7 +65,7 @@ def _described(path: Path, files: set[Path]) -> Arrangement:
     def pages(frame: ElementTree.Element) -> list[Page]:
         listed = sorted(frame.findall("File"), key=lambda file: int(file.get("channel", 0)))
         places = ((path.parent / Path(file.get("filename", "")).name, int(file.get("page", 1)) - 1) for file in listed)
-        return [place for place in places if place[0] in files]
+        return [Page(*place) for place in places if place[0] in files]
 
     sequences = [[pages(frame) for frame in element.iter("Frame")] for element in elements]
     has_depth = "ZSeries" in elements[0].get("type", "")
@@ -92,11 +92,11 @@ def _described(path: Path, files: set[Path]) -> Arrangement:
     return _whole(sequences, has_depth, info)
 
 
-def _whole(sequences: list[list[list[Page]]], has_depth: bool, info: Info) -> Arrangement:
+def _whole(sequences: list[list[list[Page]]], has_depth: bool, info: Info) -> SequenceLayout:
     """Only the time points that have every plane and channel."""
     frames = sequences if has_depth else [[plane] for sequence in sequences for plane in sequence]
     shape = max([len(plane) for plane in frame] for frame in frames)
     whole = [frame for frame in frames if [len(plane) for plane in frame] == shape and all(shape)]
     if not whole:
         raise InputError("the files that its XML lists are missing")
-    return Arrangement(whole, replace(info, notes=info.notes + stopped_early(len(frames), len(whole))))
+    return SequenceLayout(whole, replace(info, notes=info.notes + truncation_notes(len(frames), len(whole))))

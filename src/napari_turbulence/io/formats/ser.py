@@ -13,7 +13,8 @@ from ...numerics.images import Array, spread_out
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
-from ..raw import Choices, Opened, raw_planes, stopped_early
+from .interface import ReadOptions, StoredArray, truncation_notes
+from .raw import open_raw_planes
 
 HEADER = struct.Struct("<14s7i40s40s40s2q")
 _MOSAICS = dict(enumerate(BAYER_PATTERNS, 8)) | dict(enumerate(CMY_PATTERNS, 16))
@@ -27,7 +28,7 @@ _TICKS_AT_1970 = 621_355_968 * 10**9
 _TICKS_AT_2200 = 693_936_288 * 10**9
 
 
-def open_ser(path: Path, choices: Choices) -> Opened:
+def open_ser(path: Path, choices: ReadOptions) -> StoredArray:
     with path.open("rb") as file:
         head = file.read(HEADER.size)
     if len(head) < HEADER.size:
@@ -45,10 +46,10 @@ def open_ser(path: Path, choices: Choices) -> Opened:
     if not present:
         raise InputError(f"its header claims frames of {width} x {height}, and its size does not hold even one")
     count = declared if 0 < declared <= present else present
-    notes = stopped_early(declared, count)
+    notes = truncation_notes(declared, count)
 
     def stored_as(order: str) -> LazyArray:
-        return raw_planes(path, HEADER.size, (count, *plane), f"{order}u{depth}", 1)
+        return open_raw_planes(path, HEADER.size, (count, *plane), f"{order}u{depth}", 1)
 
     # Programs disagree on what the header's endian flag means, so the picture decides.
     is_big = choices.byte_order == "big" if choices.byte_order else depth == 2 and _is_big_endian(stored_as("<"))
@@ -63,7 +64,7 @@ def open_ser(path: Path, choices: Choices) -> Opened:
     steps = np.diff(timestamps) / np.timedelta64(1, "s") if timestamps is not None and count > 1 else [0]
     interval = max(float(np.median(steps)), 0) or None
     info = Info(bayer=_MOSAICS.get(colour), cards=tuple(cards), timestamps=timestamps, notes=notes, interval=interval)
-    return Opened(frames, "TYXS"[: frames.ndim], info)
+    return StoredArray(frames, "TYXS"[: frames.ndim], info)
 
 
 def _bytes_per_value(path: Path, bits: int, declared: int, values: int, payload: int) -> int:

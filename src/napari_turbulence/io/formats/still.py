@@ -12,7 +12,7 @@ from ...base.errors import UnreadableFrameError
 from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
-from ..raw import Choices, Opened
+from .interface import ReadOptions, StoredArray
 
 # Unlike IMREAD_UNCHANGED, these follow the EXIF orientation.
 _AS_SHOWN = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
@@ -29,7 +29,7 @@ def _claimed_size(path: Path) -> tuple[int, int]:
     return 1, 1
 
 
-def open_still(path: Path, choices: Choices) -> Opened:
+def open_still(path: Path, choices: ReadOptions) -> StoredArray:
     # From bytes, since OpenCV cannot open every Unicode path on Windows.
     encoded = np.fromfile(path, np.uint8)
     check_limits(1, *_claimed_size(path))
@@ -39,8 +39,8 @@ def open_still(path: Path, choices: Choices) -> Opened:
     if picture is None:
         raise UnreadableFrameError("it is not a readable picture")
     if picture.ndim == 2:
-        return Opened(picture, "YX", Info())
-    return Opened(cv2.cvtColor(picture, cv2.COLOR_BGR2RGB), "YXS", Info())
+        return StoredArray(picture, "YX", Info())
+    return StoredArray(cv2.cvtColor(picture, cv2.COLOR_BGR2RGB), "YXS", Info())
 
 
 def write_png(file: BinaryIO, picture: Array) -> None:

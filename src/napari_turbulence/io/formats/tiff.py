@@ -16,11 +16,14 @@ from ...base.errors import InputError, UnreadableFrameError
 from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.lazy import LazyArray
-from ..faults import decoding
-from ..raw import Choices, Opened, chosen, closed_on_failure, converted, raw_planes, stopped_early, upright
-from ..stamps import Stamps
+from ..read_errors import translate_read_errors
+from ..stamps import ChangeDetector
+from .interface import ReadOptions, StoredArray, close_on_error, parse_dataset_index, truncation_notes
+from .orientation import Orientation
+from .raw import open_raw_planes
 from .scanimage import scan_of
 from .tiff_tags import described, files_of, is_signed_by_imagej, own_tag
+from .units import convert_length
 
 _ORIENTATION = 274
 # By the tag's value: mirror rows, mirror columns, transpose.
@@ -42,18 +45,18 @@ class _Pages(NamedTuple):
     series: int = 0
 
 
-def open_tiff(path: Path, choices: Choices) -> Opened:
-    apart = {"is_ome": False, "is_mmstack": False} if choices.alone else {}
+def open_tiff(path: Path, choices: ReadOptions) -> StoredArray:
+    apart = {"is_ome": False, "is_mmstack": False} if choices.single_file else {}
     # tifffile extrapolates an old ScanImage file's pages and misses the last. Only beyond 2 GiB is that needed.
     listed = {"is_scanimage": False} if path.stat().st_size < 2**31 else {}
-    with closed_on_failure(tifffile.TiffFile(path, **apart, **listed)) as tiff:
+    with close_on_error(tifffile.TiffFile(path, **apart, **listed)) as tiff:
         tiff.is_scanimage = bool(tiff.pages) and tiff.pages.first.is_scanimage
         opened = _open(path, tiff, choices)
     weakref.finalize(opened.array, tiff.close)
     return opened
 
 
-def _open(path: Path, tiff: Any, choices: Choices) -> Opened:
+def _open(path: Path, tiff: Any, choices: ReadOptions) -> StoredArray:
     if not len(tiff.pages):
         raise InputError("it holds no picture")
     check_limits(1, tiff.pages.first.imagelength, tiff.pages.first.imagewidth)
@@ -70,9 +73,9 @@ def _open(path: Path, tiff: Any, choices: Choices) -> Opened:
     info = described(tiff, pages.key, pages.series)
     info = replace(info, notes=pages.notes + info.notes, files=files_of(path, tiff))
     if scan:
-        info = replace(info, interval=scan.interval, z_step=converted(scan.z_step, "um", info.unit))
-    array, labels = _as_shown(_planes(path, tiff, pages, Stamps(info.files)), pages, tiff)
-    return Opened(array, labels, info, is_sure=bool(scan) or own_tag(tiff).get("axes") == labels)
+        info = replace(info, interval=scan.interval, z_step=convert_length(scan.z_step, "um", info.unit))
+    array, labels = _as_shown(_planes(path, tiff, pages, ChangeDetector(info.files)), pages, tiff)
+    return StoredArray(array, labels, info, axes_are_reliable=bool(scan) or own_tag(tiff).get("axes") == labels)
 
 
 class _Picked(Sequence[Any]):
@@ -88,19 +91,19 @@ class _Picked(Sequence[Any]):
         return self._pages[int(self._numbers[at])]
 
 
-def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
+def _series(path: Path, tiff: Any, choices: ReadOptions) -> _Pages:
     series = max(tiff.series, key=lambda series: series.size)
     has_positions = "R" in series.axes and len(choices.axes or "") < len(series.axes)
     notes: tuple[str, ...] = ()
     if len(tiff.series) > 1 and choices.dataset and not has_positions:
-        series = tiff.series[chosen(choices.dataset, len(tiff.series))]
+        series = tiff.series[parse_dataset_index(choices.dataset, len(tiff.series))]
     elif appended := _appended(tiff, series):
         return appended
     elif sum(map(_might_be_frames(series), tiff.series)) > 1:
         used = f"number {at}, counted from 0" if (at := tiff.series.index(series)) else "the first"
         notes = (f"It holds {len(tiff.series)} series; using {used}. Name another as the dataset.",)
     shape, labels, key = tuple(series.shape), series.axes, series.keyframe
-    if shape == key.shape and labels == "SYX" and choices.three_planes != "S":
+    if shape == key.shape and labels == "SYX" and choices.three_plane_axis != "S":
         # Three or four grey frames, which writers label as planar RGB when not told otherwise.
         labels = "QYX"
     told = tiff.imagej_metadata or {}
@@ -119,7 +122,7 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
     if has_positions:
         at, count = labels.index("R"), shape[labels.index("R")]
         held = (n for n in range(count) if _lies_in(series[int(numbers.take(n, at).flat[0])], tiff))
-        position = chosen(choices.dataset, count) if choices.dataset else next(held, 0)
+        position = parse_dataset_index(choices.dataset, count) if choices.dataset else next(held, 0)
         numbers, labels = numbers.take(position, at), labels.replace("R", "")
         shape = shape[:at] + shape[at + 1 :]
         notes += (f"It holds {count} stage positions; using number {position}, counted from 0.",)
@@ -138,7 +141,7 @@ def _series(path: Path, tiff: Any, choices: Choices) -> _Pages:
         raise InputError("none of its frames is whole; are some of its files missing?")
     whole = int(np.flatnonzero(is_whole)[-1]) + 1
     places = _Picked(series, numbers.take(range(whole), time).ravel()) if offset is None else offset
-    notes += stopped_early(shape[time], whole)
+    notes += truncation_notes(shape[time], whole)
     return _Pages((*shape[:time], whole, *shape[time + 1 :]), labels, key, places, notes, tiff.series.index(series))
 
 
@@ -178,17 +181,17 @@ def _leading(shape: tuple[int, ...], key: Any) -> int:
     return next(count for count in range(len(shape)) if math.prod(shape[count:]) <= math.prod(key.shape))
 
 
-def _planes(path: Path, tiff: Any, pages: _Pages, stamps: Stamps) -> LazyArray:
+def _planes(path: Path, tiff: Any, pages: _Pages, stamps: ChangeDetector) -> LazyArray:
     places, key, lock = pages.places, pages.key, threading.RLock()
     leading = max(_leading(pages.shape, key), int(pages.labels[0] == "T" and len(pages.shape) > len(key.shape)))
     if isinstance(places, int):
-        return raw_planes(path, places, pages.shape, np.dtype(key.dtype).newbyteorder(tiff.byteorder), leading)
+        return open_raw_planes(path, places, pages.shape, np.dtype(key.dtype).newbyteorder(tiff.byteorder), leading)
     if key.compression != 1 and key.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise InputError(f"its compression {key.compression!r} cannot be decoded; save it again without, or with zlib")
 
     def load(number: int) -> Array:
         damage = f"{path.name}: page {number} is missing or damaged"
-        with lock, decoding(damage):
+        with lock, translate_read_errors(damage):
             if (page := places[number] if number < len(places) else None) is None:
                 raise UnreadableFrameError(damage)
             stamps.check(Path(page.parent.filehandle.path))
@@ -225,7 +228,9 @@ def _as_shown(stored: LazyArray, pages: _Pages, tiff: Any) -> tuple[LazyArray, s
     elif key.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not is_imagej and stored.dtype.kind == "u":
         changes.append(lambda picture: picture.dtype.type(2**key.bitspersample - 1) - picture)
     if (turn := _TURNS.get(int(key.tags.valueof(_ORIENTATION, 1)))) and "YX" in labels:
-        changes.append(upright(*map(bool, turn)))
+        changes.append(
+            Orientation(flip_vertical=bool(turn[0]), flip_horizontal=bool(turn[1]), transpose=bool(turn[2])).apply
+        )
     if not changes:
         return stored, labels
     leading = labels.index("Y")

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import tifffile
 
 from ...stacks.info import Info
-from ..raw import converted, in_seconds, unit_named
+from .units import convert_length, normalize_unit, to_seconds
 
 #: A private tag for JSON with the axes and the record of what we wrote.
 OWN_TAG = 65000
@@ -65,21 +65,22 @@ def _pixels(tiff: Any, page: Any, series: int) -> ElementTree.Element | None:
 
 def _scales(tiff: Any, page: Any, pixels: ElementTree.Element | None) -> Info:
     if pixels is not None:
-        unit = unit_named(pixels.get("PhysicalSizeXUnit", "um"))
+        unit = normalize_unit(pixels.get("PhysicalSizeXUnit", "um"))
         z, y, x = (
-            converted(pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "um"), unit) for a in "ZYX"
+            convert_length(pixels.get(f"PhysicalSize{a}"), pixels.get(f"PhysicalSize{a}Unit", "um"), unit)
+            for a in "ZYX"
         )
-        interval = in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+        interval = to_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
         if x or not own_tag(tiff):
             return Info(
                 pixel_size=(y or x, x) if x else None, unit=unit if x or z else None, z_step=z, interval=interval
             )
     told = own_tag(tiff) or tiff.imagej_metadata or (tiff.shaped_metadata or [{}])[0]
-    interval, (per_x, per_y) = in_seconds(told.get("finterval"), told.get("tunit", "s")), page.resolution
+    interval, (per_x, per_y) = to_seconds(told.get("finterval"), told.get("tunit", "s")), page.resolution
     if per_x and per_y and told.get("unit"):
-        unit = unit_named(told["unit"])
-        size = converted(1 / per_y, told.get("yunit", unit), unit) or 1 / per_y, 1 / per_x
-        z_step = converted(told.get("spacing"), told.get("zunit", unit), unit)
+        unit = normalize_unit(told["unit"])
+        size = convert_length(1 / per_y, told.get("yunit", unit), unit) or 1 / per_y, 1 / per_x
+        z_step = convert_length(told.get("spacing"), told.get("zunit", unit), unit)
         return Info(pixel_size=size, unit=unit, z_step=z_step, interval=interval)
     # Inches are left out: they are nearly always a screen's 72 or 96 dots.
     is_metric = page.resolutionunit == tifffile.RESUNIT.CENTIMETER

@@ -22,7 +22,8 @@ from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.layout import is_grey
 from ...stacks.lazy import LazyArray
-from ..raw import Choices, Opened, upright
+from .interface import ReadOptions, StoredArray
+from .orientation import Orientation
 
 # Decoded frames are kept up to this size, which spares a short video its later passes.
 _CACHE_BYTES = 160 * 2**20
@@ -38,12 +39,12 @@ _PREDICTED = (PictureType.P, PictureType.B)
 _PLANAR_8_BIT = ("yuv420p", "yuvj420p", "yuv422p", "yuvj422p", "yuv444p", "yuvj444p")
 
 
-def open_video(path: Path, choices: Choices) -> Opened:
+def open_video(path: Path, choices: ReadOptions) -> StoredArray:
     decoder = _Decoder(path, as_colour="S" in (choices.axes or "").upper())
     frames = LazyArray((decoder.count, *decoder.shape), decoder.dtype, decoder.frame)
     missing = decoder.declared > decoder.count
     notes = (f"The header claims {decoder.declared} frames; using the {decoder.count} that are there.",) * missing
-    return Opened(frames, "TYXS"[: frames.ndim], Info(notes=notes, interval=decoder.interval))
+    return StoredArray(frames, "TYXS"[: frames.ndim], Info(notes=notes, interval=decoder.interval))
 
 
 class _Decoder:
@@ -199,7 +200,9 @@ def _turn_of(frame: Any) -> Callable[[Array], Array]:
     """As a player turns or mirrors a phone's frames."""
     matrix = frame.side_data.get("DISPLAYMATRIX")
     a, b, _, c, d = np.frombuffer(matrix, np.int32)[:5].tolist() if matrix is not None else (1, 0, 0, 0, 1)
-    return upright(d < 0, a < 0, False) if abs(a) >= abs(b) else upright(b < 0, c < 0, True)
+    if abs(a) >= abs(b):
+        return Orientation(flip_vertical=d < 0, flip_horizontal=a < 0).apply
+    return Orientation(flip_vertical=b < 0, flip_horizontal=c < 0, transpose=True).apply
 
 
 def _close(things: list[Any]) -> None:

@@ -9,15 +9,16 @@ import numpy as np
 import zarr
 
 from ...stacks.info import Info
-from ..faults import require
-from ..names import ZARR_HEADERS, is_zarr
-from ..raw import Choices, Opened, converted, in_seconds, unit_named
+from ..names import ZARR_METADATA_FILES, is_zarr
+from ..read_errors import Library, require_library
 from .chunks import Chunked, letters, movie_among
+from .interface import ReadOptions, StoredArray
+from .units import convert_length, normalize_unit, to_seconds
 
 
-def open_zarr(path: Path, choices: Choices) -> Opened:
+def open_zarr(path: Path, choices: ReadOptions) -> StoredArray:
     if (path / "zarr.json").exists():
-        require("zarr", "3.0")
+        require_library(Library("zarr", "3.0"))
     members = dict(_members(path, ""))
     scales = {name: found[0] for name, member in members.items() if (found := _ome(member).get("multiscales"))}
     # A segmentation is no recording, and neither is a smaller copy.
@@ -27,13 +28,13 @@ def open_zarr(path: Path, choices: Choices) -> Opened:
     is_bare = isinstance(members[""], zarr.Array)
     name = "" if is_bare else movie_among({name: members[place] for name, place in places.items()}, choices.dataset)
     data = members[places[name]]
-    chunked = Chunked(data, path.name, (path / places[name] / header for header in ZARR_HEADERS))
+    chunked = Chunked(data, path.name, (path / places[name] / header for header in ZARR_METADATA_FILES))
     if name not in scales:
         names = getattr(getattr(data, "metadata", None), "dimension_names", None) or data.attrs.get("_ARRAY_DIMENSIONS")
-        return Opened(chunked, letters(names, data.shape), Info())
+        return StoredArray(chunked, letters(names, data.shape), Info())
     labels, info = _calibrated(scales[name], data.shape)
     channels = _ome(members[name]).get("omero", {}).get("channels", ())
-    return Opened(chunked, labels, replace(info, channels=tuple(str(one.get("label", "")) for one in channels)))
+    return StoredArray(chunked, labels, replace(info, channels=tuple(str(one.get("label", "")) for one in channels)))
 
 
 def _members(folder: Path, name: str) -> Iterator[tuple[str, Any]]:
@@ -65,7 +66,7 @@ def _calibrated(scale: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[str |
     given = {
         a: (step, axis["unit"]) for a, step, axis in zip(labels or "", steps, axes, strict=False) if "unit" in axis
     }
-    unit = unit_named(given["X"][1]) if "X" in given else None
-    z, y, x = (converted(*given[axis], unit) if axis in given else None for axis in "ZYX")
-    interval = in_seconds(*given["T"]) if "T" in given else None
+    unit = normalize_unit(given["X"][1]) if "X" in given else None
+    z, y, x = (convert_length(*given[axis], unit) if axis in given else None for axis in "ZYX")
+    interval = to_seconds(*given["T"]) if "T" in given else None
     return labels, Info(pixel_size=(y, x) if y and x else None, unit=unit, z_step=z, interval=interval)

@@ -14,8 +14,9 @@ from ...base.errors import InputError, UnreadableFrameError
 from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
-from ..raw import Choices, Opened, closed_on_failure, converted, in_seconds, stopped_early
+from .interface import ReadOptions, StoredArray, close_on_error, truncation_notes
 from .planes import by_index, one_position
+from .units import convert_length, to_seconds
 
 _SCENE = "P"
 
@@ -29,8 +30,8 @@ class _Tile(NamedTuple):
     shape: tuple[int, ...]
 
 
-def open_czi(path: Path, choices: Choices) -> Opened:
-    with closed_on_failure(czifile.CziFile(str(path))) as file:
+def open_czi(path: Path, choices: ReadOptions) -> StoredArray:
+    with close_on_error(czifile.CziFile(str(path))) as file:
         # The others are smaller copies.
         tiles = [_tile(entry) for entry in file.filtered_subblock_directory if entry.stored_shape == entry.shape]
         if not tiles:
@@ -61,9 +62,9 @@ def open_czi(path: Path, choices: Choices) -> Opened:
             return plane if plane.shape[2] > 1 else plane[..., 0]
 
         planes, axes = by_index(path.name, sizes | {"T": whole}, read, fixed)
-        info = replace(_described(file.metadata()), notes=notes + stopped_early(len(held), whole))
+        info = replace(_described(file.metadata()), notes=notes + truncation_notes(len(held), whole))
     weakref.finalize(planes, file.close)
-    return Opened(planes, axes, info, is_sure=True)
+    return StoredArray(planes, axes, info, axes_are_reliable=True)
 
 
 def _tile(entry: Any) -> _Tile:
@@ -78,7 +79,7 @@ def _tile(entry: Any) -> _Tile:
 
 def _described(xml: str | None) -> Info:
     root = ElementTree.fromstring(xml or "<ImageDocument/>")
-    z, y, x = (converted(root.findtext(f".//Scaling/Items/Distance[@Id='{a}']/Value"), "m", "um") for a in "ZYX")
+    z, y, x = (convert_length(root.findtext(f".//Scaling/Items/Distance[@Id='{a}']/Value"), "m", "um") for a in "ZYX")
     dimensions = ".//Information/Image/Dimensions"
     times = [float(time) for time in root.findtext(f"{dimensions}/T/Positions/List/Offsets", "").split()]
     step = np.median(np.diff(times)) if len(times) > 1 else root.findtext(f"{dimensions}/T//Interval/Increment")
@@ -86,6 +87,6 @@ def _described(xml: str | None) -> Info:
         pixel_size=(y, x) if y and x else None,
         unit="um" if x or z else None,
         z_step=z,
-        interval=in_seconds(step, "s"),
+        interval=to_seconds(step, "s"),
         channels=tuple(channel.get("Name", "") for channel in root.findall(f"{dimensions}/Channels/Channel")),
     )
