@@ -16,7 +16,8 @@ from scipy import fft
 
 from napari_turbulence import InputError, TurbulenceWarning
 from napari_turbulence.base.options import Options
-from napari_turbulence.numerics.blur.evidence import MOST_FRAMES, TILE, FrameTiles, ring_weights
+from napari_turbulence.numerics.blur.features import bin_weights
+from napari_turbulence.numerics.blur.tiling import MAX_FRAMES, TILE_SIZE, FrameTiles
 from napari_turbulence.numerics.camera.mosaic import demosaic, developed_brightness
 from napari_turbulence.numerics.images import Array, band_pass, blur, fill_missing, gradients, luminance, resize
 from napari_turbulence.numerics.motion.warping import pull
@@ -25,7 +26,7 @@ from napari_turbulence.simulation.optics import optics_frame
 from napari_turbulence.workflows.chain import CHAIN, run_stages
 
 _MARGIN = 16
-_SIDE = TILE + 2 * _MARGIN
+_SIDE = TILE_SIZE + 2 * _MARGIN
 INSIDE = np.s_[..., _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
 # One capture in this many is mostly of what only looks blurred: soft scenes, and things that move.
 _DECOYS = 3
@@ -47,7 +48,7 @@ class Capture(NamedTuple):
 
 def any_capture(seed: int, by_the_stages: bool) -> Capture:
     rng = np.random.default_rng([seed, 2026])
-    count, is_coarse = min(int(between(rng, 10, 200)), MOST_FRAMES * (1 + by_the_stages)), rng.random() < 0.04
+    count, is_coarse = min(int(between(rng, 10, 200)), MAX_FRAMES * (1 + by_the_stages)), rng.random() < 0.04
     side = _SIDE * (1 + is_coarse)
     count, truth = min(count, 24) if is_coarse else count, any_scene(side, rng)
     if (is_decoy := not seed % _DECOYS) and rng.random() < 0.35:
@@ -93,7 +94,7 @@ def any_capture(seed: int, by_the_stages: bool) -> Capture:
     tiles = FrameTiles(registered[INSIDE], frames[INSIDE], exposures.kept_share)
     # No recording reveals where the whole picture lies.
     truth = shifted_onto(truth.astype(np.float32), picture - trace) + trace
-    if count == MOST_FRAMES:
+    if count == MAX_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 16))
     return Capture(truth, picture, noise, tiles, *optics)
 
@@ -101,7 +102,7 @@ def any_capture(seed: int, by_the_stages: bool) -> Capture:
 def horizontal_capture(seed: int) -> Capture:
     """Along the ground, blur and motion change within a few dozen pixels, which evens the speckles out."""
     rng = np.random.default_rng([seed, 2028])
-    count, truth = int(between(rng, 16, 2 * MOST_FRAMES)), any_scene(_SIDE, rng)
+    count, truth = int(between(rng, 16, 2 * MAX_FRAMES)), any_scene(_SIDE, rng)
     d_over_r0, sampling = between(rng, 1.2, 6), between(rng, 1.7, 3)
     light = np.array([optics_frame(truth, d_over_r0, sampling, rng)[0] for _ in range(count)])
     frames, _, truth, tints = _recorded(light, truth, rng.choice(list(CAMERAS), p=list(CAMERAS.values())), rng)
@@ -138,7 +139,7 @@ def _by_the_stages(
     passed = blur(np.float32(np.abs(frames - still).max(axis=0) > 0.3 * truth.std()), 2)
     truth, noise = shifted_onto(truth, picture), luminance(evidence._noise)
     truth += passed * (picture - truth)
-    if len(frames) > MOST_FRAMES:
+    if len(frames) > MAX_FRAMES:
         picture, noise = _as_if_longer(picture, noise, truth, between(rng, 1, 8))
     tiling = evidence._tilings[0]
     return Capture(truth, picture, noise, next(iter(tiling.frames), None), *optics, tiling.windows[0])
@@ -150,7 +151,7 @@ def in_rings(picture: Array) -> Array:
 
 
 def _tents() -> Array:
-    return ring_weights((_SIDE, _SIDE)).reshape(-1, _SIDE, _SIDE // 2 + 1)
+    return bin_weights((_SIDE, _SIDE)).reshape(-1, _SIDE, _SIDE // 2 + 1)
 
 
 def _as_if_longer(picture: Array, noise: Array, truth: Array, times: float) -> tuple[Array, Array]:

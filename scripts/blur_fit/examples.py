@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from captures import INSIDE, any_capture, horizontal_capture, in_rings, still_capture
 
-from napari_turbulence.numerics.blur.evidence import ring_evidence
+from napari_turbulence.numerics.blur.features import tile_features
 from napari_turbulence.numerics.images import Array
 
 #: The stages take five times as long as their likeness, so they fuse only the examples from this seed on.
@@ -26,7 +26,7 @@ def example(seed: int) -> dict[str, Array]:
     wanted, seen, grain = (in_rings(part * scale) for part in (truth, picture, noise))
     pairs = (wanted, wanted), (wanted, seen), (seen, seen), (grain, grain)
     return {
-        "evidence": ring_evidence(picture[window], noise[window], frames),
+        "evidence": tile_features(picture[window], noise[window], frames),
         "powers": np.array([np.sum(first * second, axis=(1, 2)) for first, second in pairs]),
         "optics": np.array([d_over_r0, cutoff]),
     }

@@ -13,8 +13,8 @@ import torch
 from examples import FIRST_BY_THE_STAGES
 from torch.nn import functional
 
-from napari_turbulence.numerics.blur.evidence import FRAME_FIGURES, stated_optics
-from napari_turbulence.numerics.blur.network import BLOCKS, WEIGHTS_FILE, forward
+from napari_turbulence.numerics.blur.features import FRAME_FEATURES, optics_features
+from napari_turbulence.numerics.blur.network import NUM_BLOCKS, WEIGHTS_FILE, forward
 
 _FILES, _PER_FILE, _HELD_OUT = 80, 250, 250
 _WIDTH, _BATCH, _STEPS, _RATE, _DECAY = 64, 80, 12_000, 4e-3, 0.2
@@ -81,15 +81,15 @@ def loss_of(
 def shown(batch: dict[str, torch.Tensor], rng: np.random.Generator) -> torch.Tensor:
     count, cutoffs = len(batch["optics"]), batch["optics"][:, 1].nan_to_num(0).numpy()
     evidence = batch["evidence"].clone()
-    evidence[torch.tensor(rng.random(count) < _BARE), :, -FRAME_FIGURES:] = 0
+    evidence[torch.tensor(rng.random(count) < _BARE), :, -len(FRAME_FEATURES) :] = 0
     errors = np.where(rng.random(count) < _MISSTATED, rng.normal(0, 0.9, count), rng.normal(0, 0.04, count))
-    stated = np.array([stated_optics(one) for one in cutoffs * np.exp(errors) * (rng.random(count) < _STATED)])
+    stated = np.array([optics_features(one) for one in cutoffs * np.exp(errors) * (rng.random(count) < _STATED)])
     return torch.cat([evidence, torch.tensor(stated)], dim=2)
 
 
 def first_weights(evidence: torch.Tensor) -> dict[str, torch.Tensor]:
     shapes = {"in": (3 * evidence.shape[2], _WIDTH), "rings": (_WIDTH, 1), "optics": (_WIDTH, 5)}
-    for block in range(BLOCKS):
+    for block in range(NUM_BLOCKS):
         shapes |= {f"near{block}": (3 * _WIDTH, _WIDTH), f"far{block}": (2 * _WIDTH, _WIDTH)}
     weights = {name: 0.5 * torch.randn(rows + 1, columns) / rows**0.5 for name, (rows, columns) in shapes.items()}
     weights["rings"][-1] = -2
@@ -107,7 +107,7 @@ def fitted(examples: dict[str, torch.Tensor], seed: int) -> dict[str, np.ndarray
         is_staged = rng.random(_BATCH) < np.interp(step / _STEPS, (0, 1), _STAGED)
         chosen = rng.integers(is_staged * staged, np.where(is_staged, count, FIRST_BY_THE_STAGES))
         evidence = shown(batch := {name: part[chosen] for name, part in examples.items()}, rng)
-        is_bare = ~evidence[:, 0, -2 - FRAME_FIGURES : -2].any(dim=1)
+        is_bare = ~evidence[:, 0, -2 - len(FRAME_FEATURES) : -2].any(dim=1)
         evidence += _JITTER * weights["spread"] * torch.randn(evidence.shape)
         optimizer.zero_grad()
         loss_of(*forward(weights, evidence, torch), batch, is_bare).backward()

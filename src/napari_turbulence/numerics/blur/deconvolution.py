@@ -1,182 +1,132 @@
-"""Non-blind deconvolution with measured noise. Pictures are (C, Y, X) on a scale of about 0 to 1."""
+"""Non-blind deconvolution with a measured noise spectrum: a Wiener filter, refined by total variation.
+
+The image model is ``observed = psf * scene + noise``, with stationary Gaussian noise of power spectrum N. With H the
+optical transfer function (OTF), Y the observed spectrum and D the response of the finite-difference gradient, the
+Wiener estimate is::
+
+    X = (conj(H) Y / N) / (|H|^2 / N + |D|^2 / gradient_variance)
+
+The last term is a Gaussian prior on the scene's gradients, which amounts to a 1 / f^2 scene power spectrum. N and the
+gradient variance are measured on the image, so there is no regularization weight to choose.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ...base.parallel import thread_count
-from ..images import TINY, Array, Size, blur, resize_mask, size_of
-from ..spectra import (
-    difference_power,
-    differences,
-    differences_adjoint,
-    made_periodic,
-    radial_frequency,
-    ring_means,
-    tapered_spectrum,
+from ..images import Array, resize_mask, size_of
+from ..spectra import difference_power, differences, made_periodic
+from .power_spectra import (
+    MIN_NOISE_STD,
+    OTFSampler,
+    attenuate_noise_outliers,
+    estimate_gradient_variance,
+    estimate_noise_power,
+    structure_mask,
 )
-from .sky import sky_level, without_sky_rings
+from .sky import sky_lower_bound, suppress_sky_ringing
+from .total_variation import minimize_total_variation
 
-# No stack is cleaner than this, and no blur is known better.
-_LEAST_NOISE = 5e-4
-_STEPS, _RINGS_PER_CYCLE = 8, 48
-# Slopes too fine for the blur to show count at this share of their power in the prior. Fully, they would let noise in.
-_UNSEEN_SLOPES = 0.3
-# Total variation hardly holds noise down on a steep slope, such as a limb, so this share of Wiener's prior stays.
-_GAUSSIAN_PRIOR = 0.5
-# A ring's own power cannot be told from its noise's to better than this share.
-_LEAST_SIGNAL = 0.05
-# The share of its power below which a frequency cannot have come through.
-_BLOCKED = 0.003
-# Noise and speckles are up to this many times stronger on some of a scene than on its quieter third.
-_LOUDEST = 4.0
-# Below this share of the range, noise no longer falls with the light.
-_DARKEST = 0.02
+# Gradients that are too fine to pass the blur count in the prior at this fraction of their power. At full power they
+# would let noise in.
+_UNRESOLVED_GRADIENT_WEIGHT = 0.3
+# Total variation barely suppresses noise on a steep slope, such as a planet's limb, so this fraction of the Wiener
+# filter's Gaussian prior is kept beside it.
+_GAUSSIAN_PRIOR_WEIGHT = 0.5
 
 
 def deconvolve(
-    picture: Array,
+    image: Array,
     noise: Array,
     usable: Array,
     window: tuple[slice, slice],
-    transfer_on: Callable[[Size], Array],
+    sample_otf: OTFSampler,
     margin: int,
     linear: bool = False,
     on_step: Callable[[int, int], object] = lambda done, total: None,
 ) -> Array:
-    """Wiener's filter, then, unless `linear`, total variation, which keeps limbs and stars from ringing.
+    """Remove a known blur with a Wiener filter, followed by total-variation (TV) regularization.
 
-    Statistics come from the structured part of `window` that is `usable`, and `noise` is distributed like the noise
-    there. The channels share their edges, so that none gains a colour fringe.
+    TV keeps limbs and stars from ringing. It couples the channels' edges, so that none gains a colour fringe. If much
+    of the image is dark sky, the sky level is a lower bound on the result.
+
+    Parameters
+    ----------
+    image : (C, Y, X) float32 array
+        The blurred image, scaled to about 0 to 1.
+    noise : (C, y, x) array
+        A noise sample: an array that is distributed like the noise in ``image[:, *window]``, and has that shape.
+    usable : 2-D bool array
+        The pixels of the window that may enter the statistics. It is resized to the window.
+    window : tuple of two slices
+        The region in which the statistics of the noise and the scene are measured.
+    sample_otf : callable
+        Takes an image shape ``(Y, X)``, and returns the OTF at the ``rfft2`` coefficients of that shape.
+    margin : int
+        Least padding on each side, in pixels, against wrap-around. It should exceed the radius of the PSF.
+    linear : bool, optional
+        Use the Wiener filter alone, without TV.
+    on_step : callable, optional
+        Called with ``(done, total)`` before each TV iteration.
+
+    Returns
+    -------
+    (C, Y, X) array
+        The deconvolved image.
     """
     from scipy import fft
 
-    padded = made_periodic(picture, margin)
-    size, workers = (padded.shape[1], padded.shape[2]), thread_count()
-    transfer, smoothness = transfer_on(size), difference_power(size)
-    crop, inside = picture[:, *window], np.s_[: picture.shape[1], : picture.shape[2]]
-    structured = _structured(crop.mean(axis=0), resize_mask(usable, size_of(crop[0])))
-    noise = _without_movers(noise, crop.mean(axis=0), structured)
-    slope_variance = _slope_variance(crop, transfer_on) / structured.mean()
-    precision = 1 / _noise_power(crop, noise, structured, slope_variance, transfer_on, size)
-    data = fft.rfft2(padded, workers=workers) * (transfer.conj() * precision)
-    fidelity = np.abs(transfer) ** 2 * precision
-    prior = smoothness / np.float32(slope_variance)
-    sharp = fft.irfft2(data / (fidelity + prior), size, workers=workers)
-    sky = sky_level(picture, padded, noise)
+    padded = made_periodic(image, margin)
+    padded_shape = (padded.shape[1], padded.shape[2])
+    unpadded = np.s_[: image.shape[1], : image.shape[2]]
+    otf = sample_otf(padded_shape)
+    laplacian = difference_power(padded_shape)
+
+    crop = image[:, *window]
+    structured = structure_mask(crop.mean(axis=0), resize_mask(usable, size_of(crop[0])))
+    noise = attenuate_noise_outliers(noise, crop.mean(axis=0), structured)
+    gradient_variance = estimate_gradient_variance(crop, sample_otf) / structured.mean()
+    noise_precision = 1 / estimate_noise_power(crop, noise, structured, gradient_variance, sample_otf, padded_shape)
+
+    # The normal equations are diagonal in the Fourier domain: (data_precision + prior_precision) X = rhs.
+    workers = thread_count()
+    rhs = fft.rfft2(padded, workers=workers) * (otf.conj() * noise_precision)
+    data_precision = np.abs(otf) ** 2 * noise_precision
+    prior_precision = laplacian / np.float32(gradient_variance)
+    restored = fft.irfft2(rhs / (data_precision + prior_precision), padded_shape, workers=workers)
+
+    lower_bound = sky_lower_bound(image, padded, noise)
     if not linear:
-        down, across = differences(sharp[:, *inside][:, *window])
-        typical = float(np.sqrt((down**2 + across**2).mean(axis=0))[structured].mean()) + _LEAST_NOISE
-        # That is of the slopes that came through. The wider the blur, the more of the scene's it leaves out.
-        shown = float(np.mean(fidelity / (fidelity + prior)))
-        variance = typical**2 * (1 + _UNSEEN_SLOPES * (1 / shown - 1))
-        fidelity += _GAUSSIAN_PRIOR * prior
-        sharp = _total_variation(sharp, data, fidelity, smoothness, typical, variance, sky, on_step)
-    sharp = sharp[:, *inside]
-    if sky is not None:
-        sharp = without_sky_rings(np.maximum(sharp, sky[:, *inside]), picture, np.abs(transfer[0]), float(noise.std()))
-    return sharp
+        mean_gradient = _mean_gradient_magnitude(restored[:, *unpadded][:, *window], structured)
+        tv_weight = _total_variation_weight(mean_gradient, data_precision, prior_precision)
+        # In place: from here on, this is the whole quadratic part of the objective.
+        data_precision += _GAUSSIAN_PRIOR_WEIGHT * prior_precision
+        restored = minimize_total_variation(
+            restored, rhs, data_precision, laplacian, tv_weight, mean_gradient, lower_bound, on_step
+        )
 
-
-def _structured(crop: Array, usable: Array) -> Array:
-    """Everything but empty sky and blank background, which would dilute the statistics."""
-    activity = blur(np.abs(blur(crop, 1) - blur(crop, 3)), 6)
-    usable = usable | ~usable.any()
-    return usable & (activity >= 0.25 * activity[usable].mean())
-
-
-def _without_movers(noise: Array, picture: Array, structured: Array) -> Array:
-    """Where something moved, two halves of the frames differ by far more than noise, and would blur all the rest."""
-    local = np.sqrt(blur((noise**2).mean(axis=0), 2)) + TINY
-    # Photon noise grows with the light, and black sky beside a limb has none.
-    growth = np.sqrt(np.maximum(blur(picture, 2), _DARKEST))
-    usual = np.maximum(np.percentile(local[structured], 35), growth * np.percentile((local / growth)[structured], 35))
-    return noise * np.minimum(_LOUDEST * usual / local, 1).astype(np.float32) ** 2
-
-
-def _noise_power(
-    crop: Array,
-    noise: Array,
-    structured: Array,
-    slope_variance: float,
-    transfer_on: Callable[[Size], Array],
-    size: Size,
-) -> Array:
-    """At each frequency of a picture of `size`; resampling and registration make it far from white."""
-    grid = (crop.shape[1], crop.shape[2])
-    frequency, passed = radial_frequency(grid), np.abs(transfer_on(grid)) ** 2
-    slopes, share = difference_power(grid), structured.mean()
-    measured, grain, seen = (
-        (np.abs(tapered_spectrum(part)) ** 2).mean(axis=0) / share for part in (noise * structured, noise, crop)
+    restored = restored[:, *unpadded]
+    if lower_bound is None:
+        return restored
+    return suppress_sky_ringing(
+        np.maximum(restored, lower_bound[:, *unpadded]), image, np.abs(otf[0]), float(noise.std())
     )
-    # What the blur cannot have let through is noise too, even if all frames share it: a pixel grid, a codec's blocks.
-    unexplained = (seen - 4 * slope_variance * passed / (slopes + TINY)) * (passed < _BLOCKED)
-    rings, measured = ring_means(measured, frequency, _RINGS_PER_CYCLE)
-    unexplained, expected, seen, grain = (
-        ring_means(power, frequency, _RINGS_PER_CYCLE)[1]
-        for power in (unexplained, slope_variance * passed, seen * slopes, grain * slopes)
-    )
-    # Where the scene is softer than most, its noise counts for as much more.
-    softness = np.maximum(expected / (np.maximum(seen - grain, _LEAST_SIGNAL * grain) + TINY), 1)
-    power = np.maximum(measured * softness, unexplained) + _LEAST_NOISE**2
-    # A table is far quicker than interpolating at every frequency.
-    table = np.interp(np.arange(1024) / 1364, rings, power).astype(np.float32)
-    return table[(radial_frequency(size) * 1364).astype(np.int16)]
 
 
-def _slope_variance(crop: Array, transfer_on: Callable[[Size], Array]) -> float:
-    """The scene's gradient power, from the frequencies that blur and noise have left nearly alone."""
-    size = (crop.shape[1], crop.shape[2])
-    frequency, response = radial_frequency(size), np.abs(transfer_on(size))
-    band = (frequency > 0) & ((frequency < 0.15) & (response > 0.2) | (frequency < 3 / min(size)))
-    power = (np.abs(tapered_spectrum(crop)) ** 2).mean(axis=0) * difference_power(size) / np.maximum(response, 0.2) ** 2
-    return 0.25 * float(power[band].mean()) + _LEAST_NOISE**2
+def _mean_gradient_magnitude(image: Array, mask: Array) -> float:
+    """Average the gradient magnitude of a (C, Y, X) image over a mask, taking the RMS over the channels."""
+    gradient_y, gradient_x = differences(image)
+    magnitude = np.sqrt((gradient_y**2 + gradient_x**2).mean(axis=0))
+    return float(magnitude[mask].mean()) + MIN_NOISE_STD
 
 
-def _total_variation(
-    sharp: Array,
-    data: Array,
-    fidelity: Array,
-    smoothness: Array,
-    typical_slope: float,
-    variance: float,
-    floor: Array | None,
-    on_step: Callable[[int, int], object],
-) -> Array:
-    """ADMM for Huber's prior on the gradient's length, and a lower bound if there is a `floor`.
+def _total_variation_weight(mean_gradient: float, data_precision: Array, prior_precision: Array) -> float:
+    """Choose the TV weight so that, at the mean gradient, the penalty is as steep as that of a Gaussian prior.
 
-    The prior is Laplace's, as wide as a Gaussian of `variance` at the typical slope, and rounded below half of that.
+    `mean_gradient` is measured on the Wiener estimate, which has only the gradients that passed the blur. The wider
+    the blur, the more of the scene's gradients are missing, so the Gaussian's variance is raised to allow for them.
     """
-    from scipy import fft
-
-    knee = typical_slope / 2
-    threshold = 0.6 * knee
-    penalty = typical_slope / variance / threshold
-    floor_weight = 0.0 if floor is None else 0.5
-    denominator = fidelity + penalty * (smoothness + floor_weight)
-    data, response = data / denominator, penalty / denominator
-    down_debt = across_debt = floor_debt = np.zeros(1, np.float32)
-    for step in range(_STEPS):
-        on_step(step, _STEPS)
-        down, across = differences(sharp)
-        down += down_debt
-        across += across_debt
-        # Not OpenCV's magnitude, whose last digit differs from call to call.
-        length = np.sqrt((down**2 + across**2).mean(axis=0))
-        lost = np.divide(threshold, np.maximum(length, threshold + knee, out=length), out=length)
-        down_debt, across_debt = down * lost, across * lost
-        # In place, since fresh memory costs more than the arithmetic on a large picture.
-        lost *= -2
-        lost += 1
-        down *= lost
-        across *= lost
-        wanted = differences_adjoint(down, across)
-        if floor is not None:
-            free = sharp + floor_debt
-            floor_debt = np.minimum(free - floor, 0)
-            wanted += floor_weight * (free - 2 * floor_debt)
-        spectrum = fft.rfft2(wanted, workers=thread_count())
-        spectrum *= response
-        spectrum += data
-        sharp = fft.irfft2(spectrum, sharp.shape[1:], workers=thread_count(), overwrite_x=True)
-    return sharp
+    resolved_fraction = float(np.mean(data_precision / (data_precision + prior_precision)))
+    variance = mean_gradient**2 * (1 + _UNRESOLVED_GRADIENT_WEIGHT * (1 / resolved_fraction - 1))
+    return mean_gradient / variance

@@ -1,6 +1,22 @@
-"""From a tile's evidence to its transfer function: a few convolutions along the rings, fitted to simulations.
+"""A residual 1-D convolutional network that predicts a tile's modulation transfer function (MTF) from its features.
 
-It never sees or draws a pixel. `scripts/blur_fit` makes its weights.
+The convolutions run along the radial frequency bins of `features`. The network neither receives nor produces pixels.
+Its layers, by their keys in the weights file, are:
+
+``mean``, ``spread``
+    Standardize each feature.
+``in``
+    A convolution over three neighbouring bins.
+``near0`` ..., ``far0`` ...
+    The residual blocks. Each adds a convolution over three bins (``near``) and a global context term (``far``): a
+    dense layer on the mean activations of the low and of the high bins.
+``rings``
+    The MTF head: how far the log MTF falls in each bin. A softplus makes that positive, so the MTF only decreases.
+``optics``
+    The optics head: a dense layer on the mean activations of all bins.
+
+Each layer is a matrix whose last row is the bias. The file stacks an ensemble of independently trained networks along
+the first axis of each array. ``scripts/blur_fit/fit.py`` trains them on simulated recordings.
 """
 
 from collections.abc import Mapping
@@ -13,44 +29,73 @@ import numpy as np
 from ..images import Array
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-BLOCKS = 4
+NUM_BLOCKS = 4
+
+#: The columns of the optics head. They are the logarithms of D/r0 (the aperture over the Fried parameter), of the
+#: diffraction cut-off in cycles per pixel, and of the expected absolute errors of those two logarithms; and the log
+#: odds that the frames have speckle at all.
+NUM_OPTICS_OUTPUTS = 5
+LOG_D_OVER_R0, LOG_CUTOFF, LOG_D_OVER_R0_ERROR, LOG_CUTOFF_ERROR, SPECKLE_LOGIT = range(NUM_OPTICS_OUTPUTS)
+
+# The global context pools this many of the lowest bins apart from the others.
+_NUM_LOW_BINS = 8
+
+
+def predict(features: Array) -> tuple[Array, Array]:
+    """Run the shipped ensemble, and average its outputs. See `forward` for the shapes."""
+    log_mtfs, optics = zip(*(forward(weights, features) for weights in _load_ensemble()), strict=True)
+    return np.mean(log_mtfs, axis=0), np.mean(optics, axis=0)
+
+
+def forward(weights: Mapping[str, Any], features: Any, xp: Any = np) -> tuple[Any, Any]:
+    """Run one network, in NumPy for inference or in PyTorch for training.
+
+    Parameters
+    ----------
+    weights : mapping of str to array
+        The layers, by the keys that the module's docstring lists.
+    features : (tile, bin, feature) array
+        The columns of `features.tile_features`, followed by those of `features.optics_features`.
+    xp : module, optional
+        The array library: ``numpy`` or ``torch``.
+
+    Returns
+    -------
+    log_mtf : (tile, bin) array
+        The natural logarithm of the MTF at `features.BIN_FREQUENCIES`.
+    optics : (tile, NUM_OPTICS_OUTPUTS) array
+        Indexed by `LOG_D_OVER_R0` and the constants beside it.
+    """
+
+    def dense(name: str, inputs: Any) -> Any:
+        matrix, bias = weights[name][:-1], weights[name][-1]
+        return inputs @ matrix + bias
+
+    def convolve(name: str, inputs: Any) -> Any:
+        """Apply a dense layer to each bin and its two neighbours, repeating the first and the last bin."""
+        padded = xp.concatenate([inputs[:, :1], inputs, inputs[:, -1:]], 1)
+        return dense(name, xp.concatenate([padded[:, :-2], inputs, padded[:, 2:]], 2))
+
+    def swish(inputs: Any) -> Any:
+        """Return ``x * sigmoid(2 x)``. Unlike ReLU it is smooth, so the estimate varies smoothly with the features."""
+        return inputs * (1 + xp.tanh(inputs)) / 2
+
+    standardized = (features - weights["mean"]) / weights["spread"]
+    hidden = convolve("in", standardized)
+    for block in range(NUM_BLOCKS):
+        activations = swish(hidden)
+        pooled = xp.concatenate([activations[:, :_NUM_LOW_BINS].mean(1), activations[:, _NUM_LOW_BINS:].mean(1)], 1)
+        hidden = hidden + convolve(f"near{block}", activations) + dense(f"far{block}", pooled)[:, None]
+
+    activations = swish(hidden)
+    raw_decrements = dense("rings", activations)[..., 0]
+    decrements = xp.logaddexp(raw_decrements, 0 * raw_decrements)  # Softplus, in a form that both libraries have.
+    return -xp.cumsum(decrements, 1), dense("optics", activations.mean(1))
 
 
 @cache
-def _stored_fits() -> list[dict[str, Array]]:
+def _load_ensemble() -> list[dict[str, Array]]:
     with np.load(WEIGHTS_FILE) as file:
         stacked = {name: file[name].astype(np.float32) for name in file}
-    return [{name: part[at] for name, part in stacked.items()} for at in range(len(stacked["in"]))]
-
-
-def estimated(evidence: Array) -> tuple[Array, Array]:
-    """As `forward`: the mean of the stored fits."""
-    transfers, optics = zip(*(forward(weights, evidence) for weights in _stored_fits()), strict=True)
-    return np.mean(transfers, axis=0), np.mean(optics, axis=0)
-
-
-def forward(weights: Mapping[str, Any], evidence: Any, xp: Any = np) -> tuple[Any, Any]:
-    """For (tile, ring, figure), in NumPy or, to fit it, in PyTorch.
-
-    Returns the logarithm of the transfer function, which only falls from ring to ring; and for each tile the
-    logarithms of D/r0, of the cut-off and of their mean errors, and the log odds that there are speckles at all.
-    """
-
-    def layer(name: str, inputs: Any) -> Any:
-        return inputs @ weights[name][:-1] + weights[name][-1]
-
-    def with_neighbours(rings: Any) -> Any:
-        padded = xp.concatenate([rings[:, :1], rings, rings[:, -1:]], 1)
-        return xp.concatenate([padded[:, :-2], rings, padded[:, 2:]], 2)
-
-    def rectified(values: Any) -> Any:
-        """Smooth, so that the estimate moves smoothly with its evidence."""
-        return values * (1 + xp.tanh(values)) / 2
-
-    state = layer("in", with_neighbours((evidence - weights["mean"]) / weights["spread"]))
-    for block in range(BLOCKS):
-        active = rectified(state)
-        halves = xp.concatenate([active[:, :8].mean(1), active[:, 8:].mean(1)], 1)
-        state = state + layer(f"near{block}", with_neighbours(active)) + layer(f"far{block}", halves)[:, None]
-    drops = layer("rings", rectified(state))[..., 0]
-    return -xp.cumsum(xp.logaddexp(drops, 0 * drops), 1), layer("optics", rectified(state).mean(1))
+    num_members = len(stacked["in"])
+    return [{name: layers[member] for name, layers in stacked.items()} for member in range(num_members)]

@@ -1,4 +1,7 @@
-"""Sharpening is judged where the answer is known: beside an edge, what was level has to stay level."""
+"""Detection and suppression of ringing (edge overshoot) after deconvolution.
+
+Ringing is measured where the true image is known: a region beside an edge that was flat before has to stay flat.
+"""
 
 import cv2
 import numpy as np
@@ -13,14 +16,29 @@ _STRONG = 0.4
 _LEVEL = 0.05
 # Fewer level edges than this, in pixels and as a share of the strong ones, may be chance, and count for less.
 _ENOUGH, _ENOUGH_SHARE = 60, 0.3
-# A surface is plain if nothing on it stands out by this share of the picture's range. Its level is known where this
+# A surface is plain if nothing on it stands out by this share of the image's range. Its level is known where this
 # share of the surroundings is clear of edges.
 _PLAIN, _LEAST_CLEAR = 0.005, 0.02
 _MOST_EDGES, _SAMPLES = 2000, 24
 
 
-def share_without_ringing(blurred: Array, sharp: Array, width: float) -> float:
-    """How much of the way from one grey picture to the other draws no lines. `width` is the blur's, in pixels."""
+def ringing_free_fraction(blurred: Array, sharp: Array, width: float) -> float:
+    """Find the largest fraction of a sharpening that keeps the overshoot at edges below 6 % of the step.
+
+    The overshoot is measured on the median profile across strong edges that have a flat side.
+
+    Parameters
+    ----------
+    blurred, sharp : (Y, X) float32 array
+        The image before and after deconvolution.
+    width : float
+        The half-flux diameter of the point-spread function, in pixels.
+
+    Returns
+    -------
+    float
+        The fraction, at most 1, to use in ``blurred + fraction * (sharp - blurred)``. With few such edges it is near 1.
+    """
     down, across = gradients(blur(blurred, max(width / 3, 1)))
     steepness, reach = np.hypot(down, across), _reach(width)
     is_ridge, margin = _crests(steepness, down, across), int(reach) + 1
@@ -34,12 +52,12 @@ def share_without_ringing(blurred: Array, sharp: Array, width: float) -> float:
         (at[:, None] + (slope[y, x] / steepness[y, x])[:, None] * distances).astype(np.float32)
         for at, slope in ((y, down), (x, across))
     )
-    before, after = (cv2.remap(picture, columns, rows, cv2.INTER_LINEAR) for picture in (blurred, sharp))
+    before, after = (cv2.remap(image, columns, rows, cv2.INTER_LINEAR) for image in (blurred, sharp))
     return min(_share_on_bright_side(before, after), _share_on_bright_side(-before[:, ::-1], -after[:, ::-1]))
 
 
 def _crests(steepness: Array, down: Array, across: Array) -> Array:
-    """The very middle of each edge. Profiles that started beside it would smear a thin line away."""
+    """Locate edge centres by non-maximum suppression. Off-centre profiles would average a thin fringe away."""
     rows, columns = np.indices(steepness.shape, np.float32)
     down, across = (slope / (steepness + np.float32(TINY)) for slope in (down, across))
     beside = (cv2.remap(steepness, columns + way * across, rows + way * down, cv2.INTER_LINEAR) for way in (-1, 1))
@@ -47,7 +65,7 @@ def _crests(steepness: Array, down: Array, across: Array) -> Array:
 
 
 def _share_on_bright_side(before: Array, after: Array) -> float:
-    """For (edge, distance) profiles that rise through their middle."""
+    """Return the ringing-free fraction for the bright side of rising edge profiles, shaped (edge, distance)."""
     far = slice(-_SAMPLES // 3, None)
     level = before[:, far].mean(axis=1, keepdims=True)
     step = np.maximum(level - before[:, :_SAMPLES].min(axis=1, keepdims=True), TINY)
@@ -66,8 +84,25 @@ def _share_on_bright_side(before: Array, after: Array) -> float:
     return float(1 - trust * (1 - allowed))
 
 
-def without_bright_lines(blurred: Array, sharp: Array, noise: Array, width: float) -> Array:
-    """For (C, Y, X). A plain sky or wall may be lifted as a whole, but gains no line along what stands before it."""
+def suppress_overshoot(blurred: Array, sharp: Array, noise: Array, width: float) -> Array:
+    """Remove the bright fringe that deconvolution leaves on a uniform background beside a darker object.
+
+    The background, such as a daytime sky or a wall, may still brighten as a whole.
+
+    Parameters
+    ----------
+    blurred, sharp : (C, Y, X) float32 array
+        The image before and after deconvolution, scaled to about 0 to 1.
+    noise : (C, y, x) array
+        A sample that is distributed like the noise in `blurred`.
+    width : float
+        The half-flux diameter of the point-spread function, in pixels.
+
+    Returns
+    -------
+    (C, Y, X) array
+        `sharp` without the fringe.
+    """
     grey, after, side = blur(blurred.mean(axis=0), 1), sharp.mean(axis=0), 2 * int(_reach(width)) + 1
     square = np.ones((side, side), np.uint8)
     brightest, bumps = cv2.dilate(grey, square), cv2.morphologyEx(grey, cv2.MORPH_TOPHAT, square)
@@ -82,5 +117,9 @@ def without_bright_lines(blurred: Array, sharp: Array, noise: Array, width: floa
 
 
 def _reach(width: float) -> float:
-    """How far from an edge its blur, and so its ringing, can be seen."""
+    """Return the distance from an edge, in pixels, within which its blur and its ringing are visible."""
     return 2 * width + 5
+
+
+share_without_ringing = ringing_free_fraction  # ALIAS
+without_bright_lines = suppress_overshoot  # ALIAS

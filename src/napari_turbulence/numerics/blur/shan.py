@@ -1,4 +1,14 @@
-"""Blind deconvolution with the prior of Shan, Jia and Agarwala (2008). Pictures are on a scale of 0 to 1."""
+"""Blind deconvolution of a single image with the priors of Shan, Jia and Agarwala [1]_.
+
+`estimate_psf` finds the point-spread function (PSF), and `restore_latent_image` deconvolves with it. Only the second
+uses the paper's priors: minimizing over both image and PSF with them drifts to the delta function, so the PSF is fitted
+against an L0-regularized latent image instead. Images are (Y, X), scaled to 0 to 1.
+
+References
+----------
+.. [1] Q. Shan, J. Jia and A. Agarwala, "High-quality motion deblurring from a single image", ACM Transactions on
+       Graphics 27(3) (2008).
+"""
 
 from collections.abc import Callable
 
@@ -8,89 +18,190 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..images import Array
 from ..spectra import difference_power, differences, differences_adjoint, made_periodic, transfer_of
-from .edges import step_picture
+from .l0_gradient import deconvolve_l0
 
-# The negative log-prior of a gradient x, on a scale of 0 to 255: LINEAR |x| up to KNEE, then QUADRATIC x^2 + OFFSET.
-LINEAR, KNEE, QUADRATIC, OFFSET = 2.7, 1.852, 6.1e-4, 5.0
-_PRIOR_WEIGHT = 0.1
-_FLAT_WEIGHT = 0.05
-_FLAT_DEVIATION = 2.0
+# The priors' constants are for intensities from 0 to this.
+_INTENSITY_RANGE = 255
+# Images are padded against wrap-around by the size of the PSF, plus this.
+_EXTRA_MARGIN_PIXELS = 8
 
+# The global prior: the negative log-density of a gradient is linear up to the knee, and quadratic beyond it.
+_PRIOR_SLOPE = 2.7
+_PRIOR_KNEE = 1.852
+_PRIOR_CURVATURE = 6.1e-4
+_PRIOR_OFFSET = 5.0
+_GLOBAL_PRIOR_WEIGHT = 0.1
+# The local prior suppresses ringing: where the blurred image's local standard deviation is below this, the latent
+# image's gradients are pulled towards the blurred image's.
+_MAX_SMOOTH_STD = 2.0
+_LOCAL_PRIOR_WEIGHT = 0.05
+# The noise model penalizes the residual's gradients too, with this weight relative to the residual itself.
+_RESIDUAL_GRADIENT_WEIGHT = 0.5
+# The coupling weight of the half-quadratic splitting starts here, and doubles in each iteration.
+_INITIAL_COUPLING = 0.02
+_NUM_RESTORATION_ITER = 8
 
-def penalty(slopes: Array) -> Array:
-    return np.where(np.abs(slopes) <= KNEE, LINEAR * np.abs(slopes), QUADRATIC * slopes**2 + OFFSET)
-
-
-def cheapest_slopes(wanted: Array, stiffness: Array | float) -> Array:
-    """The minimum of ``penalty(x) + stiffness * (x - wanted)^2``: the better of the best in each piece."""
-    size = np.abs(wanted)
-    small = np.clip(size - LINEAR / (2 * stiffness), 0, KNEE)
-    large = np.maximum(size * stiffness / (stiffness + QUADRATIC), KNEE)
-    costs = [penalty(x) + stiffness * (x - size) ** 2 for x in (small, large)]
-    return np.copysign(np.where(costs[0] <= costs[1], small, large), wanted)
-
-
-def restore_with(picture: Array, kernel: Array, on_step: Callable[[], object] = lambda: None) -> Array:
-    """The latent (Y, X) picture under the gradient prior, and the local prior that keeps flat regions flat."""
-    from scipy import fft
-
-    padded = made_periodic(picture * 255, max(kernel.shape) + 8)
-    size = (padded.shape[0], padded.shape[1])
-    transfer, smoothness = transfer_of(kernel, size), difference_power(size)
-    # The noise model: the residual's gradients are small too.
-    precision = 1 + 0.5 * smoothness
-    data, fidelity = fft.rfft2(padded) * transfer.conj() * precision, np.abs(transfer) ** 2 * precision
-    variance = cv2.blur(padded**2, kernel.shape) - cv2.blur(padded, kernel.shape) ** 2
-    flat = (variance < _FLAT_DEVIATION**2) * np.float32(_FLAT_WEIGHT)
-    latent, seen = padded, differences(padded)
-    for coupling in (0.02 * 2**step for step in range(8)):
-        on_step()
-        slopes = (
-            cheapest_slopes((coupling * now + flat * before) / (coupling + flat), (coupling + flat) / _PRIOR_WEIGHT)
-            for now, before in zip(differences(latent), seen, strict=True)
-        )
-        latent = fft.irfft2(
-            (data + coupling * fft.rfft2(differences_adjoint(*slopes))) / (fidelity + coupling * smoothness), size
-        )
-    return latent[: picture.shape[0], : picture.shape[1]] / 255
+_NUM_PSF_ITER = 10
+# The initial PSF is a Gaussian whose support spans this many standard deviations.
+_INITIAL_PSF_SIGMAS = 6
+# The Tikhonov regularization of the PSF: a fraction of the normal matrix's diagonal, plus a floor for a blank image.
+_RELATIVE_RIDGE = 1e-3
+_MIN_RIDGE = 1e-9
+# PSF values below this fraction of the peak are noise, and are set to zero.
+_PSF_NOISE_FRACTION = 0.02
+# A fitted PSF with a lower peak has found no edges, and is replaced by the delta function.
+_MIN_PSF_PEAK = 1e-4
 
 
-def estimate_kernel(picture: Array, side: int, on_step: Callable[[], object] = lambda: None) -> Array:
-    """A non-negative kernel that sums to 1, alternating with a latent picture reduced to its strong edges.
+def gradient_penalty(gradient: Array) -> Array:
+    """Return the global prior's negative log-density for each gradient component, on a scale of 0 to 255."""
+    linear = _PRIOR_SLOPE * np.abs(gradient)
+    quadratic = _PRIOR_CURVATURE * gradient**2 + _PRIOR_OFFSET
+    return np.where(np.abs(gradient) <= _PRIOR_KNEE, linear, quadratic)
 
-    Minimising over both with the picture's own prior drifts to the kernel that does nothing.
+
+def shrink_gradient(target: Array, weight: Array | float) -> Array:
+    """Minimize ``gradient_penalty(x) + weight * (x - target)**2`` elementwise: the penalty's proximal operator.
+
+    The penalty is not convex, so each of its two pieces is minimized in closed form and the lower minimum is taken.
+    """
+    magnitude = np.abs(target)
+    linear_minimizer = np.clip(magnitude - _PRIOR_SLOPE / (2 * weight), 0, _PRIOR_KNEE)
+    quadratic_minimizer = np.maximum(magnitude * weight / (weight + _PRIOR_CURVATURE), _PRIOR_KNEE)
+
+    def cost(candidate: Array) -> Array:
+        return gradient_penalty(candidate) + weight * (candidate - magnitude) ** 2
+
+    is_linear = cost(linear_minimizer) <= cost(quadratic_minimizer)
+    return np.copysign(np.where(is_linear, linear_minimizer, quadratic_minimizer), target)
+
+
+def restore_latent_image(image: Array, psf: Array, on_step: Callable[[], object] = lambda: None) -> Array:
+    """Deconvolve an image under Shan et al.'s global and local gradient priors, by half-quadratic splitting.
+
+    Parameters
+    ----------
+    image : (Y, X) array
+        The blurred image, scaled to 0 to 1.
+    psf : 2-D array
+        The PSF, with its origin at ``psf.shape // 2`` and a sum of 1.
+    on_step : callable, optional
+        Called before each iteration.
+
+    Returns
+    -------
+    (Y, X) array
+        The latent (sharp) image.
     """
     from scipy import fft
 
-    padded = made_periodic(picture, side + 8)
-    spectrum = fft.rfft2(padded)
-    line = cv2.getGaussianKernel(side, side / 6)
-    kernel = (line @ line.T).astype(np.float32)
-    for _ in range(10):
+    blurred = made_periodic(image * _INTENSITY_RANGE, max(psf.shape) + _EXTRA_MARGIN_PIXELS)
+    shape = (blurred.shape[0], blurred.shape[1])
+    otf = transfer_of(psf, shape)
+    laplacian = difference_power(shape)
+    noise_precision = 1 + _RESIDUAL_GRADIENT_WEIGHT * laplacian
+    data_rhs = fft.rfft2(blurred) * otf.conj() * noise_precision
+    data_precision = np.abs(otf) ** 2 * noise_precision
+
+    local_variance = cv2.blur(blurred**2, psf.shape) - cv2.blur(blurred, psf.shape) ** 2
+    local_weight = (local_variance < _MAX_SMOOTH_STD**2) * np.float32(_LOCAL_PRIOR_WEIGHT)
+    blurred_gradients = differences(blurred)
+
+    def solve_for_image(auxiliary_gradients: list[Array], coupling: float) -> Array:
+        """Find the image that best fits both the data and the auxiliary gradients."""
+        rhs = data_rhs + coupling * fft.rfft2(differences_adjoint(*auxiliary_gradients))
+        return fft.irfft2(rhs / (data_precision + coupling * laplacian), shape)
+
+    latent = blurred
+    for iteration in range(_NUM_RESTORATION_ITER):
         on_step()
-        edges = fft.irfft2(step_picture(spectrum, transfer_of(kernel, padded.shape[:2]), padded.shape), padded.shape)
-        kernel = _fit_kernel(edges, padded, side)
-    return kernel
+        coupling = _INITIAL_COUPLING * 2**iteration
+        latent = solve_for_image(_shrink_gradients(latent, blurred_gradients, local_weight, coupling), coupling)
+    return latent[: image.shape[0], : image.shape[1]] / _INTENSITY_RANGE
 
 
-def _fit_kernel(sharp: Array, blurred: Array, side: int) -> Array:
-    """Non-negative least squares between the two pictures' gradients, from their correlations."""
-    from scipy import fft, ndimage, optimize
+def _shrink_gradients(
+    latent: Array, blurred_gradients: tuple[Array, Array], local_weight: Array, coupling: float
+) -> list[Array]:
+    """Find the auxiliary gradients along y and x that best fit both priors and the latent image's gradients."""
+    auxiliary = []
+    for latent_gradient, blurred_gradient in zip(differences(latent), blurred_gradients, strict=True):
+        target = (coupling * latent_gradient + local_weight * blurred_gradient) / (coupling + local_weight)
+        auxiliary.append(shrink_gradient(target, (coupling + local_weight) / _GLOBAL_PRIOR_WEIGHT))
+    return auxiliary
 
-    ours = fft.rfft2(sharp.astype(float))
-    weighted = ours.conj() * difference_power(sharp.shape[:2])
 
-    def correlation(spectrum: Array, reach: int) -> Array:
-        return np.roll(fft.irfft2(weighted * spectrum, sharp.shape), (reach, reach), (0, 1))[
-            : 2 * reach + 1, : 2 * reach + 1
-        ]
+def estimate_psf(image: Array, psf_size: int, on_step: Callable[[], object] = lambda: None) -> Array:
+    """Estimate the PSF by alternating between an L0-regularized latent image and a least-squares fit to its edges.
 
-    normal = sliding_window_view(correlation(ours, side - 1), (side, side))[::-1, ::-1].reshape(side**2, side**2)
-    root = np.linalg.cholesky(normal + (1e-3 * normal[0, 0] + 1e-9) * np.eye(side**2))
-    weights = optimize.nnls(root.T, np.linalg.solve(root, correlation(fft.rfft2(blurred), side // 2).ravel()))[0]
-    kernel = np.where(weights > 0.02 * weights.max(), weights, 0).reshape(side, side)
-    if kernel.max() < 1e-4:
-        return np.pad(np.ones((1, 1), np.float32), side // 2)
-    # A kernel that is off centre would move the picture.
-    kernel = ndimage.shift(kernel, side // 2 - np.array(ndimage.center_of_mass(kernel)), order=1, mode="grid-constant")
+    Parameters
+    ----------
+    image : (Y, X) array
+        The blurred image, scaled to 0 to 1.
+    psf_size : int
+        The side of the PSF's support in pixels, which must be odd.
+    on_step : callable, optional
+        Called before each iteration.
+
+    Returns
+    -------
+    (psf_size, psf_size) float32 array
+        A centred, non-negative PSF with a sum of 1.
+    """
+    from scipy import fft
+
+    blurred = made_periodic(image, psf_size + _EXTRA_MARGIN_PIXELS)
+    shape = (blurred.shape[0], blurred.shape[1])
+    spectrum = fft.rfft2(blurred)
+    gaussian = cv2.getGaussianKernel(psf_size, psf_size / _INITIAL_PSF_SIGMAS)
+    psf = (gaussian @ gaussian.T).astype(np.float32)
+    for _ in range(_NUM_PSF_ITER):
+        on_step()
+        latent = fft.irfft2(deconvolve_l0(spectrum, transfer_of(psf, shape), shape), shape)
+        psf = _normalize_psf(_fit_psf(latent, blurred, psf_size))
+    return psf
+
+
+def _fit_psf(latent: Array, blurred: Array, psf_size: int) -> Array:
+    """Fit the kernel that maps the latent image's gradients to the blurred image's, by non-negative least squares."""
+    from scipy import fft, optimize
+
+    latent_spectrum = fft.rfft2(latent.astype(float))
+    matched_filter = latent_spectrum.conj() * difference_power(latent.shape[:2])
+
+    def gradient_correlation(spectrum: Array, max_lag: int) -> Array:
+        """Cross-correlate the latent image's gradients with another image's, with zero lag at the centre."""
+        correlation = fft.irfft2(matched_filter * spectrum, latent.shape)
+        centred = np.roll(correlation, (max_lag, max_lag), (0, 1))
+        return centred[: 2 * max_lag + 1, : 2 * max_lag + 1]
+
+    # The normal matrix is block Toeplitz: each entry is the autocorrelation at the lag between two PSF pixels.
+    num_unknowns = psf_size**2
+    autocorrelation = gradient_correlation(latent_spectrum, psf_size - 1)
+    normal_matrix = sliding_window_view(autocorrelation, (psf_size, psf_size))[::-1, ::-1]
+    normal_matrix = normal_matrix.reshape(num_unknowns, num_unknowns)
+    rhs = gradient_correlation(fft.rfft2(blurred), psf_size // 2).ravel()
+
+    # The Cholesky factor turns the normal equations back into the least-squares form that `nnls` takes.
+    ridge = _RELATIVE_RIDGE * normal_matrix[0, 0] + _MIN_RIDGE
+    cholesky = np.linalg.cholesky(normal_matrix + ridge * np.eye(num_unknowns))
+    solution, _ = optimize.nnls(cholesky.T, np.linalg.solve(cholesky, rhs))
+    return solution.reshape(psf_size, psf_size)
+
+
+def _normalize_psf(kernel: Array) -> Array:
+    """Threshold a fitted kernel, centre it, and scale it to a sum of 1."""
+    from scipy import ndimage
+
+    radius = len(kernel) // 2
+    kernel = np.where(kernel > _PSF_NOISE_FRACTION * kernel.max(), kernel, 0)
+    if kernel.max() < _MIN_PSF_PEAK:
+        return np.pad(np.ones((1, 1), np.float32), radius)
+    # An off-centre PSF would shift the image.
+    offset = radius - np.array(ndimage.center_of_mass(kernel))
+    kernel = ndimage.shift(kernel, offset, order=1, mode="grid-constant")
     return (kernel / kernel.sum()).astype(np.float32)
+
+
+restore_with = restore_latent_image  # ALIAS
+estimate_kernel = estimate_psf  # ALIAS

@@ -1,4 +1,4 @@
-"""A dark sky cannot go below its level, nor gain rings. Pictures are (C, Y, X) on a scale of about 0 to 1."""
+"""Constraints on a dark sky background in deconvolution: a lower bound on the intensity, and ringing suppression."""
 
 import cv2
 import numpy as np
@@ -7,15 +7,30 @@ from ..images import TINY, Array, blur, shrink
 
 # Beside a planet, what is darker than this share of it is sky: surely, and possibly.
 _SKY_SHARE = (0.15, 0.3)
-# The share of the picture's range by which a sky may vary.
+# The share of the image's range by which a sky may vary.
 _LEVEL = 0.02
 # Sky is judged against no less than this share of the range, since a star rings far out.
 _DIMMEST = 0.05
 
 
-def sky_level(picture: Array, padded: Array, noise: Array) -> Array | None:
-    """Over `padded`, a level just under the sky's, if much of the picture is sky. Nothing is darker than that."""
-    thin = picture[:, ::3, ::3].reshape(len(picture), -1)
+def sky_lower_bound(image: Array, padded: Array, noise: Array) -> Array | None:
+    """Estimate a lower bound for the deconvolved image, just below the sky background.
+
+    Parameters
+    ----------
+    image : (C, Y, X) array
+        The blurred image, scaled to about 0 to 1.
+    padded : (C, Y', X') array
+        The same image with its padding.
+    noise : array
+        A sample that is distributed like the image's noise.
+
+    Returns
+    -------
+    (C, Y', X') array or None
+        None unless the darkest tenth of the image is a uniform background.
+    """
+    thin = image[:, ::3, ::3].reshape(len(image), -1)
     darkest, dark = np.percentile(thin, (1, 10), axis=1)
     if ((dark - darkest) > 0.02 + 3 * noise.std()).any():
         return None
@@ -24,13 +39,30 @@ def sky_level(picture: Array, padded: Array, noise: Array) -> Array | None:
     return np.minimum(level, dark + 3 * (np.array([blur(plane, 2) for plane in padded]) - dark))
 
 
-def without_sky_rings(sharp: Array, blurred: Array, response: Array, noise: float) -> Array:
-    """The sky may lose the glow around a planet, but gain no structure of which it showed no trace."""
-    period = len(response) / max(int(np.argmax(response < 0.25)), 1)
+def suppress_sky_ringing(sharp: Array, blurred: Array, mtf: Array, noise: float) -> Array:
+    """Replace the ringing in the sky around bright objects by an attenuated copy of the blurred sky.
+
+    The sky may lose the halo around a planet, but gains no structure that the blurred image has no trace of.
+
+    Parameters
+    ----------
+    sharp, blurred : (C, Y, X) array
+        The image after and before deconvolution, scaled to about 0 to 1.
+    mtf : 1-D array
+        The modulation transfer function along one axis, evenly sampled from 0 to the Nyquist frequency.
+    noise : float
+        The standard deviation of the noise in `blurred`.
+
+    Returns
+    -------
+    (C, Y, X) array
+        `sharp` itself if the blur is slight or there is no uniform sky.
+    """
+    period = len(mtf) / max(int(np.argmax(mtf < 0.25)), 1)
     side = int(2 * period) | 1
     darkest, sky, dark = np.percentile([shrink(plane, 6) for plane in blurred], (2, 5, 15), axis=(1, 2)).astype("f4")
     # In noise, the dim parts of any scene pass for sky pixel by pixel, but they are not level.
-    if response.min() >= 0.25 or side > min(blurred.shape[1:]) or (dark - darkest).max() > _LEVEL:
+    if mtf.min() >= 0.25 or side > min(blurred.shape[1:]) or (dark - darkest).max() > _LEVEL:
         return sharp
     sky = sky[:, None, None]
     before = blurred - sky

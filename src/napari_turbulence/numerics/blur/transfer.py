@@ -1,116 +1,145 @@
-"""The blur that is left in a fused picture, as one round transfer function."""
+"""Estimation of the blur that is left in a fused image, as one radial modulation transfer function (MTF).
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+A small neural network (`network`) predicts the log MTF of each tile (`tiling`) from its spectral statistics
+(`features`). This module averages the predictions, first over the tiles of each scale and then over the scales. Speckle
+in the single frames is the most reliable sign of blur, so both averages are weighted by the predicted odds of speckle.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...base.parallel import each
-from ..images import Array, Size, resize
-from ..spectra import radial_frequency
-from .evidence import RINGS, ring_evidence, stated_optics
-from .network import estimated
+from ..images import Array, resize
+from . import network
+from .features import BIN_FREQUENCIES, optics_features, tile_features
+from .mtf import RadialMTF
 from .tiling import Tiling
 
-_LEAST_SIDE = 24
-# Beyond this frequency, in cycles per pixel of a tile, a finer picture's transfer function is carried on as it falls.
-_FINEST = 0.45
-# D/r0 and the cut-off are reported if speckles are this likely, and their expected errors no larger than these.
-_SURE, _KNOWN_SEEING, _KNOWN_CUTOFF = 0.9, 0.12, 0.08
-# The fit hedges for a linear filter, which rings on a wide halo. Total variation rings less, so a blur that speckles
-# vouch for is taken fuller by up to this share, over this range of D/r0 in which the halo grows from nearly nothing.
-_BOLDER, _HALO = 0.1, (1.5, 3.5)
-_TABLE_STEPS = 4096
+# A smaller image is taken to have no blur.
+_MIN_IMAGE_SIZE_PIXELS = 24
+# The estimate from a binned image is used below this frequency, in cycles per binned pixel, and extrapolated above it.
+_MAX_BINNED_FREQUENCY = 0.45
+# The network's logarithmic outputs are clipped to this before they are exponentiated, against overflow.
+_MAX_EXPONENT = 20
+
+# D/r0 is reported if speckle is this probable and the expected relative error of D/r0 is this small. The cut-off is
+# reported with it if its own expected relative error is this small.
+_MIN_SPECKLE_PROBABILITY = 0.9
+_KNOWN_SEEING = 0.12
+_KNOWN_CUTOFF = 0.08
+
+# The network was trained for a linear filter, which rings on a wide halo, so it errs towards too little blur. Total
+# variation rings less, so where there is speckle the log MTF is scaled by up to 1 plus this.
+_MAX_LOG_MTF_BOOST = 0.1
+# The boost is phased in over this range of D/r0, in which the seeing halo grows from nearly nothing...
+_BOOST_D_OVER_R0_RANGE = (1.5, 3.5)
+# ...and with the probability of speckle to this power.
+_BOOST_PROBABILITY_EXPONENT = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Transfer:
-    #: Cycles per pixel, and the logarithm of what is let through there.
-    frequency: Array = field(default_factory=lambda: np.array([0.0, 1.0]))
-    logarithm: Array = field(default_factory=lambda: np.zeros(2))
-    #: ``d_over_r0``, ``cutoff`` and ``trust``, as far as the speckles tell them.
-    seeing: Mapping[str, float] = field(default_factory=dict)
+def estimate_mtf(image: Array, noise: Array, tilings: Sequence[Tiling], cutoff: float | None = None) -> RadialMTF:
+    """Estimate the MTF of an image's blur, which is taken to be radially symmetric and the same everywhere.
 
-    def at(self, frequency: Array) -> Array:
-        return np.exp(np.interp(frequency, self.frequency, self.logarithm))
+    Parameters
+    ----------
+    image : (Y, X) float32 array
+        The blurred image, in any units.
+    noise : (Y, X) float32 array
+        A sample that is distributed like the image's noise.
+    tilings : sequence of Tiling
+        The tiles to measure, at one or more scales. Without `Tiling.frames`, only the image's own statistics are used.
+    cutoff : float, optional
+        The diffraction cut-off that the stated optics imply, in cycles per pixel. It is a hint, not a constraint.
 
-    def on(self, size: Size, binning: int = 1) -> Array:
-        """At each coefficient of the ``rfft2`` of a copy of the picture, binned by `binning`, of `size`."""
-        return self.tabled(radial_frequency(size), binning)
-
-    def tabled(self, frequency: Array, binning: int = 1) -> Array:
-        """As `at`, and far quicker for many frequencies."""
-        table = self.at(np.arange(_TABLE_STEPS) / (_TABLE_STEPS - 1) * 0.71 / binning).astype(np.float32)
-        return table[(frequency * ((_TABLE_STEPS - 1) / 0.71) + 0.5).astype(np.int16)]
-
-    def oversampling(self) -> int:
-        """By how much a picture with this blur can be binned without losing anything."""
-        return max(factor for factor in (1, 2, 4, 8) if factor == 1 or self.at(np.array(0.35 / factor)) < 0.003)
-
-    def kernel(self) -> Array:
-        """The point-spread function, cut where 99 % of its light is inside."""
-        spread = np.fft.fftshift(np.fft.irfft2(self.on((128, 128))))
-        reach = next((r for r in range(2, 40) if spread[64 - r : 65 + r, 64 - r : 65 + r].sum() > 0.99), 40)
-        kernel = np.maximum(spread[64 - reach : 65 + reach, 64 - reach : 65 + reach], 0)
-        return (kernel / kernel.sum()).astype(np.float32)
+    Returns
+    -------
+    RadialMTF
+        Its `seeing` is that of the scale with the highest odds of speckle.
+    """
+    if min(image.shape) < _MIN_IMAGE_SIZE_PIXELS:
+        return RadialMTF()
+    mtfs, speckle_logits = zip(*(_estimate_at_scale(image, noise, tiling, cutoff) for tiling in tilings), strict=True)
+    weights = _speckle_weights(np.array(speckle_logits))
+    frequency = np.unique(np.concatenate([mtf.frequency for mtf in mtfs]))
+    log_mtfs = [np.interp(frequency, mtf.frequency, mtf.log_mtf) for mtf in mtfs]
+    return RadialMTF(frequency, np.average(log_mtfs, axis=0, weights=weights), mtfs[np.argmax(weights)].seeing)
 
 
-def estimate_transfer(picture: Array, noise: Array, tilings: Sequence[Tiling], cutoff: float | None = None) -> Transfer:
-    """From a grey picture and its noise. `cutoff` is what the optics are said to have."""
-    if min(picture.shape) < _LEAST_SIDE:
-        return Transfer()
-    transfers, log_odds = zip(*(_at_one_scale(picture, noise, tiling, cutoff) for tiling in tilings), strict=True)
-    weights = _credence(np.array(log_odds))
-    frequency = np.unique(np.concatenate([transfer.frequency for transfer in transfers]))
-    logarithms = [np.interp(frequency, transfer.frequency, transfer.logarithm) for transfer in transfers]
-    return Transfer(frequency, np.average(logarithms, 0, weights), transfers[np.argmax(weights)].seeing)
+def _estimate_at_scale(image: Array, noise: Array, tiling: Tiling, cutoff: float | None) -> tuple[RadialMTF, float]:
+    """Return the MTF from one tiling, in cycles per unbinned pixel, and the log odds that the frames have speckle."""
+    binning = len(image) / tiling.size[0]
+    binned_cutoff = cutoff * binning if cutoff else None
+    tile_log_mtfs, tile_optics = network.predict(_tiling_features(image, noise, tiling, binned_cutoff))
 
+    weights = tiling.weights
+    if tiling.frames:
+        weights = weights * _speckle_weights(tile_optics[:, network.SPECKLE_LOGIT])
+    log_mtf = np.average(tile_log_mtfs, axis=0, weights=weights)
+    optics = np.average(tile_optics, axis=0, weights=weights)
+    log_mtf = log_mtf * _log_mtf_scale(optics)
 
-def _at_one_scale(picture: Array, noise: Array, tiling: Tiling, cutoff: float | None) -> tuple[Transfer, float]:
-    """And the log odds that there are speckles."""
-    binning = len(picture) / tiling.size[0]
-    copy, grain, stated = (
-        resize(picture, tiling.size),
-        resize(noise, tiling.size),
-        stated_optics(cutoff and cutoff * binning),
-    )
-
-    def evidence_of(at: int) -> Array:
-        window, frames = tiling.windows[at], tiling.frames[at] if tiling.frames else None
-        return np.hstack([ring_evidence(copy[window], grain[window], frames), stated])
-
-    evidence = list(each(evidence_of, range(len(tiling.windows))))
-    logarithms, by_tile = estimated(np.array(evidence))
-    weights = tiling.weights * (_credence(by_tile[:, 4]) if tiling.frames else 1)
-    logarithm, optics = (np.average(part, 0, weights) for part in (logarithms, by_tile))
-    halo = np.interp(np.exp(min(optics[0], 20)), _HALO, (0, 1))
-    logarithm = logarithm * (1 + _BOLDER * halo * _trust(optics) ** 4)
-    frequency = RINGS
+    frequency = BIN_FREQUENCIES
     if binning > 1:
-        frequency, logarithm = RINGS[RINGS < _FINEST], logarithm[RINGS < _FINEST]
-        fall = (logarithm[-1] - logarithm[-3]) / (frequency[-1] - frequency[-3])
-        frequency, logarithm = (
-            np.append(frequency, binning),
-            np.append(logarithm, logarithm[-1] + fall * (binning - frequency[-1])),
-        )
-    seeing = _seeing(optics, binning) if tiling.frames else {}
-    return Transfer(np.append(0, frequency / binning), np.append(0, logarithm), seeing), float(optics[4])
+        frequency, log_mtf = _extrapolate(log_mtf, max_frequency=binning)
+    seeing = _reportable_seeing(optics, binning) if tiling.frames else {}
+    # The MTF is 1 at zero frequency.
+    mtf = RadialMTF(np.append(0, frequency / binning), np.append(0, log_mtf), seeing)
+    return mtf, float(optics[network.SPECKLE_LOGIT])
 
 
-def _credence(log_odds: Array) -> Array:
-    """Speckles are the best evidence, so tiles and scales count by their odds. Where none has any, all count alike."""
-    return 1 + np.exp(np.minimum(log_odds, 20))
+def _tiling_features(image: Array, noise: Array, tiling: Tiling, binned_cutoff: float | None) -> Array:
+    """Compute the network's input for all tiles, shaped (tile, bin, feature)."""
+    binned_image = resize(image, tiling.size)
+    binned_noise = resize(noise, tiling.size)
+    stated_optics = optics_features(binned_cutoff)
+
+    def features_of_tile(index: int) -> Array:
+        window = tiling.windows[index]
+        frames = tiling.frames[index] if tiling.frames else None
+        return np.hstack([tile_features(binned_image[window], binned_noise[window], frames), stated_optics])
+
+    return np.array(list(each(features_of_tile, range(len(tiling.windows)))))
 
 
-def _trust(optics: Array) -> float:
-    """How likely it is that the frames have speckles."""
-    return float(1 + np.tanh(optics[4] / 2)) / 2
+def _extrapolate(log_mtf: Array, max_frequency: float) -> tuple[Array, Array]:
+    """Replace the highest bins of a log MTF by a straight line up to `max_frequency`; return frequencies and values."""
+    is_reliable = BIN_FREQUENCIES < _MAX_BINNED_FREQUENCY
+    frequency = BIN_FREQUENCIES[is_reliable]
+    log_mtf = log_mtf[is_reliable]
+    slope = (log_mtf[-1] - log_mtf[-3]) / (frequency[-1] - frequency[-3])
+    last_value = log_mtf[-1] + slope * (max_frequency - frequency[-1])
+    return np.append(frequency, max_frequency), np.append(log_mtf, last_value)
 
 
-def _seeing(optics: Array, binning: float) -> dict[str, float]:
-    d_over_r0, cutoff, seeing_error, cutoff_error = np.exp(np.minimum(optics[:4], 20)).tolist()
-    if (trust := _trust(optics)) < _SURE or seeing_error > _KNOWN_SEEING:
+def _speckle_weights(speckle_logits: Array) -> Array:
+    """Weight estimates by 1 plus their odds of speckle, so that all count alike if none has any."""
+    return 1 + np.exp(np.minimum(speckle_logits, _MAX_EXPONENT))
+
+
+def _speckle_probability(optics: Array) -> float:
+    """Apply the logistic function to the speckle logit, in a form that cannot overflow."""
+    return float(1 + np.tanh(optics[network.SPECKLE_LOGIT] / 2)) / 2
+
+
+def _log_mtf_scale(optics: Array) -> float:
+    """Return the factor, from 1 to ``1 + _MAX_LOG_MTF_BOOST``, by which the predicted log MTF is scaled."""
+    d_over_r0 = np.exp(min(optics[network.LOG_D_OVER_R0], _MAX_EXPONENT))
+    halo_strength = np.interp(d_over_r0, _BOOST_D_OVER_R0_RANGE, (0, 1))
+    return 1 + _MAX_LOG_MTF_BOOST * halo_strength * _speckle_probability(optics) ** _BOOST_PROBABILITY_EXPONENT
+
+
+def _reportable_seeing(optics: Array, binning: float) -> dict[str, float]:
+    """Return the entries of `RadialMTF.seeing` that are known well enough to be reported."""
+    values = np.exp(np.minimum(optics, _MAX_EXPONENT)).tolist()
+    probability = _speckle_probability(optics)
+    if probability < _MIN_SPECKLE_PROBABILITY or values[network.LOG_D_OVER_R0_ERROR] > _KNOWN_SEEING:
         return {}
-    return {"d_over_r0": d_over_r0, "trust": trust} | (
-        {"cutoff": cutoff / binning} if cutoff_error < _KNOWN_CUTOFF else {}
-    )
+    seeing = {"d_over_r0": values[network.LOG_D_OVER_R0], "trust": probability}
+    if values[network.LOG_CUTOFF_ERROR] < _KNOWN_CUTOFF:
+        seeing["cutoff"] = values[network.LOG_CUTOFF] / binning
+    return seeing
+
+
+Transfer = RadialMTF  # ALIAS
+estimate_transfer = estimate_mtf  # ALIAS

@@ -1,15 +1,18 @@
-"""Places that cannot have come through the measured blur: burnt-in text, a seam, a glint that flickers."""
+"""Detection of regions that are too sharp to have passed the estimated blur: burnt-in text, a seam, a flickering glint.
+
+They are found by their energy in the stopband of the modulation transfer function (MTF).
+"""
 
 import numpy as np
 
 from ...base.parallel import thread_count
 from ..images import Array, blur, joined_to, size_of
 from ..photometry import point_sources
-from .transfer import Transfer
+from .mtf import RadialMTF
 
 # Detail counts as blocked fully below the first share of its contrast, and not at all above the second.
 _BLOCKED = (0.05, 0.1)
-# It is too strong at this share of the picture's range, this many times its usual strength, and this many times what
+# It is too strong at this share of the image's range, this many times its usual strength, and this many times what
 # a point of light as high as that range would leave. Simulated glints reach 1.8, as the blur is inexact.
 _VISIBLE, _UNUSUAL, _BEYOND_A_POINT = 0.04, 8.0, 2.25
 # Such a place reaches as far as any channel has this share of that strength.
@@ -18,25 +21,42 @@ _FRINGE = 0.5
 _POOL = 8
 
 
-def unblurred_places(planes: Array, transfer: Transfer) -> Array:
-    """For (C, Y, X). Deconvolving them would draw rings of many times their contrast."""
-    picture, kernel = planes.mean(axis=0), transfer.kernel()
-    point = _blocked_detail(np.pad(kernel, 4 * _POOL), transfer).max() / kernel.max()
-    strength = _blocked_detail(picture, transfer)
-    most = max(np.ptp(picture) * max(_VISIBLE, _BEYOND_A_POINT * point), _UNUSUAL * np.median(strength[::4, ::4]))
+def detect_unblurred_regions(planes: Array, mtf: RadialMTF) -> Array:
+    """Mask the regions with far more fine detail than the blur transmits.
+
+    Deconvolving them would cause ringing of many times their contrast. Point sources are never masked.
+
+    Parameters
+    ----------
+    planes : (C, Y, X) float32 array
+        The blurred image.
+    mtf : RadialMTF
+        Its estimated blur.
+
+    Returns
+    -------
+    (Y, X) bool array
+    """
+    image, kernel = planes.mean(axis=0), mtf.psf()
+    point = _blocked_detail(np.pad(kernel, 4 * _POOL), mtf).max() / kernel.max()
+    strength = _blocked_detail(image, mtf)
+    most = max(np.ptp(image) * max(_VISIBLE, _BEYOND_A_POINT * point), _UNUSUAL * np.median(strength[::4, ::4]))
     if strength.max() <= most:
-        return np.zeros(size_of(picture), bool)
+        return np.zeros(size_of(image), bool)
     # Coloured text may be as bright as some of what lies behind it.
-    in_any_colour = np.max([_blocked_detail(plane, transfer) for plane in planes], axis=0)
-    return joined_to(strength > most, in_any_colour > _FRINGE * most, _POOL) & ~point_sources(picture)
+    in_any_colour = np.max([_blocked_detail(plane, mtf) for plane in planes], axis=0)
+    return joined_to(strength > most, in_any_colour > _FRINGE * most, _POOL) & ~point_sources(image)
 
 
-def _blocked_detail(picture: Array, transfer: Transfer) -> Array:
-    """Its RMS around each place."""
+def _blocked_detail(image: Array, mtf: RadialMTF) -> Array:
+    """Return the local RMS of the image's content in the MTF's stopband."""
     from scipy import fft
 
-    rows, columns = (np.arange(extent, dtype=np.float32) / (2 * extent) for extent in picture.shape)
-    passed = transfer.tabled(np.hypot(rows[:, None], columns))
+    rows, columns = (np.arange(extent, dtype=np.float32) / (2 * extent) for extent in image.shape)
+    passed = mtf.lookup(np.hypot(rows[:, None], columns))
     blocked = np.clip((_BLOCKED[1] - passed) / (_BLOCKED[1] - _BLOCKED[0]), 0, 1)
-    spectrum = fft.dctn(picture, workers=thread_count()) * blocked
+    spectrum = fft.dctn(image, workers=thread_count()) * blocked
     return np.sqrt(blur(fft.idctn(spectrum, workers=thread_count(), overwrite_x=True) ** 2, _POOL))
+
+
+unblurred_places = detect_unblurred_regions  # ALIAS
