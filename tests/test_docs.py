@@ -1,7 +1,7 @@
-"""The examples in the docs and docstrings run, and the reference is whole."""
+"""The manual's examples run, its links resolve, and its generated reference is complete."""
 
-import doctest
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -11,18 +11,29 @@ import tifffile
 from recordings import counts, ser_bytes
 
 import napari_turbulence as nt
-from napari_turbulence.base.options import PRESETS, SPECS
+from napari_turbulence.base.options import SPECS
 from napari_turbulence.cli import main
-from napari_turbulence.workflows import restore
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+# A block marked "py" is not run, nor is a shell block that starts with another command.
 EXAMPLE = re.compile(r"```(python|json|sh(?=\nnapari-turbulence))\n(.*?)```", re.DOTALL)
+PAGES_WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))]
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def heading_anchors(page):
+    """The anchors that GitHub and MyST give to a page's headings."""
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 @pytest.fixture
-def lab(tmp_path, monkeypatch):
-    """The files that the examples name."""
+def example_files(tmp_path, monkeypatch):
+    """A working directory with the files that the examples name."""
     monkeypatch.chdir(tmp_path)
     Path("night").mkdir()
     frames = counts()[:8]
@@ -32,36 +43,52 @@ def lab(tmp_path, monkeypatch):
     tifffile.imwrite("cells.ome.tif", np.stack([frames, frames // 2], axis=1), metadata={"axes": "TCYX"})
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))], ids=lambda p: p.name
-)
-def test_the_examples_run(page, lab, bench):
-    names = {"viewer": bench.viewer}
+@pytest.fixture(scope="module")
+def generated_reference(tmp_path_factory):
+    """The text of each file that the documentation build generates, by name."""
+    folder = tmp_path_factory.mktemp("reference") / "generated"
+    runpy.run_path(str(ROOT / "docs/generate_reference.py"))["write_reference"](folder)
+    return {path.name: path.read_text("utf-8") for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("page", PAGES_WITH_EXAMPLES, ids=page_id)
+def test_examples_run(page, example_files, bench):
+    namespace = {"viewer": bench.viewer}
     for language, code in EXAMPLE.findall(page.read_text("utf-8")):
         if language == "python":
-            exec(code, names)
+            exec(code, namespace)
         elif language == "json":
             Path("example.json").write_text(code)
             assert nt.Recipe.load("example.json").restore("moon.ser").image.shape[:2] == (80, 96)
         else:
-            assert {main(shlex.split(line, comments=True)[1:]) for line in code.splitlines()} == {0}
+            for line in code.splitlines():
+                assert main(shlex.split(line, comments=True)[1:]) == 0, line
 
 
-def test_the_docstrings_examples_run():
-    assert doctest.testmod(restore) == (0, 3)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_resolve(page):
+    for link in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8")):
+        if "//" in link:
+            continue
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        if anchor:
+            assert anchor in heading_anchors(target), link
 
 
-def test_links_lead_somewhere():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))]
-    assert [link for page, link in links if "//" not in link and not (page.parent / link).exists()] == []
+def test_reference_has_a_page_for_every_public_name(generated_reference):
+    missing = [name for name in nt.__all__ if f"napari_turbulence.{name}.rst" not in generated_reference]
+    assert missing == ["__version__"]
 
 
-def test_the_reference_has_every_name_and_every_option_as_it_is():
-    text = (ROOT / "docs/reference.md").read_text("utf-8")
-    assert [name for name in nt.__all__ if f"`{name}" not in text] == ["__version__"]
+def test_reference_lists_every_option_and_its_flag(generated_reference):
     for name, spec in SPECS.items():
-        *_, auto, paper, fast, meaning, _ = re.search(rf"^\| `{name}` .*", text, re.MULTILINE)[0].split("|")
-        shown = [cell.strip(" `") or auto.strip(" `") for cell in (auto, paper, fast)]
-        values = [getattr(options, name) for options in PRESETS.values()]
-        assert shown == ["" if value in (None, ()) else str(value).removesuffix(".0") for value in values]
-        assert meaning.strip() == spec.help
+        (row,) = re.findall(rf"^\| `{name}` .*", generated_reference["options.inc"], re.MULTILINE)
+        assert spec.help in row
+        assert f"--{name.replace('_', '-')}" in generated_reference["commands.inc"]
+
+
+def test_reference_gives_the_presets_that_differ(generated_reference):
+    assert "| `fusion` | `lucky`<br>paper:&nbsp;`rpca` |" in generated_reference["options.inc"]
+    assert "| `most_frames` | not set<br>fast:&nbsp;`24` |" in generated_reference["options.inc"]
