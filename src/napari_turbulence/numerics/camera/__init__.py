@@ -1,1 +1,1 @@
-"""What the camera did to the frames, as opposed to the scene and the air."""
+"""Detection and correction of camera artefacts, as opposed to those of the scene and the turbulence."""

@@ -1,38 +1,75 @@
-"""A video's black bars: equal strips along two opposite borders, which would hold every frame in place."""
+"""Detection of letterbox and pillarbox bars: black strips of equal width along two opposite borders of a video.
+
+Their edges are fixed in the frame, so they would bias motion estimation towards zero shift.
+"""
 
 import cv2
 import numpy as np
 
 from ..images import Array
 
-#: The share of a bar's edge along which the picture has to be brighter.
-LEAST_EDGE = 0.7
-# Pixels: the narrowest bar, and the blur of its edge in a scaled or compressed video.
-_LEAST_WIDTH, _RIM = 2, 2
-# A bar is even to this share of the picture's range, or to this many times its own noise.
-_EVEN, _DEVIATIONS = 0.01, 6.0
+#: The fraction of a bar's inner edge along which the image must be brighter than the bar.
+MIN_BAR_EDGE_FRACTION = 0.7
+_MIN_BAR_WIDTH_PIXELS = 2
+# Scaling and compression blur a bar's edge over this distance.
+_EDGE_BLUR_PIXELS = 2
+# A bar is uniform to within this fraction of the image's range or this many times its own noise, whichever is larger.
+_TOLERANCE_RANGE_FRACTION = 0.01
+_TOLERANCE_NOISE_SIGMAS = 6.0
+# The standard deviation of Gaussian noise over its median absolute deviation, rounded.
+_SIGMA_PER_MAD = 1.5
 
 
-def find_bars(mean: Array) -> tuple[Array, float]:
-    """Where the unaligned mean of a few frames has bars, and the share of their edges that is a straight step."""
-    mask, edges = np.zeros(mean.shape, bool), []
-    for picture, hidden in ((mean, mask), (mean.T, mask.T)):
-        width, edge = _letterbox(picture)
-        if edge >= LEAST_EDGE:
-            hidden[: width + _RIM] = hidden[-width - _RIM :] = True
-            edges.append(edge)
-    return mask, min(edges, default=0.0)
+def find_bars(mean_image: Array) -> tuple[Array, float]:
+    """Find black bars at the top and bottom, and at the left and right.
+
+    Parameters
+    ----------
+    mean_image : (Y, X) ndarray
+        The mean of a few unaligned frames.
+
+    Returns
+    -------
+    mask : (Y, X) ndarray of bool
+        True on the bars and their blurred edges.
+    edge_fraction : float
+        The fraction of the bars' inner edge that is a straight step up in intensity. It is that of the weaker pair if
+        there are two, and 0 if there is none.
+    """
+    mask = np.zeros(mean_image.shape, bool)
+    edge_fractions = []
+    # Transposed, a pillarbox is a letterbox. `mask.T` is a view, so both passes write to `mask`.
+    for image, oriented_mask in ((mean_image, mask), (mean_image.T, mask.T)):
+        width, edge_fraction = _measure_letterbox(image)
+        if edge_fraction >= MIN_BAR_EDGE_FRACTION:
+            masked_rows = width + _EDGE_BLUR_PIXELS
+            oriented_mask[:masked_rows] = True
+            oriented_mask[-masked_rows:] = True
+            edge_fractions.append(edge_fraction)
+    return mask, min(edge_fractions, default=0.0)
 
 
-def _letterbox(picture: Array) -> tuple[int, float]:
-    """How many rows are evenly black at both the top and the bottom, and the share of the next that is not."""
-    depth, some = len(picture) // 3 + _RIM, picture[::4, ::4]
-    # Smoothed along the rows alone, which keeps the edge where it is.
-    rows = np.array([cv2.blur(np.ascontiguousarray(side[:depth]), (5, 1)) for side in (picture, picture[::-1])])
-    black = np.median(rows[:, :_LEAST_WIDTH])
-    noise = 1.5 * np.median(np.abs(rows[:, :_LEAST_WIDTH] - black))
-    leeway = max(_DEVIATIONS * noise, _EVEN * np.ptp(some))
-    width = int(np.argmin(np.abs(rows[:, :-_RIM] - black).max(axis=(0, 2)) <= leeway))
-    if width < _LEAST_WIDTH or np.percentile(some, 1) < black - 2 * leeway:
+def _measure_letterbox(image: Array) -> tuple[int, float]:
+    """Return how many rows are uniformly black at both top and bottom, and the bright fraction of the row beyond."""
+    search_depth = len(image) // 3 + _EDGE_BLUR_PIXELS
+    subsampled = image[::4, ::4]
+    # Shaped (2, depth, X): the rows inwards from the top and from the bottom. They are smoothed along x alone, which
+    # keeps the edge in place.
+    rows = np.array([cv2.blur(np.ascontiguousarray(side[:search_depth]), (5, 1)) for side in (image, image[::-1])])
+    outermost = rows[:, :_MIN_BAR_WIDTH_PIXELS]
+    black_level = np.median(outermost)
+    noise_sigma = _SIGMA_PER_MAD * np.median(np.abs(outermost - black_level))
+    tolerance = max(_TOLERANCE_NOISE_SIGMAS * noise_sigma, _TOLERANCE_RANGE_FRACTION * np.ptp(subsampled))
+
+    is_black_row = np.abs(rows[:, :-_EDGE_BLUR_PIXELS] - black_level).max(axis=(0, 2)) <= tolerance
+    width = int(np.argmin(is_black_row))  # The first row that is not black, or 0 if all are.
+    if width < _MIN_BAR_WIDTH_PIXELS:
         return 0, 0.0
-    return width, float(np.mean(rows[:, width + _RIM - 1] > black + leeway))
+    # A uniform border is not black if part of the scene is darker.
+    if np.percentile(subsampled, 1) < black_level - 2 * tolerance:
+        return 0, 0.0
+    beyond_edge = rows[:, width + _EDGE_BLUR_PIXELS - 1]
+    return width, float(np.mean(beyond_edge > black_level + tolerance))
+
+
+LEAST_EDGE = MIN_BAR_EDGE_FRACTION  # ALIAS

@@ -1,58 +1,111 @@
-"""Stripes and bands that lie across whole frames, at another place in each."""
+"""An adaptive notch filter in the DCT domain, for periodic interference: stripes and bands across whole frames.
+
+Stripes keep their phase across a frame, so their spectral peaks are narrower than the scene's. They change phase
+between frames, so they show in the temporal variance of the spectrum and leave little in its mean.
+"""
 
 import cv2
 import numpy as np
 
-from ..images import TINY, Array, resize, size_of
+from ..images import TINY, Array, resize, spatial_size
+from ..masks import select_components
 
-# A frequency is interference if it varies this many times more than those around it.
-_NARROW = 8.0
-# Without it, most places must keep no more than this share of their variance.
-_CALMER = 0.9
+_MIN_FRAMES = 6
+_MIN_SIDE_PIXELS = 24
+# A peak's temporal variance exceeds the median of the surrounding coefficients by this factor. Few frames give a rough
+# variance, so the factor is raised: it doubles at this number of frames.
+_MIN_PEAK_VARIANCE_RATIO = 8.0
+_ROUGH_VARIANCE_FRAMES = 12
+# That median is taken over a square of this radius, in coefficients.
+_BACKGROUND_RADIUS = 4
+# The lowest coefficients along both axes hold changes of brightness and shading, which are not stripes.
+_SHADING_COEFFICIENTS = 3
+# A peak changes phase if its temporal variance is this many times its squared mean.
+_MIN_VARIANCE_TO_MEAN_POWER = 2
+# The peaks must hold this fraction of the total variance in the frame at this percentile, so that a single torn frame
+# is not taken for interference.
+_MIN_PEAK_POWER_FRACTION = 0.02
+_FRAME_PERCENTILE = 88
+# Filtering must bring the temporal variance of most pixels below this fraction of what it was.
+_MAX_FILTERED_VARIANCE_RATIO = 0.9
 
 
 def find_interference(frames: Array) -> Array | None:
-    """Which coefficients of the cosine transform hold it, in frames that are aligned; None if none do.
+    """Find the DCT coefficients that hold periodic interference.
 
-    Stripes keep their phase across the frame, so their lines in the spectrum are narrower than the scene's, and
-    they change it between frames, so they leave little in the mean.
+    Parameters
+    ----------
+    frames : (T, Y, X) ndarray of float32
+        Aligned frames.
+
+    Returns
+    -------
+    (Y, X) ndarray of bool, or None
+        The notches for `apply_notch_filter`. None if there is no interference, or too little data to tell.
     """
     from scipy import fft
 
-    if len(frames) < 6 or min(frames.shape[1:]) < 24:
+    if len(frames) < _MIN_FRAMES or min(frames.shape[1:]) < _MIN_SIDE_PIXELS:
         return None
     spectra = fft.dctn(frames, axes=(1, 2), norm="ortho")
-    variance, steady = spectra.var(axis=0), cv2.dilate(spectra.mean(axis=0) ** 2, np.ones((3, 3), np.uint8))
-    # OpenCV's wide median takes only bytes.
-    logarithm = np.log(variance / (variance.max() + TINY**2) + 1e-11)
-    # Mirrored, since level bands lie along the spectrum's very edge.
-    coded = np.pad((255 + 10 * logarithm).clip(0, 255).astype(np.uint8), 4, mode="reflect")
-    around = cv2.medianBlur(coded, 9)[4:-4, 4:-4] / np.float32(10) - 25.5
-    # Few frames give a rough variance.
-    stands_out = logarithm - around > np.log(_NARROW * (1 + 12 / len(frames)))
-    # A change of brightness or shading is no stripe.
-    stands_out[:3, :3] = False
-    sure = stands_out & (variance > 2 * steady)
-    # One torn frame is no interference.
-    if (
-        np.percentile(np.sum((spectra[:, sure] - np.median(spectra[:, sure], axis=0)) ** 2, axis=1), 88)
-        < 0.02 * variance.sum()
-    ):
+    variance = spectra.var(axis=0)
+    mean_power = cv2.dilate(spectra.mean(axis=0) ** 2, np.ones((3, 3), np.uint8))
+    peaks = _find_narrow_peaks(variance, len(frames))
+    changing_peaks = peaks & (variance > _MIN_VARIANCE_TO_MEAN_POWER * mean_power)
+
+    coefficients = spectra[:, changing_peaks]
+    power_per_frame = np.sum((coefficients - np.median(coefficients, axis=0)) ** 2, axis=1)
+    if np.percentile(power_per_frame, _FRAME_PERCENTILE) < _MIN_PEAK_POWER_FRACTION * variance.sum():
         return None
-    _, parts = cv2.connectedComponents(stands_out.view(np.uint8))
-    lines = np.isin(parts, parts[sure])
-    # Something that passes also has lines of its own, but removing them stirs up the rest of the picture.
-    calmed = fft.idctn(spectra * ~lines, axes=(1, 2), norm="ortho")
-    return lines if np.mean(calmed.var(axis=0) < _CALMER * frames.var(axis=0)) > 0.5 else None
+
+    notches = select_components(peaks, changing_peaks)
+    # A moving object has spectral peaks too, but removing those adds variance to the rest of the image.
+    filtered = fft.idctn(spectra * ~notches, axes=(1, 2), norm="ortho")
+    is_improved = filtered.var(axis=0) < _MAX_FILTERED_VARIANCE_RATIO * frames.var(axis=0)
+    return notches if np.mean(is_improved) > 0.5 else None
 
 
-def without_interference(plane: Array, lines: Array) -> Array:
-    """`plane` may be larger or smaller than the frames that `lines` were found in."""
+def apply_notch_filter(plane: Array, notches: Array) -> Array:
+    """Remove interference from a frame by zeroing coefficients of its discrete cosine transform.
+
+    Parameters
+    ----------
+    plane : (Y, X) ndarray
+        The frame. It may have a higher or lower resolution than the frames in which the notches were found.
+    notches : 2-D ndarray of bool
+        From `find_interference`.
+
+    Returns
+    -------
+    (Y, X) ndarray
+        The filtered frame.
+    """
     from scipy import fft
 
-    copy = resize(plane, min(size_of(plane), size_of(lines)))
-    height, width = size_of(copy)
-    stripes = fft.idctn(fft.dctn(copy) * lines[:height, :width])
-    if copy.shape != plane.shape:
+    # A DCT index counts half cycles across the field of view, so it means the same at every resolution.
+    coarse = resize(plane, min(spatial_size(plane), spatial_size(notches)))
+    height, width = spatial_size(coarse)
+    stripes = fft.idctn(fft.dctn(coarse) * notches[:height, :width])
+    if coarse.shape != plane.shape:
         stripes = cv2.resize(stripes, plane.shape[::-1], interpolation=cv2.INTER_CUBIC)
     return plane - stripes
+
+
+def _find_narrow_peaks(variance: Array, num_frames: int) -> Array:
+    """Return the mask of the coefficients whose temporal variance is far above that of their surroundings."""
+    log_variance = np.log(variance / (variance.max() + TINY**2) + 1e-11)
+    # OpenCV's wide median filter takes only uint8, so logarithms from -25.5 to 0 are quantized in steps of 0.1.
+    quantized = (255 + 10 * log_variance).clip(0, 255).astype(np.uint8)
+    # Mirrored, because horizontal and vertical bands lie on the very edge of the spectrum.
+    radius = _BACKGROUND_RADIUS
+    padded = np.pad(quantized, radius, mode="reflect")
+    local_median = cv2.medianBlur(padded, 2 * radius + 1)[radius:-radius, radius:-radius]
+    log_background = local_median / np.float32(10) - 25.5
+
+    min_ratio = _MIN_PEAK_VARIANCE_RATIO * (1 + _ROUGH_VARIANCE_FRAMES / num_frames)
+    peaks = log_variance - log_background > np.log(min_ratio)
+    peaks[:_SHADING_COEFFICIENTS, :_SHADING_COEFFICIENTS] = False
+    return peaks
+
+
+without_interference = apply_notch_filter  # ALIAS

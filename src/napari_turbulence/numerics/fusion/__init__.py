@@ -1,1 +1,1 @@
-"""Choosing frames, and parting what they share from what they do not."""
+"""Algorithms for stacking: frame selection, robust PCA, the detail layer, drizzle and channel alignment."""

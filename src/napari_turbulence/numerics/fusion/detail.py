@@ -1,39 +1,92 @@
-"""The paper's detail layer: texture from the sharpest frame, wherever RPCA's sparse part shows some."""
+"""The detail layer of Lau, Lai and Lui (arXiv:1704.03140): texture recovered from the sparse part of robust PCA.
+
+The paper only outlines this step. Here, a pixel of a frame's sparse part is marked if it has local contrast and that
+frame is the sharpest there. The marks are dilated to patches and smoothed by a guided filter. They weight the
+unsharp-masked sparse part, and where frames overlap, the largest magnitude is kept.
+"""
 
 from collections.abc import Iterable
 
 import cv2
 import numpy as np
 
-from ..images import Array, blur, luminance, per_channel
+from ..filters import gaussian_blur
+from ..images import Array, expand_to_channels, luminance
 
-_PATCH = (7, 7)
+# The window of every local mean in this module, and the patch that a mark grows to.
+_WINDOW_PIXELS = (7, 7)
+# The guided filter's regularization, for intensities from 0 to 1.
+_GUIDED_FILTER_EPSILON = 0.01
+_UNSHARP_SIGMA_PIXELS = 1.0
+
+
+def extract_detail_layer(frames: Iterable[tuple[Array, Array]], threshold: float, amount: float) -> Array:
+    """Combine the texture in the frames' sparse parts into one layer, to be added after deconvolution.
+
+    Parameters
+    ----------
+    frames : iterable of (ndarray, ndarray)
+        Each registered frame and its sparse part, as (Y, X[, C]) float32 on a scale of 0 to 1.
+    threshold : float
+        The least difference between a sparse part and its local mean that counts as detail.
+    amount : float
+        The amount of unsharp masking.
+
+    Returns
+    -------
+    (Y, X[, C]) ndarray
+        The detail layer, which is 0 where there is no detail.
+    """
+    pairs = list(frames)
+    sharpest_index = np.argmax([_local_sharpness(frame) for frame, _ in pairs], axis=0)
+    layer = np.zeros_like(pairs[0][0])
+    for index, (frame, sparse) in enumerate(pairs):
+        sparse_luminance = luminance(sparse)
+        has_detail = np.abs(sparse_luminance - _box_mean(sparse_luminance)) > threshold
+        marks = has_detail & (sharpest_index == index)
+        patches = cv2.dilate(marks.view(np.uint8), np.ones(_WINDOW_PIXELS, np.uint8)).astype(np.float32)
+        weight = np.clip(guided_filter(luminance(frame), patches, _GUIDED_FILTER_EPSILON), 0, 1)
+        candidate = unsharp_mask(sparse, amount) * expand_to_channels(weight, sparse)
+        is_stronger = np.abs(luminance(candidate)) > np.abs(luminance(layer))
+        layer = np.where(expand_to_channels(is_stronger, layer), candidate, layer)
+    return layer
 
 
 def guided_filter(guide: Array, image: Array, epsilon: float) -> Array:
-    """He, Sun and Tang's filter: smooths `image` except across edges that `guide` has."""
-    guide_mean, mean = cv2.blur(guide, _PATCH), cv2.blur(image, _PATCH)
-    variance = np.maximum(cv2.blur(guide * guide, _PATCH) - guide_mean**2, 0)
-    slope = (cv2.blur(guide * image, _PATCH) - guide_mean * mean) / (variance + epsilon)
-    return cv2.blur(slope, _PATCH) * guide + cv2.blur(mean - slope * guide_mean, _PATCH)
+    """Smooth an image while keeping the edges of a guide image, with He, Sun and Tang's guided filter.
+
+    Parameters
+    ----------
+    guide, image : (Y, X) ndarray of float
+        In each window, the output is the linear function of `guide` that best fits `image`.
+    epsilon : float
+        The regularization weight: the local variance of the guide below which its edges are smoothed over.
+
+    Returns
+    -------
+    (Y, X) ndarray
+        The filtered image.
+    """
+    guide_mean = _box_mean(guide)
+    image_mean = _box_mean(image)
+    variance = np.maximum(_box_mean(guide * guide) - guide_mean**2, 0)
+    slope = (_box_mean(guide * image) - guide_mean * image_mean) / (variance + epsilon)
+    intercept = image_mean - slope * guide_mean
+    return _box_mean(slope) * guide + _box_mean(intercept)
 
 
 def unsharp_mask(image: Array, amount: float) -> Array:
-    return image + amount * (image - blur(image, 1.0))
+    """Sharpen an image by adding `amount` times its difference from a Gaussian blur."""
+    return image + amount * (image - gaussian_blur(image, _UNSHARP_SIGMA_PIXELS))
 
 
-def detail_layer(frames: Iterable[tuple[Array, Array]], threshold: float, amount: float) -> Array:
-    """From (frame, sparse part) pairs on a scale of 0 to 1."""
-    pairs = list(frames)
-    sharpness = [cv2.blur(np.abs(cv2.Laplacian(luminance(frame), cv2.CV_32F)), _PATCH) for frame, _ in pairs]
-    sharpest = np.argmax(sharpness, axis=0)
-    layer = np.zeros_like(pairs[0][0])
-    for index, (frame, sparse) in enumerate(pairs):
-        plane = luminance(sparse)
-        marks = (np.abs(plane - cv2.blur(plane, _PATCH)) > threshold) & (sharpest == index)
-        patches = cv2.dilate(marks.view(np.uint8), np.ones(_PATCH, np.uint8)).astype(np.float32)
-        weight = np.clip(guided_filter(luminance(frame), patches, 0.01), 0, 1)
-        candidate = unsharp_mask(sparse, amount) * per_channel(weight, sparse)
-        larger = np.abs(luminance(candidate)) > np.abs(luminance(layer))
-        layer = np.where(per_channel(larger, layer), candidate, layer)
-    return layer
+def _local_sharpness(frame: Array) -> Array:
+    """Return the local mean of the absolute Laplacian."""
+    return _box_mean(np.abs(cv2.Laplacian(luminance(frame), cv2.CV_32F)))
+
+
+def _box_mean(image: Array) -> Array:
+    return cv2.blur(image, _WINDOW_PIXELS)
+
+
+detail_layer = extract_detail_layer  # ALIAS

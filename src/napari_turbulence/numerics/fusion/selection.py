@@ -1,4 +1,9 @@
-"""How many frames to keep, and which."""
+"""Frame selection: two criteria for which frames to stack, and how many.
+
+`minimize_subset_energy` is the subsampling of Lau, Lai and Lui (arXiv:1704.03140, Algorithm 1), which prefers frames
+that are sharp and close to their own mean. `predict_stack_snr` is the lucky-imaging trade-off: more frames average out
+noise and registration errors, but are blurrier.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,54 +12,113 @@ import numpy as np
 
 from ..images import Array
 
-# Registration errors match the errors that no averaging removes at about this many frames.
-_REGISTRATION_FRAMES = 14
-# The noise ratio below which a stack gains little from being cleaner.
-_CLEAN_ENOUGH = 0.003
+# The error model measures variances in units of the error that no averaging removes. This is one frame's registration
+# error in those units, so the two are equal in a stack of about this many frames.
+_REGISTRATION_VARIANCE = 14
+# The ratio of noise power to signal power that is one such unit. A stack gains little from being cleaner than this.
+_NEGLIGIBLE_NOISE_RATIO = 0.003
+# The alternating minimization stops when the cost falls by less than this.
+_COST_TOLERANCE = 1e-9
 
 
-def energy_subsets(
+def minimize_subset_energy(
     gram: Array, sharpness: Array, alpha: float, sharpness_weight: float, rho: float
 ) -> Iterator[tuple[float, Array]]:
-    """Algorithm 1 of Lau, Lai and Lui: the energy and the best subset of each size from 2 up.
+    """Find the subset of frames with the lowest cost for each subset size, by alternating minimization.
 
-    `gram` holds the frames' inner products, from which every distance to a subset's mean follows.
+    A frame's cost is its squared distance to the subset's mean, plus a penalty for blur. Starting from all frames, the
+    search alternates between taking the mean and keeping the frames of the lowest cost.
+
+    Parameters
+    ----------
+    gram : (T, T) ndarray
+        The inner products of the frames, from which every distance to a subset's mean follows.
+    sharpness : (T,) ndarray
+        Each frame's sharpness, on any scale.
+    alpha, rho : float
+        The reward for a subset of k frames is ``alpha * (1 - exp(-rho * k))``.
+    sharpness_weight : float
+        The penalty for the blurriest frame. It falls linearly to 0 for the sharpest.
+
+    Yields
+    ------
+    score : float
+        The reward less the subset's mean cost, so that higher is better. There is one for each size from 2 to T.
+    subset : ndarray of int
+        The frames' indices, in ascending order.
     """
-    blurriness = sharpness_weight * (1 - (sharpness - sharpness.min()) / (np.ptp(sharpness) or 1))
-    for count in range(2, len(gram) + 1):
-        subset, cost = np.arange(len(gram)), np.inf
+    num_frames = len(gram)
+    relative_sharpness = (sharpness - sharpness.min()) / (np.ptp(sharpness) or 1)
+    blur_penalty = sharpness_weight * (1 - relative_sharpness)
+    for size in range(2, num_frames + 1):
+        subset, mean_cost = np.arange(num_frames), np.inf
         while True:
-            costs = distances_to_mean(gram, subset) + blurriness
-            better = np.argsort(costs, kind="stable")[:count]
-            if costs[better].mean() >= cost - 1e-9:
+            costs = squared_distances_to_mean(gram, subset) + blur_penalty
+            candidate = np.argsort(costs, kind="stable")[:size]
+            candidate_cost = costs[candidate].mean()
+            if candidate_cost >= mean_cost - _COST_TOLERANCE:
                 break
-            subset, cost = better, costs[better].mean()
-        yield alpha * (1 - np.exp(-rho * count)) - cost, np.sort(subset)
+            subset, mean_cost = candidate, candidate_cost
+        reward = alpha * (1 - np.exp(-rho * size))
+        yield reward - mean_cost, np.sort(subset)
 
 
-def distances_to_mean(gram: Array, subset: Array) -> Array:
-    """Each frame's squared distance to the mean of `subset`."""
-    with_mean = gram[:, subset].mean(axis=1)
-    return np.maximum(np.diag(gram) - 2 * with_mean + with_mean[subset].mean(), 0)
+def squared_distances_to_mean(gram: Array, subset: Array) -> Array:
+    """Return each frame's squared distance to the mean of the frames in `subset`, from their (T, T) Gram matrix."""
+    products_with_mean = gram[:, subset].mean(axis=1)
+    squared_norm_of_mean = products_with_mean[subset].mean()
+    return np.maximum(np.diag(gram) - 2 * products_with_mean + squared_norm_of_mean, 0)
 
 
-def frame_worth(noise: Array, noise_ratio: float) -> Array:
-    """Each frame's inverse error variance, against a usual frame's. `noise` is its noise power against the same."""
-    return _frame_errors(noise_ratio) / _frame_errors(noise * noise_ratio)
+def inverse_variance_weights(relative_noise: Array, noise_ratio: float) -> Array:
+    """Weight frames by the inverse of their error variance, which comes from noise and from registration.
 
+    Parameters
+    ----------
+    relative_noise : (T,) ndarray
+        Each frame's noise power over a typical frame's.
+    noise_ratio : float
+        A typical frame's noise power over its signal power, in the highest band above the noise floor.
 
-def _frame_errors(noise_ratio: Any) -> Any:
-    return _REGISTRATION_FRAMES + noise_ratio / _CLEAN_ENOUGH
-
-
-def stack_merit(amplitudes: Array, noise_ratio: float, worth: Array | None = None) -> Array:
-    """The signal-to-noise ratio, in dB, that the finest detail would have in a stack of the first k frames.
-
-    `amplitudes` are the frames' band-pass contrasts, best first, and `noise_ratio` is a frame's noise power
-    over its signal power in that band. More frames average noise and registration errors but add blur.
+    Returns
+    -------
+    (T,) ndarray
+        The weights, which are 1 for a typical frame.
     """
-    worth = np.ones(len(amplitudes)) if worth is None else worth
-    counts = np.cumsum(worth)
-    signal = np.cumsum(worth * amplitudes / (amplitudes[0] or 1)) / counts
-    errors = 1 + _frame_errors(noise_ratio) / counts
-    return 10 * np.log10(np.maximum(signal, 1e-6) ** 2 / errors)
+    return _frame_error_variance(noise_ratio) / _frame_error_variance(relative_noise * noise_ratio)
+
+
+def predict_stack_snr(amplitudes: Array, noise_ratio: float, weights: Array | None = None) -> Array:
+    """Predict the signal-to-noise ratio of the finest detail in a stack of the best k frames, for each k.
+
+    Parameters
+    ----------
+    amplitudes : (T,) ndarray
+        Each frame's band-pass contrast, best frame first.
+    noise_ratio : float
+        A typical frame's noise power over its signal power, in that band.
+    weights : (T,) ndarray, optional
+        From `inverse_variance_weights`, in the same order. By default all are 1.
+
+    Returns
+    -------
+    (T,) ndarray
+        The ratio in dB for k from 1 to T, relative to the best frame's signal over the error that no averaging removes.
+    """
+    if weights is None:
+        weights = np.ones(len(amplitudes))
+    effective_frames = np.cumsum(weights)
+    signal = np.cumsum(weights * amplitudes / (amplitudes[0] or 1)) / effective_frames
+    error_variance = 1 + _frame_error_variance(noise_ratio) / effective_frames
+    return 10 * np.log10(np.maximum(signal, 1e-6) ** 2 / error_variance)
+
+
+def _frame_error_variance(noise_ratio: Any) -> Any:
+    """Return the part of one frame's error variance that averaging reduces."""
+    return _REGISTRATION_VARIANCE + noise_ratio / _NEGLIGIBLE_NOISE_RATIO
+
+
+energy_subsets = minimize_subset_energy  # ALIAS
+distances_to_mean = squared_distances_to_mean  # ALIAS
+frame_worth = inverse_variance_weights  # ALIAS
+stack_merit = predict_stack_snr  # ALIAS
