@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from recordings import texture, wave
 
-from napari_turbulence.numerics.motion.beltrami import beltrami_coefficients, count_folds, remove_folds, solve
+from napari_turbulence.numerics.motion.beltrami import beltrami_coefficients, count_folds, remove_folds, solve_beltrami
 
 
 def least_area(field):
@@ -23,7 +23,7 @@ def test_the_solver_rebuilds_a_field_from_its_coefficients_and_border():
     field = wave((30, 40), 3)
     border = field.copy()
     border[1:-1, 1:-1] = 0
-    np.testing.assert_allclose(solve(beltrami_coefficients(field), border), field, atol=1e-4)
+    np.testing.assert_allclose(solve_beltrami(beltrami_coefficients(field), border), field, atol=1e-4)
 
 
 def test_a_fold_free_field_is_unchanged():

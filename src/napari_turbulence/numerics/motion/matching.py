@@ -1,4 +1,13 @@
-"""Where a thumbnail may lie on a template, by cross-correlation that does not wrap round the edges."""
+"""Translation between two images by normalized cross-correlation, with measures of each peak's reliability.
+
+The correlation is computed by FFT, with zero padding so that it does not wrap around. The steps are:
+
+1. `matching_band_pass` removes shading and pixel noise.
+2. `normalize_contrast` keeps bright features from dominating.
+3. `correlation_spectrum` and `cross_correlate` give the correlation coefficient at every shift.
+4. `find_correlation_peaks` locates the local maxima by parabolic interpolation. A highest peak always exists, so it is
+   qualified by its signal-to-noise ratio and by its ratio to the second peak.
+"""
 
 import math
 from functools import lru_cache
@@ -9,177 +18,242 @@ import numpy as np
 
 from ..images import TINY, Array, Size, grown
 
-# Enough to reach two periods each way in a regular pattern.
-_PEAKS = 20
-# No part of a frame votes with more than this many times the usual contrast, be it a lit cell or white text.
-_LOUDEST = 1.5
-# A feature has this many times that power.
-_FEATURE = 2.0
-# `band` leaves about one independent value in this many pixels.
-_PIXELS_PER_VALUE = 8
-# Chance gives a highest peak little above the next, and so do a period and a cell that resembles others.
-_MOST_RIVAL, _LIKELY_RIVAL = 0.65, 0.8
-#: The next peak is this low only if several features match at once.
-UNRIVALLED = 0.4
-#: The share of white noise's power that `band` lets through.
+#: The fraction of the power of white noise that `matching_band_pass` transmits.
 MATCHING_NOISE_GAIN = 0.118
-#: Standard deviations of noise that a peak needs to count at all.
-LEAST_SIGNIFICANCE = 4.0
-# A frame that correlates this well shows the whole scene.
-_WHOLE_SCENE = 0.6
-_SQUARE = np.ones((3, 3), np.uint8)
-_CROSS = np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
+# `matching_band_pass` leaves about one independent sample in this many pixels.
+_PIXELS_PER_SAMPLE = 8
+
+# Normalized contrast saturates at this multiple of the median contrast, be it of an active cell or of white text.
+_MAX_RELATIVE_CONTRAST = 1.5
+# A noise-free sky has a median power of zero. This fraction of the peak power then takes its place.
+_MIN_RELATIVE_POWER = 1e-3
+# A feature's local power exceeds `local_power_limit` by this factor.
+_MIN_FEATURE_POWER = 2.0
+
+# Images are zero-padded to about this multiple of each side.
+_PADDING_FACTOR = 1.5
+# Enough peaks to cover two periods in each direction of a periodic pattern.
+_NUM_PEAKS = 20
+
+#: The signal-to-noise ratio below which a peak does not count at all.
+MIN_PEAK_SNR = 4.0
+_MIN_DECISIVE_SNR = 1.5 * MIN_PEAK_SNR
+# Bounds on the second peak over the first. Noise, a periodic pattern and similar cells all give ratios near 1.
+_MAX_DECISIVE_PEAK_RATIO = 0.65
+_MAX_LIKELY_PEAK_RATIO = 0.8
+#: The second peak over the first is below this only if several features match at once.
+MAX_ISOLATED_PEAK_RATIO = 0.4
+# A fit is unique if every other peak's misfit exceeds this multiple of the best one's, plus the margin.
+_UNIQUE_MISFIT_FACTOR = 1.5
+_UNIQUE_MISFIT_MARGIN = 0.08
+# A frame with this correlation coefficient shows the whole scene.
+_MIN_FULL_MATCH_CORRELATION = 0.6
+
+_SQUARE_3X3 = np.ones((3, 3), np.uint8)
+# Above, left, below and right.
+_NEIGHBOR_OFFSETS = np.array([(-1, 0), (0, -1), (1, 0), (0, 1)])
 
 
 class CorrelationPeaks(NamedTuple):
-    #: (K, 2), best first: (dy, dx) with ``thumbnail[p + shift]`` on ``template[p]``.
+    """The highest local maxima of one cross-correlation, best first.
+
+    Attributes
+    ----------
+    shifts : (K, 2) float32 array
+        (dy, dx) in pixels, such that ``image[p + shift]`` matches ``template[p]``.
+    heights : (K,) float32 array
+        The correlation coefficient at each peak. K is at least 2.
+    snr : float
+        The height of the best peak, in standard deviations of the noise.
+    has_unique_fit : bool
+        Whether the best peak leaves a much smaller residual than any other. This identifies the right period of a
+        nearly periodic pattern, such as bricks, whose peaks are all high.
+    has_too_few_features : bool
+        Whether the image shows so few features of a changing scene that any peak may be a false match.
+    """
+
     shifts: Array
-    #: The correlation coefficient at each.
     heights: Array
-    #: The best one over the noise, in standard deviations.
-    significance: float
-    #: Whether the best peak leaves far less unexplained than any other, as among bricks that are nearly alike.
-    fits_alone: bool = False
-    #: Whether the frame shows so little of a changing scene that any peak may be a look-alike.
-    is_glimpse: bool = False
+    snr: float
+    has_unique_fit: bool = False
+    has_too_few_features: bool = False
 
     @property
-    def rival(self) -> float:
-        """The second peak's height over the first's."""
+    def peak_ratio(self) -> float:
+        """The height of the second peak over that of the first."""
         return float(max(self.heights[1], 0) / max(self.heights[0], TINY))
 
     @property
     def is_decisive(self) -> bool:
-        """Whether the best peak needs no support from other frames."""
-        stands_out = self.rival < _MOST_RIVAL and self.significance > 1.5 * LEAST_SIGNIFICANCE
-        return (self.fits_alone or stands_out) and not self.is_glimpse
+        """Whether the best peak can be accepted without support from neighbouring frames."""
+        return self._is_accepted(_MAX_DECISIVE_PEAK_RATIO, _MIN_DECISIVE_SNR)
 
     @property
     def is_likely(self) -> bool:
-        """Enough for a first guess between two single frames."""
-        stands_out = self.rival < _LIKELY_RIVAL and self.significance > LEAST_SIGNIFICANCE
-        return (self.fits_alone or stands_out) and not self.is_glimpse
+        """Whether the best peak is good enough as an initial estimate between two single frames."""
+        return self._is_accepted(_MAX_LIKELY_PEAK_RATIO, MIN_PEAK_SNR)
 
     @property
     def is_partial(self) -> bool:
-        """Otherwise the frame lies at one of its peaks, however far they are."""
-        return self.is_glimpse or bool(self.heights[0] < _WHOLE_SCENE)
+        """Whether only part of the scene matches. If not, one of the peaks is the true shift, however large."""
+        return self.has_too_few_features or bool(self.heights[0] < _MIN_FULL_MATCH_CORRELATION)
+
+    def _is_accepted(self, max_peak_ratio: float, min_snr: float) -> bool:
+        is_prominent = self.peak_ratio < max_peak_ratio and self.snr > min_snr
+        return (self.has_unique_fit or is_prominent) and not self.has_too_few_features
 
 
-def matching_band_pass(thumbnail: Array) -> Array:
-    """Without shading, which does not move, and pixel noise."""
-    detail = cv2.GaussianBlur(thumbnail, (5, 5), 0.8) - cv2.blur(thumbnail, (11, 11))
-    # Once leaves the curvature of a cloud's shadow, which outweighs a smooth scene.
-    return detail - cv2.blur(detail, (11, 11))
+def matching_band_pass(image: Array) -> Array:
+    """Remove pixel noise, and shading, which does not move with the scene."""
+    filtered = cv2.GaussianBlur(image, (5, 5), 0.8) - cv2.blur(image, (11, 11))
+    # A single high-pass leaves the curvature of a cloud's shadow, which outweighs a smooth scene.
+    return filtered - cv2.blur(filtered, (11, 11))
+
+
+def local_power_limit(images: Array) -> float:
+    """Return the local power at which `normalize_contrast` should saturate, for band-passed images (N, Y, X)."""
+    powers = np.array([_local_power(image)[::2, ::2] for image in images]).reshape(len(images), -1)
+    typical_power = max(np.median(powers), _MIN_RELATIVE_POWER * np.median(powers.max(axis=1)), TINY)
+    return _MAX_RELATIVE_CONTRAST**2 * float(typical_power)
+
+
+def normalize_contrast(image: Array, power_limit: float) -> Array:
+    """Apply divisive normalization to a band-passed image, so that its local power saturates at `power_limit`."""
+    return image / np.sqrt(1 + _local_power(image) * np.float32(1 / power_limit))
+
+
+def count_features(image: Array, power_limit: float) -> int:
+    """Count the connected regions of a band-passed image whose local power is well above `power_limit`."""
+    is_feature = _local_power(image) > _MIN_FEATURE_POWER * power_limit
+    # Dilation joins each feature to the ripple that the band-pass leaves around it.
+    num_labels = cv2.connectedComponents(grown(is_feature, 2).view(np.uint8))[0]
+    return num_labels - 1
+
+
+def _local_power(image: Array) -> Array:
+    return cv2.sqrBoxFilter(image, cv2.CV_32F, (9, 9))
 
 
 def correlation_z_score(first: Array, second: Array) -> float:
-    """The correlation of two pictures from `band`, in standard deviations of what chance gives."""
-    return float(
-        np.vdot(first, second)
-        / (cv2.norm(first) * cv2.norm(second) + TINY**2)
-        * np.sqrt(first.size / _PIXELS_PER_VALUE)
-    )
+    """Return the correlation of two band-passed images at zero shift, in standard deviations of its chance value."""
+    coefficient = np.vdot(first, second) / (cv2.norm(first) * cv2.norm(second) + TINY**2)
+    return float(coefficient * np.sqrt(first.size / _PIXELS_PER_SAMPLE))
 
 
-def local_power_limit(bands: Array) -> float:
-    """The local power above which `levelled` holds these pictures back."""
-    powers = np.array([_local_power(picture)[::2, ::2] for picture in bands]).reshape(len(bands), -1)
-    # Noise-free sky has no usual contrast.
-    return _LOUDEST**2 * float(max(np.median(powers), 1e-3 * np.median(powers.max(axis=1)), TINY))
+def correlation_spectrum(images: Array) -> Array:
+    """Return the Fourier transforms that `cross_correlate` takes.
 
+    Parameters
+    ----------
+    images : (..., Y, X) float32 array
+        Band-passed, so that their mean is about zero.
 
-def normalize_contrast(picture: Array, cap: float) -> Array:
-    return picture / np.sqrt(1 + _local_power(picture) * np.float32(1 / cap))
-
-
-def count_features(picture: Array, cap: float) -> int:
-    """The separate parts of a picture from `band` that stand out from the rest."""
-    # Grown, since `band` leaves a ripple around each.
-    return cv2.connectedComponents(grown(_local_power(picture) > _FEATURE * cap, 2).view(np.uint8))[0] - 1
-
-
-def _local_power(picture: Array) -> Array:
-    return cv2.sqrBoxFilter(picture, cv2.CV_32F, (9, 9))
-
-
-def correlation_spectrum(pictures: Array) -> Array:
-    """Over the last two axes: padded to even sides, and scaled so that products give correlation coefficients."""
+    Returns
+    -------
+    spectra : complex64 array
+        The real-input FFT of each image, scaled to unit norm and zero-padded to even sides.
+    """
     from scipy import fft
 
-    height, width = (2 * cv2.getOptimalDFTSize(int(0.75 * extent) or 1) for extent in pictures.shape[-2:])
-    norms = np.sqrt(np.einsum("...ij,...ij", pictures, pictures))[..., None, None]
-    # One axis at a time, which spares the rows of padding. OpenCV's transform is quicker, but takes one picture a
-    # call, and threads lose more than that by handing the interpreter to each other.
-    return fft.fft(fft.rfft(pictures / (norms + np.float32(TINY)), width), height, axis=-2, overwrite_x=True)
+    height, width = (2 * cv2.getOptimalDFTSize(int(_PADDING_FACTOR / 2 * side) or 1) for side in images.shape[-2:])
+    norms = np.sqrt(np.einsum("...ij,...ij", images, images))[..., None, None]
+    # One axis at a time, which skips the rows of padding. OpenCV's FFT is faster, but takes one image per call, and
+    # threads lose more than that gain to contention for the GIL.
+    row_spectra = fft.rfft(images / (norms + np.float32(TINY)), width)
+    return fft.fft(row_spectra, height, axis=-2, overwrite_x=True)
 
 
-def cross_correlate(spectra: Array, templates: Array) -> Array:
-    """At every shift, with none in the middle. Both come from `spectrum_of`."""
+def cross_correlate(spectra: Array, template_spectra: Array) -> Array:
+    """Return the correlation coefficient at every shift, with zero shift at the centre.
+
+    Both arguments come from `correlation_spectrum`, and their leading axes are broadcast.
+    """
     from scipy import fft
 
-    product = spectra * templates.conj()
-    product *= _centring(product.shape[-2:])
-    return fft.irfft2(product, overwrite_x=True)
+    cross_spectra = spectra * template_spectra.conj()
+    cross_spectra *= _centering_phase(cross_spectra.shape[-2:])
+    return fft.irfft2(cross_spectra, overwrite_x=True)
 
 
 @lru_cache(maxsize=4)
-def _centring(size: Size) -> Array:
-    """The spectrum of a shift by half of both sides."""
+def _centering_phase(size: Size) -> Array:
+    """Return the checkerboard of signs that is equivalent to ``fftshift`` of the inverse transform."""
     return (1 - 2 * (np.indices(size).sum(axis=0) % 2)).astype(np.complex64)
 
 
-def _significance(height: float, padded_size: int) -> float:
-    best = min(height, 0.999)
-    return best * math.sqrt(padded_size / 1.5**2 / _PIXELS_PER_VALUE / (1 - best**2))
+def match_spectra(spectrum: Array, template_spectrum: Array) -> CorrelationPeaks:
+    """Find the candidate shifts of one image against a template, given the `correlation_spectrum` of each."""
+    return find_correlation_peaks(cross_correlate(spectrum, template_spectrum))
 
 
-def _lone_peak(surface: Array, summits: Array) -> CorrelationPeaks | None:
-    """The usual case, in which the other peaks need not be listed."""
-    _, best, _, (x, y) = cv2.minMaxLoc(surface[1:-1, 1:-1])
-    summits[y, x] = 0
-    second, significance = cv2.minMaxLoc(surface[1:-1, 1:-1], summits)[1], _significance(best, surface.size)
-    summits[y, x] = 255
-    if second >= UNRIVALLED * best or significance <= 1.5 * LEAST_SIGNIFICANCE:
+def find_correlation_peaks(correlation: Array) -> CorrelationPeaks:
+    """Find the highest local maxima of one (Y, X) result of `cross_correlate`, to a fraction of a pixel."""
+    # A maximum on the border has no neighbours to interpolate between.
+    is_maximum = cv2.compare(correlation[1:-1, 1:-1], cv2.dilate(correlation, _SQUARE_3X3)[1:-1, 1:-1], cv2.CMP_GE)
+    isolated = _find_isolated_peak(correlation, is_maximum)
+    return _list_peaks(correlation, is_maximum) if isolated is None else isolated
+
+
+def _find_isolated_peak(correlation: Array, is_maximum: Array) -> CorrelationPeaks | None:
+    """Take a fast path for the usual case, in which one peak dominates and the others need not be located."""
+    interior = correlation[1:-1, 1:-1]
+    _, best, _, (x, y) = cv2.minMaxLoc(interior)
+    is_maximum[y, x] = 0
+    second = cv2.minMaxLoc(interior, is_maximum)[1]
+    is_maximum[y, x] = 255
+    snr = _peak_snr(best, correlation.size)
+    if second >= MAX_ISOLATED_PEAK_RATIO * best or snr <= _MIN_DECISIVE_SNR:
         return None
-    (_, above, _), (left, _, right), (_, below, _) = surface[y : y + 3, x : x + 3].tolist()
-    shift = [
-        at + 1 - extent // 2 + min(max((after - before) / (2 * max(2 * best - before - after, TINY)), -0.5), 0.5)
-        for at, extent, before, after in ((y, len(surface), above, below), (x, surface.shape[1], left, right))
-    ]
-    return CorrelationPeaks(np.array([shift, shift], np.float32), np.array([best, second], np.float32), significance)
+    (_, above, _), (left, _, right), (_, below, _) = correlation[y : y + 3, x : x + 3].tolist()
+    height, width = correlation.shape
+    dy = y + 1 - height // 2 + _parabolic_offset(above, best, below)
+    dx = x + 1 - width // 2 + _parabolic_offset(left, best, right)
+    # Only the height of the second peak is needed.
+    return CorrelationPeaks(np.array([(dy, dx), (dy, dx)], np.float32), np.array([best, second], np.float32), snr)
 
 
-def match_spectra(spectrum: Array, template: Array) -> CorrelationPeaks:
-    return find_correlation_peaks(cross_correlate(spectrum, template))
-
-
-def find_correlation_peaks(surface: Array) -> CorrelationPeaks:
-    """Of one of the `correlations`."""
-    period, inner = np.array(surface.shape), surface[1:-1, 1:-1]
-    summits = cv2.compare(inner, cv2.dilate(surface, _SQUARE)[1:-1, 1:-1], cv2.CMP_GE)
-    if lone := _lone_peak(surface, summits):
-        return lone
-    rows, columns = np.divmod(np.flatnonzero(summits), period[1] - 2)
+def _list_peaks(correlation: Array, is_maximum: Array) -> CorrelationPeaks:
+    """Locate `_NUM_PEAKS` peaks. If there are fewer maxima, the remaining entries have a height of zero."""
+    shape = np.array(correlation.shape)
+    rows, columns = np.divmod(np.flatnonzero(is_maximum), shape[1] - 2)
     if not len(rows):
-        return CorrelationPeaks(np.zeros((_PEAKS, 2), np.float32), np.zeros(_PEAKS, np.float32), 0.0)
-    order = np.argsort(-inner[rows, columns], kind="stable")[:_PEAKS]
-    places = np.ones((_PEAKS, 2), int)
-    places[: len(order), 0], places[: len(order), 1] = rows[order] + 1, columns[order] + 1
-    heights = surface[places[:, 0], places[:, 1]]
+        return CorrelationPeaks(np.zeros((_NUM_PEAKS, 2), np.float32), np.zeros(_NUM_PEAKS, np.float32), 0.0)
+    order = np.argsort(-correlation[1:-1, 1:-1][rows, columns], kind="stable")[:_NUM_PEAKS]
+    indices = np.ones((_NUM_PEAKS, 2), int)
+    indices[: len(order), 0] = rows[order] + 1
+    indices[: len(order), 1] = columns[order] + 1
+    heights = correlation[indices[:, 0], indices[:, 1]]
     heights[len(order) :] = 0
-    around = surface[places[:, :1] + _CROSS[:, 0], places[:, 1:] + _CROSS[:, 1]]
-    before, after = around[:, :2], around[:, 2:]
-    fraction = np.clip((after - before) / (2 * np.maximum(2 * heights[:, None] - before - after, TINY)), -0.5, 0.5)
-    shifts = (places - period // 2 + fraction).astype(np.float32)
-    overlap = np.maximum(1 - 1.5 * np.abs(shifts) / period, 0.5)
-    misfits = 1 - np.minimum(heights / (overlap[:, 0] * overlap[:, 1]), 1)
-    return CorrelationPeaks(
-        shifts,
-        heights,
-        _significance(float(heights[0]), surface.size),
-        bool(misfits[1:].min() > 1.5 * misfits[0] + 0.08),
-    )
+
+    # `_parabolic_offset`, for all peaks and both axes at once.
+    neighbors = correlation[indices[:, :1] + _NEIGHBOR_OFFSETS[:, 0], indices[:, 1:] + _NEIGHBOR_OFFSETS[:, 1]]
+    before, after = neighbors[:, :2], neighbors[:, 2:]
+    curvatures = np.maximum(2 * heights[:, None] - before - after, TINY)
+    offsets = np.clip((after - before) / (2 * curvatures), -0.5, 0.5)
+    shifts = (indices - shape // 2 + offsets).astype(np.float32)
+
+    snr = _peak_snr(float(heights[0]), correlation.size)
+    return CorrelationPeaks(shifts, heights, snr, _has_unique_fit(shifts, heights, shape))
+
+
+def _parabolic_offset(before: float, peak: float, after: float) -> float:
+    """Return the position of the vertex of the parabola through three samples, relative to the middle one."""
+    curvature = max(2 * peak - before - after, TINY)
+    return min(max((after - before) / (2 * curvature), -0.5), 0.5)
+
+
+def _peak_snr(correlation: float, padded_pixels: int) -> float:
+    """Return the t statistic of a correlation coefficient r over n independent samples, r sqrt(n / (1 - r^2))."""
+    r = min(correlation, 0.999)
+    num_samples = padded_pixels / _PADDING_FACTOR**2 / _PIXELS_PER_SAMPLE
+    return r * math.sqrt(num_samples / (1 - r**2))
+
+
+def _has_unique_fit(shifts: Array, heights: Array, padded_shape: Array) -> bool:
+    """Compare the peaks' misfits, 1 - r, after correcting each r for the overlap that its shift loses."""
+    overlaps = np.maximum(1 - _PADDING_FACTOR * np.abs(shifts) / padded_shape, 0.5)
+    misfits = 1 - np.minimum(heights / (overlaps[:, 0] * overlaps[:, 1]), 1)
+    return bool(misfits[1:].min() > _UNIQUE_MISFIT_FACTOR * misfits[0] + _UNIQUE_MISFIT_MARGIN)
 
 
 Peaks = CorrelationPeaks  # ALIAS

@@ -1,4 +1,8 @@
-"""Things that pass before the scene, told by light that no distortion of the scene could put there."""
+"""Detection of moving objects by background subtraction that tolerates geometric distortion.
+
+The background is the temporal median. Its local minimum and maximum bound the intensity that any small displacement of
+the scene can produce, and whatever lies outside these bounds is a moving object.
+"""
 
 from typing import NamedTuple
 
@@ -18,13 +22,14 @@ _LEAST_RADIUS, _MARGIN = 2, 4
 
 
 class IntensityEnvelope(NamedTuple):
-    """The least and the most light that the still scene can give at each place of an aligned frame."""
+    """The lowest and highest intensity that the static scene can produce at each pixel of an aligned frame."""
 
     low: Array
     high: Array
 
     @classmethod
-    def of(cls, frames: Array) -> "IntensityEnvelope":
+    def from_frames(cls, frames: Array) -> "IntensityEnvelope":
+        """Estimate the envelope from small, drift-corrected frames shaped (N, Y, X)."""
         smooth = np.array([blur(frame, 1) for frame in frames])
         usual = np.sort(smooth, axis=0)[len(frames) // 2]
         deviation = blur(np.sort(np.abs(smooth - usual), axis=0)[len(frames) // 2], 2)
@@ -33,12 +38,22 @@ class IntensityEnvelope(NamedTuple):
         leeway = _SHARPER * (high - low) + _DEVIATIONS * deviation + np.float32(_FAINT * np.ptp(usual))
         return cls(low - leeway, high + leeway)
 
-    def movers_in(self, frame: Array) -> Array | None:
-        """At the size of `frame`. None if there are none, or if most of it differs, as under a change of light."""
+    def detect_moving_objects(self, frame: Array) -> Array | None:
+        """Return the mask of moving objects in a drift-corrected frame of any size, at that size.
+
+        It is None if there are none, or if most of the frame differs, as after a change of illumination.
+        """
         smooth = blur(resize(frame, size_of(self.low)), 1)
         outside = ((smooth < self.low) | (smooth > self.high)).view(np.uint8)
         movers = cv2.morphologyEx(outside, cv2.MORPH_OPEN, disc(_LEAST_RADIUS)) > 0
         return resize_mask(grown(movers, _MARGIN), size_of(frame)) if 0 < movers.mean() < 0.5 else None
+
+    @classmethod  # ALIAS
+    def of(cls, frames: Array) -> "IntensityEnvelope":
+        return cls.from_frames(frames)
+
+    def movers_in(self, frame: Array) -> Array | None:  # ALIAS
+        return self.detect_moving_objects(frame)
 
 
 Envelope = IntensityEnvelope  # ALIAS

@@ -1,4 +1,8 @@
-"""Telling a sample's own motion from distortion: air and water forget where they put things, and a cell does not."""
+"""Telling a specimen's own deformation from turbulence, by an analysis of variance over time windows.
+
+Distortion by air or water decorrelates quickly, and averages out within a time window. The deformation of a living
+specimen accumulates, so most of its variance lies between the windows.
+"""
 
 from collections.abc import Sequence
 
@@ -6,26 +10,43 @@ import numpy as np
 
 from ..images import TINY, Array, resize, size_of
 
-_STRETCHES, _LEAST_FRAMES = 4, 12
-# The share of the motion's variance that is left in the means of those stretches: 0.8 for a random walk.
-_PERSISTENT = 0.55
-# Pixels. Less bends nothing that anyone measures.
-_LEAST_BEND = 0.4
-_MOST_CELLS = 64
+_NUM_WINDOWS = 4
+_MIN_FRAMES = 12
+# The fraction of the variance that lies between windows, corrected for chance. A random walk has 0.8.
+_MIN_PERSISTENT_FRACTION = 0.55
+# A smaller deformation affects no measurement.
+_MIN_DEFORMATION_PIXELS = 0.4
+_MAX_CELLS_PER_SIDE = 64
 
 
 def persistent_deformation(fields: Sequence[Array]) -> float:
-    """How far fields in time order bend the frames, apart from shifting them, if most of that persists; or else 0."""
-    if len(fields) < _LEAST_FRAMES:
+    """Measure the non-rigid part of a motion that persists in time.
+
+    Parameters
+    ----------
+    fields : sequence of (y, x, 2) arrays
+        Displacement fields in time order.
+
+    Returns
+    -------
+    amplitude : float
+        The 99th percentile of the displacement in pixels, after each field's median shift is removed. It is 0 if the
+        deformation is small or transient, or if there are too few fields to tell.
+    """
+    if len(fields) < _MIN_FRAMES:
         return 0.0
-    rows, columns = np.minimum(max(map(size_of, fields)), _MOST_CELLS).tolist()
-    bends = np.array([resize(field, (rows, columns)) for field in fields])
-    bends -= np.median(bends, axis=(1, 2), keepdims=True)
-    bend = float(np.percentile(np.hypot(bends[..., 0], bends[..., 1]), 99))
-    bends -= bends.mean(axis=0)
-    lasting = np.mean([stretch.mean(axis=0) ** 2 for stretch in np.array_split(bends, _STRETCHES)])
-    share, chance = lasting / (np.mean(bends**2) + TINY), _STRETCHES / len(fields)
-    return bend if bend > _LEAST_BEND and (share - chance) / (1 - chance) > _PERSISTENT else 0.0
+    rows, columns = np.minimum(max(map(size_of, fields)), _MAX_CELLS_PER_SIDE).tolist()
+    deformations = np.array([resize(field, (rows, columns)) for field in fields])
+    deformations -= np.median(deformations, axis=(1, 2), keepdims=True)
+    amplitude = float(np.percentile(np.hypot(deformations[..., 0], deformations[..., 1]), 99))
+
+    deformations -= deformations.mean(axis=0)
+    windows = np.array_split(deformations, _NUM_WINDOWS)
+    variance_between = np.mean([window.mean(axis=0) ** 2 for window in windows])
+    fraction = variance_between / (np.mean(deformations**2) + TINY)
+    chance_fraction = _NUM_WINDOWS / len(fields)
+    is_persistent = (fraction - chance_fraction) / (1 - chance_fraction) > _MIN_PERSISTENT_FRACTION
+    return amplitude if is_persistent and amplitude > _MIN_DEFORMATION_PIXELS else 0.0
 
 
 persistent_bend = persistent_deformation  # ALIAS

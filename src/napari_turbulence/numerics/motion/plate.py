@@ -1,7 +1,15 @@
-"""Motion as a thin plate, held by the picture's edges as firmly as the noise allows.
+"""Non-rigid registration with thin-plate regularization.
 
-Where the reference has texture the plate follows the data. Over empty sky it carries on smoothly from the
-nearest texture, so noise is not mistaken for motion and a limb leaves no ghost.
+The displacement field u, on a grid of cells, minimizes
+
+    (u - flow)' N (u - flow)  +  weight * u' R u.
+
+The normal matrix N holds the reference image's structure tensor in each cell, as in the Lucas-Kanade method. R is the
+thin-plate bending energy, or squared Laplacian, and its weight is proportional to the noise variance. The field
+therefore follows the data where the reference has texture, and is extrapolated smoothly over empty sky. Noise is not
+mistaken for motion, and a planet's limb leaves no ghost.
+
+The system depends only on the reference, so it is factorized once and solved for each frame.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,159 +21,265 @@ import numpy as np
 from ...base.parallel import Progress, each
 from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, shrunk_size, size_of
 from ..photometry import point_sources
+from .factorization import factorize_field_system
 from .warping import warp_image
 
-_STIFFNESS = 50
-# Bright places have up to this many times the usual noise power.
-_NOISE_LEEWAY = 3
-# Cells between which a banded factor is the better; beyond the second it needs too much memory.
-_MOST_SPARSE, _MOST_BANDED = 8_000, 20_000
-# Cells up to this many times the distance over which the plate is stiff lose nothing, and are far quicker to solve.
-_CELL_PER_REACH, _LEAST_CELLS = 1.0, 8
-# The stiffness of a point source, against the firmest hold of the picture.
-_RIGID = 100
-# Below this RMS displacement, in pixels, one linear step is as good as two: the finest detail that the plate sees
-# turns by about a radian per pixel, and a sine is then within 2 % of its argument.
-_LINEAR_REACH = 0.3
+# The regularization weight, per unit of residual variance. Raise it for smoother fields.
+_STIFFNESS = 800
+# This floor on the variance, relative to the mean gradient energy, keeps the system regular for noise-free frames.
+_MIN_RELATIVE_VARIANCE = 1e-4
+# Weights of the first-order (membrane) and zeroth-order penalties, relative to the bending energy.
+_MEMBRANE_WEIGHT = 0.05
+_RIDGE_WEIGHT = 1e-5
+# The stiffness within a point source, relative to the largest entry of the normal matrix.
+_POINT_SOURCE_STIFFNESS = 100
 
+# The Gaussian window of local energies and variances.
+_WINDOW_SIGMA_PIXELS = 3
+# Bright regions have up to this multiple of the median noise power.
+_MAX_RELATIVE_NOISE_POWER = 3
 
-def detail_of(image: Array) -> Array:
-    """The picture without pixel noise and slow shading, neither of which says anything about motion."""
-    return blur(image, 0.6) - blur(image, 4)
+# Cells of up to this many smoothing lengths lose no accuracy, and a coarser grid is much faster to solve.
+_MAX_CELL_SMOOTHING_LENGTHS = 1.0
+_MIN_CELLS_PER_SIDE = 8
 
+# Below this RMS displacement, one Gauss-Newton step is as good as two. The phase of the finest detail in the passband
+# advances by about a radian per pixel, and a sine is then within 2 % of its argument.
+_LINEAR_RANGE_PIXELS = 0.3
+# Damping of the local estimate of a frame's blur, as a fraction of its mean denominator.
+_BLUR_DAMPING = 0.05
 
-def residual_variance(reference: Array, warped: Array) -> float:
-    """The variance that alignment could not explain."""
-    return float(np.mean(blur(detail_of(warped - reference), 0.5) ** 2))
-
-
-def estimate_motion_shrinkage(
-    measure: Callable[[Array], Array],
-    reference: Array,
-    probes: Sequence[Array],
-    progress: Progress | None,
-    known: Sequence[Array] | None = None,
-) -> np.float32:
-    """The share of the measured motion that is real, judged by what `measure` finds in noise alone.
-
-    `known` are its fields for the probes, if they have been measured.
-    """
-    noise = np.median([noise_level(probe) for probe in probes])
-    still = reference + np.float32(noise) * np.random.default_rng(0).standard_normal((2, *reference.shape), np.float32)
-    fields = [*each(measure, [*still, *(() if known else probes)], progress, "Gauging the noise"), *(known or ())]
-    weights = resize(np.hypot(*gradients(blur(reference, 2))), size_of(fields[0]))[..., None]
-    motion = [np.sum(weights * field**2) for field in fields]
-    imagined, seen = np.mean(motion[:2]), np.mean(motion[2:])
-    # Squared, to err on the side of leaving a still scene still.
-    return np.float32(max(1 - (imagined / (seen + TINY)) ** 2 * 1.5, 0))
+_NUM_NOISE_TRIALS = 2
+# Motion is discarded altogether once noise accounts for 1 / sqrt(1.5), or 82 %, of its power.
+_SHRINKAGE_STRENGTH = 1.5
 
 
 class ThinPlateRegistration:
-    """The linear system for one reference, factorised once and then solved for each frame.
+    """Estimates smooth displacement fields to one reference image.
 
-    Fields are on `grid`, in the reference's pixels. `probes` are a few aligned frames, and
-    `averaged` is the number of frames in the reference, which tells how much of its own texture is noise.
+    Fields are shaped (y, x, 2), in pixels of the reference.
+
+    Parameters
+    ----------
+    reference : (Y, X) float32 array
+    grid : (int, int)
+        The number of cells in a field. It is halved as long as the regularization permits no finer detail.
+    probes : sequence of (Y, X) float32 arrays
+        A few frames that are aligned with the reference. Their residuals measure the noise.
+    num_averaged : int
+        The number of frames that were averaged into the reference, which tells how much of its texture is noise.
     """
 
-    def __init__(self, reference: Array, grid: Size, probes: Sequence[Array], averaged: int) -> None:
+    def __init__(self, reference: Array, grid: Size, probes: Sequence[Array], num_averaged: int) -> None:
         from scipy import sparse
 
-        self._detail = detail_of(reference)
-        along_y, along_x = gradients(self._detail)
-        energy = blur(along_y**2 + along_x**2, 3)
-        squares = [blur(detail_of(probe - reference), 0.5) ** 2 for probe in probes]
-        variance = float(np.median([square.mean() for square in squares]))
-        is_signal = np.clip(1 - 2 * variance / averaged / np.maximum(energy, 1e-20), 0, 1)
-        # Where frames never look like the reference, as in a stream, what they match there is not the scene.
-        unlike = blur(np.minimum(np.mean(squares[::2], axis=0), np.mean(squares[1::2] or squares, axis=0)), 3)
-        expected = blur(self._detail**2, 3) + _NOISE_LEEWAY * np.median(unlike[::4, ::4]) + np.float32(TINY)
-        is_signal /= 1 + np.minimum(unlike / expected, 100) ** 4
-        # The floor keeps the system regular for noise-free frames.
-        doubt = _STIFFNESS * max(variance, 1e-4 * float(energy.mean()), 1e-12) * 16
-        # Pixels over which even the firmest parts of the picture cannot bend the plate.
-        reach = (doubt / (np.percentile((energy * is_signal)[::4, ::4], 98) / 2 + 1e-20)) ** 0.25
-        while min(grid) >= 2 * _LEAST_CELLS and 2 * np.sqrt(reference.size / np.prod(grid)) <= _CELL_PER_REACH * reach:
-            grid = shrunk_size(grid, 2)
-        self._grid = grid
-        self._softening = blur(self._detail, 1) - self._detail
-        power = self._pooled(self._softening**2)
-        self._softening_power = power + 0.05 * power.mean() + 1e-20
-        area = reference.size / np.prod(grid)
-        self._slopes = (along_y * is_signal * np.float32(area), along_x * is_signal * np.float32(area))
-        yy, yx, xx = (
-            sparse.diags(self._gather(slope * other).ravel().astype(float))
-            for slope, other in ((self._slopes[0], along_y), (self._slopes[0], along_x), (self._slopes[1], along_x))
-        )
-        self._hold = sparse.bmat([[yy, yx], [yx, xx]], format="csr")
-        self._hold_total = self._hold.diagonal().sum() + TINY
-        rows, columns = (sparse.diags([-1.0, 1.0], [0, 1], shape=(n - 1, n)) for n in grid)
-        stretch = sparse.kronsum(columns.T @ columns, rows.T @ rows)
-        bend = stretch @ stretch + 0.05 * stretch + 1e-5 * sparse.identity(stretch.shape[0])
-        bend = doubt / area * bend
-        # Stretching a star to fit its speckles would change its light, and pull a close pair into one.
-        if (points := resize(point_sources(reference).astype(np.float32), grid).ravel() > 0.5).any():
-            steps = sparse.vstack(
-                [sparse.kron(rows, sparse.identity(grid[1])), sparse.kron(sparse.identity(grid[0]), columns)]
-            )
-            bend = bend + steps.T @ sparse.diags(_RIGID * self._hold.max() * (abs(steps) @ points == 2)) @ steps
-        self._solve = _solver(self._hold + sparse.block_diag([bend, bend]), grid)
+        self._reference = _band_pass(reference)
+        gradient_y, gradient_x = gradients(self._reference)
+        gradient_energy = blur(gradient_y**2 + gradient_x**2, _WINDOW_SIGMA_PIXELS)
+        squared_residuals = [_squared_residual(reference, probe) for probe in probes]
+        variance = float(np.median([squares.mean() for squares in squared_residuals]))
 
-    def calm(self, field: Array) -> Array:
-        """`field` where the reference vouches for it, and smooth elsewhere."""
-        return self._field(self._hold @ _flat(resize(field, self._grid)))
+        # A pixel's weight is the fraction of its gradient energy that is signal, lowered where the probes differ.
+        weights = np.clip(1 - 2 * variance / num_averaged / np.maximum(gradient_energy, 1e-20), 0, 1)
+        weights /= _outlier_penalty(self._reference, squared_residuals)
+
+        variance_floor = _MIN_RELATIVE_VARIANCE * float(gradient_energy.mean())
+        regularization_weight = _STIFFNESS * max(variance, variance_floor, 1e-12)
+        smoothing_length = _smoothing_length(regularization_weight, gradient_energy * weights)
+        self._grid = _coarsen_grid(grid, reference.size, smoothing_length)
+        cell_area = reference.size / np.prod(self._grid)
+
+        # How the reference changes when it is slightly blurred. See `_right_hand_side`.
+        self._blur_derivative = blur(self._reference, 1) - self._reference
+        blur_power = self._local_mean(self._blur_derivative**2)
+        self._blur_power = blur_power + _BLUR_DAMPING * blur_power.mean() + 1e-20
+
+        self._weighted_gradients = [gradient * weights * np.float32(cell_area) for gradient in (gradient_y, gradient_x)]
+        self._normal_matrix = self._structure_tensor_matrix(gradient_y, gradient_x)
+        self._normal_trace = self._normal_matrix.diagonal().sum() + TINY
+
+        regularizer = regularization_weight / cell_area * _thin_plate_matrix(self._grid)
+        # Stretching a star to fit its speckles would change its flux, and would merge a close pair.
+        is_point_source = resize(point_sources(reference).astype(np.float32), self._grid) > 0.5
+        if is_point_source.any():
+            stiffness = _POINT_SOURCE_STIFFNESS * self._normal_matrix.max()
+            regularizer = regularizer + _rigidity_matrix(is_point_source, stiffness)
+        system = self._normal_matrix + sparse.block_diag([regularizer, regularizer])
+        self._solve_system = factorize_field_system(system, self._grid)
+
+    def regularize(self, flow: Array) -> Array:
+        """Fit a thin-plate field to a dense optical flow, which is kept only where the reference has texture."""
+        rhs = self._normal_matrix @ _flatten(resize(flow, self._grid))
+        return self._solve(rhs)
+
+    def calm(self, field: Array) -> Array:  # ALIAS
+        return self.regularize(field)
 
     def fit(self, moving: Array) -> Array:
-        """The small field that pulls `moving` onto the reference, by one or two Gauss-Newton steps."""
-        detail = detail_of(moving)
-        field = self._field(self._force(detail))
-        held = self._hold @ _flat(field)
-        if np.sum(_flat(field) * held) < _LINEAR_REACH**2 * self._hold_total:
+        """Estimate the field that warps `moving` onto the reference, by one or two Gauss-Newton steps.
+
+        There is no pyramid, so the displacement must be within about a pixel.
+        """
+        filtered = _band_pass(moving)
+        field = self._solve(self._right_hand_side(filtered))
+        weighted_field = self._normal_matrix @ _flatten(field)
+        is_linear = np.sum(_flatten(field) * weighted_field) < _LINEAR_RANGE_PIXELS**2 * self._normal_trace
+        if is_linear:
             return field
-        return self._field(self._force(warp_image(detail, field, interpolation=cv2.INTER_LINEAR)) + held)
+        warped = warp_image(filtered, field, interpolation=cv2.INTER_LINEAR)
+        # The second term makes the solution the total field, so that the total is regularized and not the update.
+        return self._solve(self._right_hand_side(warped) + weighted_field)
 
-    def _force(self, detail: Array) -> Array:
-        error = self._detail - detail
-        # A frame that is merely softer than the reference would otherwise have its small features squeezed.
-        error -= self._softening * resize(self._pooled(self._softening * error) / self._softening_power, size_of(error))
-        return np.concatenate([self._gather(slope * error).ravel() for slope in self._slopes])
+    def _structure_tensor_matrix(self, gradient_y: Array, gradient_x: Array) -> Any:
+        """Return the sparse normal matrix, for a field in the order of `_flatten`."""
+        from scipy import sparse
 
-    def _pooled(self, image: Array) -> Array:
+        weighted_y, weighted_x = self._weighted_gradients
+        yy, yx, xx = (
+            sparse.diags(self._restrict(first * second).ravel().astype(float))
+            for first, second in ((weighted_y, gradient_y), (weighted_y, gradient_x), (weighted_x, gradient_x))
+        )
+        return sparse.bmat([[yy, yx], [yx, xx]], format="csr")
+
+    def _right_hand_side(self, filtered: Array) -> Array:
+        """Project the residual of a band-passed frame onto the reference's gradients."""
+        residual = self._reference - filtered
+        # Regress out a local difference in blur. Otherwise the small features of a blurred frame would be squeezed.
+        extra_blur = self._local_mean(self._blur_derivative * residual) / self._blur_power
+        residual -= self._blur_derivative * resize(extra_blur, size_of(residual))
+        return np.concatenate([self._restrict(gradient * residual).ravel() for gradient in self._weighted_gradients])
+
+    def _local_mean(self, image: Array) -> Array:
         return blur(resize(image, self._grid), 2)
 
-    def _gather(self, image: Array) -> Array:
-        """Cell means under tent weights: the adjoint of the linear interpolation that enlarges a field."""
-        twice = (2 * self._grid[0], 2 * self._grid[1])
-        if twice > size_of(image):
+    def _restrict(self, image: Array) -> Array:
+        """Average an image into cells with tent weights: the adjoint of the linear interpolation of a field."""
+        double_grid = (2 * self._grid[0], 2 * self._grid[1])
+        if double_grid > size_of(image):
             return resize(image, self._grid)
-        return resize(cv2.GaussianBlur(resize(image, twice), (3, 3), 0), self._grid)
+        return resize(cv2.GaussianBlur(resize(image, double_grid), (3, 3), 0), self._grid)
 
-    def _field(self, force: Array) -> Array:
-        return np.ascontiguousarray(self._solve(force).reshape(2, *self._grid).transpose(1, 2, 0), np.float32)
-
-
-def _solver(system: Any, grid: Size) -> Callable[[Array], Array]:
-    """A sparse factor is the quicker to solve with, but on a large grid it takes seconds to find."""
-    from scipy.linalg import cho_solve_banded, cholesky_banded
-    from scipy.sparse.linalg import splu
-
-    if not _MOST_SPARSE < np.prod(grid) < _MOST_BANDED:
-        # SuperLU solves the quicker with a factor's transpose.
-        lu = splu(system.T.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return lambda force: lu.solve(force, "T")
-    # The band is narrowest with both components side by side, and the short axis next.
-    order = (
-        np.arange(system.shape[0]).reshape(2, *grid).transpose((1, 2, 0) if grid[1] < grid[0] else (2, 1, 0)).ravel()
-    )
-    back, entries = np.argsort(order), system.tocoo()
-    rows, columns = back[entries.row], back[entries.col]
-    lower = rows >= columns
-    band = np.zeros(((rows - columns).max() + 1, len(order)), order="F")
-    band[(rows - columns)[lower], columns[lower]] = entries.data[lower]
-    factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-    return lambda force: cho_solve_banded((factor, True), force[order], check_finite=False)[back]
+    def _solve(self, rhs: Array) -> Array:
+        components = self._solve_system(rhs).reshape(2, *self._grid)
+        return np.ascontiguousarray(components.transpose(1, 2, 0), np.float32)
 
 
-def _flat(field: Array) -> Array:
+def residual_variance(reference: Array, warped: Array) -> float:
+    """Return the mean squared difference of two aligned images, in the band that registration uses."""
+    return float(np.mean(_squared_residual(reference, warped)))
+
+
+def estimate_motion_shrinkage(
+    estimate_field: Callable[[Array], Array],
+    reference: Array,
+    probes: Sequence[Array],
+    progress: Progress | None,
+    probe_fields: Sequence[Array] | None = None,
+) -> np.float32:
+    """Estimate the factor by which to shrink measured fields, to discount the motion that noise alone produces.
+
+    This is a parametric bootstrap. The estimator is run on the reference plus synthetic noise, where the true motion
+    is zero, and the power of those fields is compared with the power of the probes' fields.
+
+    Parameters
+    ----------
+    estimate_field : callable
+        Maps a moving image to its displacement field.
+    reference : (Y, X) float32 array
+    probes : sequence of (Y, X) float32 arrays
+        A few typical frames.
+    progress : callable or None
+    probe_fields : sequence of arrays, optional
+        The result of `estimate_field` for each probe, if it is already known.
+
+    Returns
+    -------
+    factor : float32
+        From 0, if noise explains the measured motion, to 1.
+    """
+    noise_sigma = np.float32(np.median([noise_level(probe) for probe in probes]))
+    rng = np.random.default_rng(0)
+    images = list(reference + noise_sigma * rng.standard_normal((_NUM_NOISE_TRIALS, *reference.shape), np.float32))
+    if not probe_fields:
+        images.extend(probes)
+    fields = list(each(estimate_field, images, progress, "Estimating the motion noise"))
+    if probe_fields:
+        fields.extend(probe_fields)
+
+    edge_strength = resize(np.hypot(*gradients(blur(reference, 2))), size_of(fields[0]))[..., None]
+    powers = [np.sum(edge_strength * field**2) for field in fields]
+    noise_fraction = np.mean(powers[:_NUM_NOISE_TRIALS]) / (np.mean(powers[_NUM_NOISE_TRIALS:]) + TINY)
+    # The Wiener factor would be 1 - noise_fraction. This one reaches zero sooner, so a static scene is left unwarped.
+    return np.float32(max(1 - noise_fraction**2 * _SHRINKAGE_STRENGTH, 0))
+
+
+def _band_pass(image: Array) -> Array:
+    """Remove pixel noise and shading, neither of which carries information about motion."""
+    return blur(image, 0.6) - blur(image, 4)
+
+
+def _squared_residual(reference: Array, warped: Array) -> Array:
+    return blur(_band_pass(warped - reference), 0.5) ** 2
+
+
+def _outlier_penalty(filtered_reference: Array, squared_residuals: Sequence[Array]) -> Array:
+    """Return a divisor for the weights: 1, except where the probes' residuals exceed the signal and the noise.
+
+    Where frames never resemble the reference, as in a flowing stream, whatever they match is not the scene.
+    """
+    even, odd = squared_residuals[::2], squared_residuals[1::2] or squared_residuals
+    # The smaller of two halves, so that an outlier in one probe does not count.
+    residual_power = blur(np.minimum(np.mean(even, axis=0), np.mean(odd, axis=0)), _WINDOW_SIGMA_PIXELS)
+    noise_power = _MAX_RELATIVE_NOISE_POWER * np.median(residual_power[::4, ::4])
+    expected_power = blur(filtered_reference**2, _WINDOW_SIGMA_PIXELS) + noise_power + np.float32(TINY)
+    return 1 + np.minimum(residual_power / expected_power, 100) ** 4
+
+
+def _smoothing_length(regularization_weight: float, weighted_energy: Array) -> float:
+    """Return the distance in pixels over which even the strongest texture cannot bend the field."""
+    energy_per_axis = np.percentile(weighted_energy[::4, ::4], 98) / 2
+    return (regularization_weight / (energy_per_axis + 1e-20)) ** 0.25
+
+
+def _coarsen_grid(grid: Size, num_pixels: int, smoothing_length: float) -> Size:
+    """Halve the grid for as long as its cells stay within the smoothing length."""
+    while min(grid) >= 2 * _MIN_CELLS_PER_SIDE:
+        doubled_cell_side = 2 * np.sqrt(num_pixels / np.prod(grid))
+        if not doubled_cell_side <= _MAX_CELL_SMOOTHING_LENGTHS * smoothing_length:
+            break
+        grid = shrunk_size(grid, 2)
+    return grid
+
+
+def _difference_matrix(length: int) -> Any:
+    from scipy import sparse
+
+    return sparse.diags([-1.0, 1.0], [0, 1], shape=(length - 1, length))
+
+
+def _thin_plate_matrix(grid: Size) -> Any:
+    """Return the sparse matrix of the smoothness penalty on one component of a field."""
+    from scipy import sparse
+
+    difference_y, difference_x = map(_difference_matrix, grid)
+    laplacian = sparse.kronsum(difference_x.T @ difference_x, difference_y.T @ difference_y)
+    return laplacian @ laplacian + _MEMBRANE_WEIGHT * laplacian + _RIDGE_WEIGHT * sparse.identity(laplacian.shape[0])
+
+
+def _rigidity_matrix(mask: Array, stiffness: float) -> Any:
+    """Return the sparse matrix of a penalty on the differences between adjacent cells that are both in `mask`."""
+    from scipy import sparse
+
+    rows, columns = mask.shape
+    difference_y = sparse.kron(_difference_matrix(rows), sparse.identity(columns))
+    difference_x = sparse.kron(sparse.identity(rows), _difference_matrix(columns))
+    differences = sparse.vstack([difference_y, difference_x])
+    is_within_mask = abs(differences) @ mask.ravel() == 2
+    return differences.T @ sparse.diags(stiffness * is_within_mask) @ differences
+
+
+def _flatten(field: Array) -> Array:
+    """Order a field as the linear system's unknowns: dy in all cells, followed by dx."""
     return field.transpose(2, 0, 1).ravel()
 
 

@@ -1,6 +1,6 @@
-"""Things that stream through the scene, such as blood, a river or traffic, told by motion that keeps its direction.
+"""Detection of directed motion, such as blood flow, a river or traffic, by the significance of the mean optical flow.
 
-Air and water move a place as often one way as the other, so a recording of them looks the same played backwards.
+Turbulence displaces a point as often in one direction as in the opposite one, so its mean flow is zero.
 """
 
 import cv2
@@ -11,24 +11,36 @@ from ..images import TINY, Array, blur, gradients, joined_to
 # Pixels over which motion is pooled. A stream fills at least the area of two such neighbourhoods.
 _POOL = 4
 _LEAST_AREA = 2 * np.pi * _POOL**2
-# Motion is plain where it explains this much of the structure along it, and is this many standard errors from none.
+# Motion is significant if it explains this much of the structure along it, and is this many standard errors from 0.
 _SHARE, _SURE = 0.2, 4.0
 # What has less than this share of the still scene's power, as a cloud's shadow does, steers nothing.
 _FAINT = 0.1
-# A stream reaches as far as it is this plain, against its core.
+# A stream reaches as far as its score exceeds this (hysteresis thresholding).
 _FRINGE = 0.6
 
 
 def detect_directed_motion(firsts: Array, seconds: Array) -> Array:
-    """A mask, from pairs of consecutive aligned frames that are spread over the recording."""
-    plainness = _plainness(*(np.array([blur(one, 1) - blur(one, _POOL) for one in part]) for part in (firsts, seconds)))
-    _, cores, statistics, _ = cv2.connectedComponentsWithStats((plainness > 1).view(np.uint8))
+    """Find the regions whose motion keeps its direction throughout the recording.
+
+    Parameters
+    ----------
+    firsts, seconds : (N, Y, X) float32 array
+        The earlier and the later frame of N pairs of consecutive, drift-corrected frames, spread over the recording.
+
+    Returns
+    -------
+    mask : (Y, X) bool array
+    """
+    significance = _flow_significance(
+        *(np.array([blur(one, 1) - blur(one, _POOL) for one in part]) for part in (firsts, seconds))
+    )
+    _, cores, statistics, _ = cv2.connectedComponentsWithStats((significance > 1).view(np.uint8))
     is_core = (cores > 0) & (statistics[cores, cv2.CC_STAT_AREA] > _LEAST_AREA)
-    return joined_to(is_core, plainness > _FRINGE, 2 * _POOL)
+    return joined_to(is_core, significance > _FRINGE, 2 * _POOL)
 
 
-def _plainness(firsts: Array, seconds: Array) -> Array:
-    """Above 1 where the steps from the first frames to the second ones go one way."""
+def _flow_significance(firsts: Array, seconds: Array) -> Array:
+    """Return a score that exceeds 1 where the flow from the first frames to the second ones has a steady direction."""
     still = (firsts.mean(axis=0) + seconds.mean(axis=0)) / 2
     changing = (firsts + seconds) / 2 - still
     slopes = np.array([gradients(picture) for picture in changing])

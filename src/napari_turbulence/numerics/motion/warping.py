@@ -1,6 +1,10 @@
-"""Deformation fields: (y, x, 2) as (dy, dx), with ``warped[p] = image[p + field[p]]``.
+"""Backward warping by displacement fields, and their composition and inversion.
 
-A field may be stored on a grid coarser than its picture. Its values are always in the picture's pixels.
+A displacement field is a float32 array shaped (y, x, 2) that holds (dy, dx), with
+``warped[p] = image[p + field[p]]``. It may be stored on a grid of cells that is coarser than its image, down to a
+single cell for a translation, and is then interpolated linearly. Its values are always in the image's pixels.
+
+A sampling map is what OpenCV's ``remap`` takes: absolute coordinates shaped (Y, X, 2), in the order (x, y).
 """
 
 from collections.abc import Iterable
@@ -11,133 +15,194 @@ import numpy as np
 
 from ..images import Array, Size, resize, size_of
 
-# Pixels by which a field and its inverse may fail to cancel; no flow is as exact.
-_UNDONE = 0.02
-_SWAP = np.array([[0, 1], [1, 0]], np.float32)
-
-
-@lru_cache(maxsize=6)
-def _grid(size: Size) -> Array:
-    return np.ascontiguousarray(np.indices(size, dtype=np.float32)[::-1].transpose(1, 2, 0))
-
-
-def swap_axes(field: Array) -> Array:
-    """Between (dy, dx) and OpenCV's (dx, dy)."""
-    return cv2.transform(field, _SWAP)
-
-
-def pixels_per_cell(grid: Size, size: Size) -> Array:
-    return np.divide(size, grid).astype(np.float32)
-
-
-def sampling_map(field: Array, grid: Size, size: Size | None = None) -> Array:
-    """Where each cell of `grid` samples, as OpenCV's (x, y) map. `size` is the picture's, if not the grid's."""
-    if size is not None and size != grid:
-        field = field / pixels_per_cell(grid, size)
-    at = resize(swap_axes(field), grid)
-    at += _grid(grid)
-    return at
-
-
-def mosaic_sampling_map(field: Array, grid: Size) -> tuple[Array, Array]:
-    """The cell that each of a `grid` of 2 x 2 pixel cells samples, and the pixel that is left over down and across.
-
-    The first is a map as from `positions`. The second is twice the odd row plus the odd column, for the field
-    rounded to whole pixels.
-    """
-    # Each axis by itself, since OpenCV enlarges one channel far more quickly than two.
-    down, across = (np.rint(resize(part, grid)).astype(np.int16) for part in cv2.split(field))
-    at = cv2.merge([across >> 1, down >> 1]).astype(np.float32)
-    at += _grid(grid)
-    return at, (2 * (down & 1) + (across & 1)).astype(np.uint8)
-
-
-def remap(image: Array, at: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:
-    if image.ndim == 3 and image.shape[2] not in (2, 3, 4):
-        return np.stack([remap(image[..., c], at, interpolation) for c in range(image.shape[2])], axis=-1)
-    return cv2.remap(image, at, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
-
-
-def in_bounds_mask(at: Array, field: Array) -> Array:
-    """Where `at`, made from `field`, samples within the picture. Only the margins can fail."""
-    height, width = size_of(at)
-    valid = np.ones((height, width), bool)
-    reach = int(cv2.norm(field, cv2.NORM_INF)) + 1
-    valid[:reach] = at[:reach, :, 1] >= -0.5
-    valid[-reach:] &= at[-reach:, :, 1] <= height - 0.5
-    valid[:, :reach] &= at[:, :reach, 0] >= -0.5
-    valid[:, -reach:] &= at[:, -reach:, 0] <= width - 0.5
-    return valid
-
-
-def common_valid_region(fields: Iterable[Array], size: Size) -> tuple[int, int, int, int]:
-    """Top, left, bottom and right of a rectangle in which every field samples within its frame."""
-    margins = np.zeros(4)
-    for field in fields:
-        # A field is smooth, so its outer cells tell how far in it misses the frame.
-        outer = -field[0, :, 0].min(), -field[:, 0, 1].min(), field[-1, :, 0].max(), field[:, -1, 1].max()
-        margins = np.maximum(margins, outer)
-    top, left, bottom, right = np.ceil(margins - _UNDONE).astype(int).tolist()
-    return top, left, size[0] - bottom, size[1] - right
+# Smaller displacements are negligible, since no optical flow is as accurate.
+_TOLERANCE_PIXELS = 0.02
+# Under-relaxation makes the fixed-point inversion converge for strong stretching too.
+_INVERSION_RELAXATION = 0.7
+_SWAP_MATRIX = np.array([[0, 1], [1, 0]], np.float32)
 
 
 def warp_image(image: Array, field: Array, size: Size | None = None, interpolation: int = cv2.INTER_CUBIC) -> Array:
-    """Warp `image`, which may be a smaller copy of a picture of `size`."""
+    """Warp an image by a displacement field, replicating its edges.
+
+    Parameters
+    ----------
+    image : (Y, X) or (Y, X, C) array
+    field : (y, x, 2) float32 array
+    size : (int, int), optional
+        The shape of the image in whose pixels `field` is given, if `image` is a downsampled copy of it.
+    interpolation : int, optional
+        An OpenCV interpolation flag.
+    """
     return remap(image, sampling_map(field, size_of(image), size), interpolation)
 
 
 def warp_labels(labels: Array, field: Array) -> Array:
-    """Warp by the nearest pixel, which keeps every value of any type exact."""
-    at = np.rint(sampling_map(field, size_of(labels))).astype(np.intp)
-    return labels[at[..., 1].clip(0, labels.shape[0] - 1), at[..., 0].clip(0, labels.shape[1] - 1)]
+    """Warp by nearest-neighbour interpolation, which preserves every value of any dtype."""
+    coordinates = np.rint(sampling_map(field, size_of(labels))).astype(np.intp)
+    rows = coordinates[..., 1].clip(0, labels.shape[0] - 1)
+    columns = coordinates[..., 0].clip(0, labels.shape[1] - 1)
+    return labels[rows, columns]
 
 
 def translate(image: Array, shift: Array, binning: int = 1) -> tuple[Array, Array]:
-    """``image[p + shift]`` for a whole-pixel shift, with edges repeated, and where it lies inside.
+    """Translate an image by whole pixels, without interpolation or wrap-around.
 
-    The result is smaller by `binning`, which must divide both sides.
+    Parameters
+    ----------
+    image : (Y, X) or (Y, X, C) array
+    shift : (2,) array
+        (dy, dx), in whole pixels of `image`.
+    binning : int, optional
+        The result is binned by this factor, which must divide both sides.
+
+    Returns
+    -------
+    translated : array
+        ``image[p + shift]``, with edges replicated. It may be a view of `image`.
+    valid : bool array
+        False where an edge was replicated.
     """
     height, width = len(image) // binning, image.shape[1] // binning
-    (top, bottom, rows), (left, right, columns) = (
-        _in_view(height, shift[0], binning),
-        _in_view(width, shift[1], binning),
-    )
+    top, bottom, rows = _overlap_along_axis(height, shift[0], binning)
+    left, right, columns = _overlap_along_axis(width, shift[1], binning)
     valid = np.zeros((height, width), bool)
     valid[top : height - bottom, left : width - right] = True
-    kept = resize(image[rows, columns], (height - top - bottom, width - left - right))
-    if size_of(kept) == (height, width):
-        return kept, valid
+    overlap = resize(image[rows, columns], (height - top - bottom, width - left - right))
+    if size_of(overlap) == (height, width):
+        return overlap, valid
     if image.dtype == np.float32 and image.ndim == 2:
-        return cv2.copyMakeBorder(kept, top, bottom, left, right, cv2.BORDER_REPLICATE), valid
-    return np.pad(kept, [(top, bottom), (left, right), (0, 0)][: image.ndim], mode="edge"), valid
+        return cv2.copyMakeBorder(overlap, top, bottom, left, right, cv2.BORDER_REPLICATE), valid
+    padding = [(top, bottom), (left, right), (0, 0)][: image.ndim]
+    return np.pad(overlap, padding, mode="edge"), valid
 
 
-def _in_view(cells: int, step: float, binning: int) -> tuple[int, int, slice]:
-    """Along one axis: the cells that lack pixels at its start and at its end, and the pixels of the others."""
-    reach = (cells - 1) * binning
-    step = min(max(int(step), -reach), reach)
-    before, after = max(-(step // binning), 0), max(-(-step // binning), 0)
-    return before, after, slice(step + before * binning, step + (cells - after) * binning)
+def _overlap_along_axis(num_bins: int, shift: float, binning: int) -> tuple[int, int, slice]:
+    """Return the numbers of incomplete bins at the start and at the end, and the source pixels of the others."""
+    max_shift = (num_bins - 1) * binning
+    shift = min(max(int(shift), -max_shift), max_shift)
+    before = max(-(shift // binning), 0)
+    after = max(-(-shift // binning), 0)
+    return before, after, slice(shift + before * binning, shift + (num_bins - after) * binning)
 
 
 def compose_fields(first: Array, second: Array, size: Size) -> Array:
-    """The one field that warps as `first` and then `second` do."""
-    if first.size == 2 or (second.size == 2 and not second.any()):
+    """Return the field that is equivalent to warping by `first` and then by `second`.
+
+    That is ``second[p] + first[p + second[p]]``, on the finer of the two grids. `size` is the image's shape.
+    """
+    first_is_translation = first.size == 2
+    if first_is_translation or (second.size == 2 and not second.any()):
         return second + first
     grid = max(size_of(first), size_of(second))
     second = resize(second, grid)
     return second + remap(resize(first, grid), sampling_map(second, grid, size), cv2.INTER_LINEAR)
 
 
-def invert_field(field: Array, size: Size, steps: int = 8) -> Array:
-    """The field that undoes `field`, by fixed-point steps, damped so that strong stretching converges too."""
+def invert_field(field: Array, size: Size, max_num_iter: int = 8) -> Array:
+    """Invert a displacement field by damped fixed-point iteration. `size` is the image's shape."""
     inverse = -field
-    for _ in range(steps):
-        left = compose_fields(field, inverse, size)
-        inverse = inverse - 0.7 * left
-        if cv2.norm(left, cv2.NORM_INF) < _UNDONE:
+    for _ in range(max_num_iter):
+        residual = compose_fields(field, inverse, size)
+        inverse = inverse - _INVERSION_RELAXATION * residual
+        if cv2.norm(residual, cv2.NORM_INF) < _TOLERANCE_PIXELS:
             break
     return inverse
+
+
+def sampling_map(field: Array, grid: Size, size: Size | None = None) -> Array:
+    """Convert a displacement field to absolute coordinates, for `remap`.
+
+    Parameters
+    ----------
+    field : (y, x, 2) float32 array
+    grid : (int, int)
+        The shape of the array that will be warped.
+    size : (int, int), optional
+        The shape of the image in whose pixels `field` is given, if that differs from `grid`.
+
+    Returns
+    -------
+    coordinates : (*grid, 2) float32 array
+        (x, y), in cells of `grid`.
+    """
+    if size is not None and size != grid:
+        field = field / pixels_per_cell(grid, size)
+    coordinates = resize(swap_axes(field), grid)
+    coordinates += _identity_map(grid)
+    return coordinates
+
+
+def mosaic_sampling_map(field: Array, grid: Size) -> tuple[Array, Array]:
+    """Round a field to whole pixels, and split it into whole 2 x 2 cells of a Bayer mosaic and a remainder.
+
+    Parameters
+    ----------
+    field : (y, x, 2) float32 array
+        In pixels of the mosaic.
+    grid : (int, int)
+        The number of 2 x 2 cells along each axis.
+
+    Returns
+    -------
+    coordinates : (*grid, 2) float32 array
+        The sampling map, in whole cells.
+    phases : (*grid,) uint8 array
+        The remainder, as ``2 * (dy % 2) + dx % 2``.
+    """
+    # Each component by itself, since OpenCV upsamples one channel much faster than two.
+    dy, dx = (np.rint(resize(component, grid)).astype(np.int16) for component in cv2.split(field))
+    coordinates = cv2.merge([dx >> 1, dy >> 1]).astype(np.float32)
+    coordinates += _identity_map(grid)
+    return coordinates, (2 * (dy & 1) + (dx & 1)).astype(np.uint8)
+
+
+def remap(image: Array, coordinates: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:
+    """Interpolate an image with any number of channels at a sampling map, replicating its edges."""
+    if image.ndim == 3 and image.shape[2] not in (2, 3, 4):
+        return np.stack([remap(image[..., c], coordinates, interpolation) for c in range(image.shape[2])], axis=-1)
+    return cv2.remap(image, coordinates, None, interpolation, borderMode=cv2.BORDER_REPLICATE)
+
+
+def in_bounds_mask(coordinates: Array, field: Array) -> Array:
+    """Return the mask of where a sampling map lies within the image.
+
+    `field` is the field that the map was made from. Only a margin as wide as its largest displacement is tested.
+    """
+    height, width = size_of(coordinates)
+    valid = np.ones((height, width), bool)
+    margin = int(cv2.norm(field, cv2.NORM_INF)) + 1
+    valid[:margin] = coordinates[:margin, :, 1] >= -0.5
+    valid[-margin:] &= coordinates[-margin:, :, 1] <= height - 0.5
+    valid[:, :margin] &= coordinates[:, :margin, 0] >= -0.5
+    valid[:, -margin:] &= coordinates[:, -margin:, 0] <= width - 0.5
+    return valid
+
+
+def common_valid_region(fields: Iterable[Array], size: Size) -> tuple[int, int, int, int]:
+    """Return (top, left, bottom, right) of a rectangle in which all fields sample within an image of shape `size`."""
+    margins = np.zeros(4)
+    for field in fields:
+        # A field is smooth, so its outermost cells give the width of the invalid margin.
+        outward = -field[0, :, 0].min(), -field[:, 0, 1].min(), field[-1, :, 0].max(), field[:, -1, 1].max()
+        margins = np.maximum(margins, outward)
+    top, left, bottom, right = np.ceil(margins - _TOLERANCE_PIXELS).astype(int).tolist()
+    return top, left, size[0] - bottom, size[1] - right
+
+
+def swap_axes(field: Array) -> Array:
+    """Convert a field from (dy, dx) to OpenCV's (dx, dy), or back."""
+    return cv2.transform(field, _SWAP_MATRIX)
+
+
+def pixels_per_cell(grid: Size, size: Size) -> Array:
+    """Return the height and width, in pixels, of the cells of a `grid` that covers an image of shape `size`."""
+    return np.divide(size, grid).astype(np.float32)
+
+
+@lru_cache(maxsize=6)
+def _identity_map(size: Size) -> Array:
+    return np.ascontiguousarray(np.indices(size, dtype=np.float32)[::-1].transpose(1, 2, 0))
 
 
 positions = sampling_map  # ALIAS
