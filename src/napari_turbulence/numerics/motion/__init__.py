@@ -9,6 +9,7 @@
 `models`                    Translation, rigid and line-scan registration
 `flow`, `ldof`              Dense optical flow
 `plate`, `activity`         Regularized non-rigid registration
+`factorization`             Sparse and banded solvers for `plate`
 `beltrami`                  Removing folds from a field
 `geometry`, `persistence`   Statistics of a series of fields
 `movers`, `streams`         Detecting what moves independently of the scene

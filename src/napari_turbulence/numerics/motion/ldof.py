@@ -76,7 +76,7 @@ def large_displacement_flow(reference: Array, moving: Array) -> Array:
     # The matches are only accurate to a pixel, so a last pass refines the field without them.
     schedule.append((0, 0.0))
 
-    field = np.zeros((1, 1, 2), np.float32)
+    field: Array = np.zeros((1, 1, 2), np.float32)
     for level, match_weight in schedule:
         grid = shrunk_size(size, _PYRAMID_RATIO**level)
         cell = pixels_per_cell(grid, size)
