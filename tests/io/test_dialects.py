@@ -28,7 +28,7 @@ def test_blocks_appended_to_a_tiff_are_joined_or_else_mentioned(tmp_path):
     for name, cuts in (("uneven.tif", [5, 6]), ("even.tif", [6])):
         for block in np.split(FRAMES, cuts):
             tifffile.imwrite(tmp_path / name, block, append=True)
-    assert "Joined its 3 series" in reads(tmp_path / "uneven.tif", FRAMES).notes[0]
+    assert "Joined the file's 3 series" in reads(tmp_path / "uneven.tif", FRAMES).notes[0]
     assert "2 series" in reads(tmp_path / "even.tif", FRAMES[:6]).notes[0]
     reads(tmp_path / "uneven.tif", FRAMES[6:], dataset="2")
 
@@ -164,5 +164,5 @@ def test_prairie_gives_the_files_that_are_named_though_its_xml_is_cut(tmp_path):
         text += "</Frame>"
     (tmp_path / "T.xml").write_text(text.rpartition("<Frame>")[0] + "<Fra")
     info = reads(tmp_path, PAIRS[:11])
-    assert (info.channels, info.notes) == (("dye 1", "dye 2"), ("Left out 2 files that T.xml does not list.",))
+    assert (info.channels, info.notes) == (("dye 1", "dye 2"), ("Skipped 2 files that T.xml does not list.",))
     reads(sorted(tmp_path.glob("*Ch2*")), PAIRS[:11, 1])

@@ -41,7 +41,7 @@ def test_scanimages_flyback_frames_and_unfinished_volume_are_left_out(tmp_path):
     flyback = {"hStackManager_numFramesPerVolume": 3, "hStackManager_numFramesPerVolumeWithFlyback": 4}
     path = scanimage(tmp_path / "a.tif", pages[:-5], hRoiManager_scanFrameRate=40, **STACK, **flyback)
     info = assert_reads(path, VOLUMES[:3], "TZCYX")
-    assert (info.interval, info.notes) == (0.1, ("Left out 3 pages of an unfinished frame or volume.",))
+    assert (info.interval, info.notes) == (0.1, ("Skipped 3 pages of an incomplete frame or volume.",))
 
 
 def test_scanimages_repeats_of_a_plane_are_time(tmp_path):
@@ -83,7 +83,7 @@ def test_prairie_views_xml_tells_volumes_and_a_last_one_may_be_unfinished(prairi
 
 def test_without_the_xml_prairie_views_cycles_have_to_be_named(prairie):
     (prairie / "T-1.xml").unlink()
-    with pytest.raises(nt.InputError, match="volumes or stretches"):
+    with pytest.raises(nt.InputError, match="volumes or consecutive time series"):
         nt.read(prairie)
     assert_reads(prairie, VOLUMES, "TZCYX", axes="TZCYX")
 
@@ -148,7 +148,7 @@ def test_hdf5_gives_its_only_movie_or_the_one_that_is_named(tmp_path):
     with h5py.File(other := tmp_path / "b.h5", "w") as file:
         file["green/data"], file["red"] = VOLUMES[:, 0, 0], VOLUMES[:, 0]
         file["red"].attrs["axes"] = "TCYX"
-    with pytest.raises(nt.InputError, match=r"several movies.*green/data, red"):
+    with pytest.raises(nt.InputError, match=r"several stacks.*green/data, red"):
         nt.read(other)
     assert_reads(other, VOLUMES[:, 0, 0], "TYX", dataset="green")
     assert_reads(other, VOLUMES[:, 0], "TCYX", dataset="/red")

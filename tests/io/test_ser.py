@@ -72,7 +72,7 @@ def test_times_and_texts_survive_a_round_trip(opened, tmp_path):
         ({"width": 2**30, "height": 2**30}, "limit"),
         ({"width": -5}, "limit"),
         ({"count": 2**31 - 1}, "limit"),
-        ({"width": 9000, "height": 9000}, "does not hold even one"),
+        ({"width": 9000, "height": 9000}, "too small for even one"),
         ({"bits": 32}, "32 bits"),
         ({"colour": 77}, "colour ID 77"),
     ],

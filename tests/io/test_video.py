@@ -5,7 +5,7 @@ from PIL import Image
 from recordings import ORANGE, counts, rms, tint
 
 import napari_turbulence as nt
-from napari_turbulence.io.formats import video
+from napari_turbulence.io.formats import video, video_decoder
 
 GREY = (counts() >> 8).astype(np.uint8)
 COLOUR = (GREY[..., None] * ORANGE).astype(np.uint8)
@@ -15,7 +15,7 @@ def encode(path, frames, codec, pixels, **options):
     layout = "rgb24" if frames.ndim == 4 else "gray16le" if frames.itemsize == 2 else "gray"
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, 25, options)
-        coder = video._codec(stream)
+        coder = video_decoder.codec_context(stream)
         coder.height, coder.width, coder.pix_fmt = *frames.shape[1:3], pixels
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(frame.copy(), layout)))
@@ -44,8 +44,8 @@ def test_motion_jpeg_keeps_its_colours(tmp_path):
 
 
 def test_frames_of_a_compressed_video_come_in_any_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
-    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
+    monkeypatch.setattr(video, "_MAX_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_MAX_PENDING_PIXELS", 1)
     frames = np.concatenate([GREY, GREY[:, ::-1], GREY[:, :, ::-1]])
     capture = nt.read(encode(tmp_path / "a.mp4", frames, "mpeg4", "yuv420p", g="12", bf="2", qmax="2"))
     assert capture.shape == frames.shape
@@ -58,7 +58,7 @@ def test_a_crashed_avi_gives_the_frames_that_are_there(tmp_path):
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     prepared = nt.prepare(nt.read(path), drift=False, equalize=False)
     np.testing.assert_array_equal(prepared.frames, GREY[:10])
-    assert "claims 16 frames" in prepared.notes[0]
+    assert "declares 16 frames" in prepared.notes[0]
 
 
 def test_a_gif_is_read_exactly(tmp_path):
@@ -85,8 +85,8 @@ def played(path, layout="rgb24"):
     ids=str,
 )
 def test_a_frame_is_the_same_in_order_and_at_random(tmp_path, monkeypatch, name, codec, pixels, options):
-    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
-    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
+    monkeypatch.setattr(video, "_MAX_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_MAX_PENDING_PIXELS", 1)
     path = encode(
         tmp_path / name, np.concatenate([COLOUR, COLOUR[:, ::-1], COLOUR[:, :, ::-1]]), codec, pixels, **options
     )
@@ -98,7 +98,7 @@ def test_a_frame_is_the_same_in_order_and_at_random(tmp_path, monkeypatch, name,
 
 @pytest.mark.parametrize("period", [5, 9, 13])
 def test_a_jump_into_a_gradually_refreshed_video_shows_what_a_player_does(tmp_path, monkeypatch, period):
-    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_MAX_CACHE_BYTES", 1)
     frames = np.concatenate([COLOUR, COLOUR[:, ::-1], COLOUR[:, :, ::-1]])
     options = {"x264-params": f"keyint={period}:intra-refresh=1:scenecut=0"}
     path = encode(tmp_path / "a.mkv", frames, "libx264", "yuv420p", **options)
@@ -107,26 +107,26 @@ def test_a_jump_into_a_gradually_refreshed_video_shows_what_a_player_does(tmp_pa
 
 
 def test_one_damaged_key_frame_does_not_end_seeking(tmp_path, monkeypatch):
-    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
-    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
+    monkeypatch.setattr(video, "_MAX_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_MAX_PENDING_PIXELS", 1)
     path = encode(tmp_path / "a.mov", np.concatenate([COLOUR] * 4), "png", "rgb24")
     parts = path.read_bytes().split(b"IHDR")
     path.write_bytes(b"IHDR".join(parts[:6]) + b"lost" + b"IHDR".join(parts[6:]))
-    capture, starts, decode = nt.read(path), [], video._decode
+    capture, starts, decode = nt.read(path), [], video_decoder._decode
     with pytest.raises(nt.InputError, match="frame 5 cannot be decoded"):
         capture[5]
-    monkeypatch.setattr(video, "_decode", lambda *given: starts.append(given[-1]) or decode(*given))
+    monkeypatch.setattr(video_decoder, "_decode", lambda *given: starts.append(given[-1]) or decode(*given))
     np.testing.assert_array_equal(capture[60], COLOUR[12])
     assert starts == [60]
 
 
 def test_a_palette_reaches_every_frame(tmp_path, monkeypatch):
-    monkeypatch.setattr(video, "_CACHE_BYTES", 1)
-    monkeypatch.setattr(video, "_PASSED_PIXELS", 1)
+    monkeypatch.setattr(video, "_MAX_CACHE_BYTES", 1)
+    monkeypatch.setattr(video, "_MAX_PENDING_PIXELS", 1)
     palette = np.uint8([[255, *[255 - level] * 3] for level in range(256)])
     with av.open(str(tmp_path / "a.avi"), "w") as container:
         stream = container.add_stream("rawvideo", 25)
-        coder = video._codec(stream)
+        coder = video_decoder.codec_context(stream)
         coder.height, coder.width, coder.pix_fmt = 80, 96, "pal8"
         for frame in np.concatenate([GREY] * 2):
             container.mux(stream.encode(av.VideoFrame.from_ndarray((frame, palette), "pal8")))
@@ -138,7 +138,7 @@ def test_the_colour_matrix_and_range_are_the_files(tmp_path, matrix, extent):
     colours = np.broadcast_to(np.uint8([[220, 40, 30], [5, 5, 5], [20, 200, 240]]).repeat(32, axis=0), (4, 80, 96, 3))
     with av.open(str(tmp_path / "a.mkv"), "w") as container:
         stream = container.add_stream("ffv1", 25)
-        coder = video._codec(stream)
+        coder = video_decoder.codec_context(stream)
         coder.height, coder.width, coder.pix_fmt = 80, 96, "yuv444p"
         coder.colorspace, coder.color_range = matrix, extent
         for frame in colours:
@@ -154,7 +154,7 @@ def test_the_colour_matrix_and_range_are_the_files(tmp_path, matrix, extent):
 def test_a_phones_video_is_turned_upright(tmp_path, degrees, mirrored):
     with av.open(str(tmp_path / "a.mov"), "w") as container:
         stream = container.add_stream("png", 25)
-        coder = video._codec(stream)
+        coder = video_decoder.codec_context(stream)
         coder.height, coder.width, coder.pix_fmt = 80, 96, "gray"
         if not hasattr(stream, "set_display_rotation"):
             pytest.skip("this PyAV reads a rotation but cannot write one")

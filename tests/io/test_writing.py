@@ -74,7 +74,7 @@ def test_fields_come_back_exactly(tmp_path):
 
 def test_another_npz_is_not_taken_for_fields(tmp_path):
     np.savez(tmp_path / "a.npz", x=[1])
-    with pytest.raises(nt.InputError, match="not a readable file of fields"):
+    with pytest.raises(nt.InputError, match="not a readable file of displacement fields"):
         nt.read_fields(tmp_path / "a.npz")
 
 

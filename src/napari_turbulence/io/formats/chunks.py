@@ -1,9 +1,9 @@
-"""What HDF5 and Zarr share: files of many arrays, stored in chunks."""
+"""Helpers for HDF5 and Zarr, which store a hierarchy of datasets in compressed chunks."""
 
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,11 @@ from ...stacks.lazy import hold
 from ..read_errors import translate_read_errors
 from ..stamps import ChangeDetector
 
-# Long chunks are unpacked in slabs of about this size.
+# Chunks that span many frames are decompressed in slabs of rows of about this size.
 _SLAB_BYTES = 32 * 2**20
-_LETTERS = {
+# Two blocks of frames stay decompressed, since threads may be reading on both sides of a block boundary.
+_MAX_CACHED_BLOCKS = 2
+_AXIS_BY_NAME = {
     **dict.fromkeys(("TIME", "FRAME", "FRAMES"), "T"),
     **dict.fromkeys(("DEPTH", "PLANE"), "Z"),
     **dict.fromkeys(("CHANNEL", "CHANNELS"), "C"),
@@ -29,64 +31,130 @@ _LETTERS = {
 }
 
 
-class Chunked:
-    """An array whose failures name their cause. Chunks that span frames are unpacked once for all of those."""
+class ChunkedArray:
+    """Wraps an HDF5 or Zarr array, so that chunks that span several frames are decompressed once for all of them.
 
-    def __init__(self, array: Any, name: str, files: Iterable[Path]) -> None:
-        self.shape, self.dtype, self._array, self._name = tuple(array.shape), array.dtype, array, name
-        self._span = array.chunks[0] if array.chunks else 1
-        self._stamps, self._lock = ChangeDetector(files), threading.Lock()
-        self._block = lru_cache(maxsize=2)(lambda at: _unpacked(array, at))
+    Parameters
+    ----------
+    array : h5py.Dataset or zarr.Array
+        The dataset.
+    file_name : str
+        For error messages.
+    files : iterable of Path
+        Reads are refused once one of these has changed.
+    """
+
+    def __init__(self, array: Any, file_name: str, files: Iterable[Path]) -> None:
+        self.shape = tuple(array.shape)
+        self.dtype = array.dtype
+        self._array = array
+        self._file_name = file_name
+        self._frames_per_chunk = array.chunks[0] if array.chunks else 1
+        self._change_detector = ChangeDetector(files)
+        self._lock = threading.Lock()
+        self._load_block = lru_cache(maxsize=_MAX_CACHED_BLOCKS)(partial(_decompress_block, array))
 
     def __getitem__(self, key: tuple[Any, ...]) -> Array:
-        self._stamps.check()
-        with translate_read_errors(f"{self._name}: a chunk cannot be read"):
-            if self._span == 1 or not isinstance(key[0], int):
+        self._change_detector.check()
+        with translate_read_errors(f"{self._file_name}: a chunk cannot be read"):
+            if self._frames_per_chunk == 1 or not isinstance(key[0], int):
                 return self._array[key]
+            block_index, frame_in_block = divmod(key[0], self._frames_per_chunk)
             with self._lock:
-                return self._block(key[0] // self._span)(key[0] % self._span)[key[1:]]
+                load_frame = self._load_block(block_index)
+                return load_frame(frame_in_block)[key[1:]]
 
 
-def _unpacked(array: Any, block: int) -> Callable[[int], Array]:
-    """The frames of one run of chunks, by their number in it."""
-    span, rows = array.chunks[:2]
-    first, last = block * span, min((block + 1) * span, array.shape[0])
-    rows *= max(_SLAB_BYTES // (span * rows * math.prod(array.shape[2:]) * array.dtype.itemsize), 1)
-    tops = range(0, array.shape[1], rows)
-    piece = hold(part for top in tops for part in array[first:last, top : top + rows])
-    return lambda number: np.concatenate([piece(slab * (last - first) + number) for slab in range(len(tops))])
+def _decompress_block(array: Any, block_index: int) -> Callable[[int], Array]:
+    """Decompress the frames that share a set of chunks, and return a function that gives the nth of them.
+
+    A block may exceed the memory, so it is read in slabs of whole chunks, which can be spooled to disk.
+    """
+    frames_per_chunk, rows_per_chunk = array.chunks[:2]
+    start = block_index * frames_per_chunk
+    stop = min(start + frames_per_chunk, array.shape[0])
+    chunk_row_bytes = frames_per_chunk * rows_per_chunk * math.prod(array.shape[2:]) * array.dtype.itemsize
+    rows_per_slab = rows_per_chunk * max(_SLAB_BYTES // chunk_row_bytes, 1)
+    slab_tops = range(0, array.shape[1], rows_per_slab)
+    # A strip is the part of one frame in one slab. They are stored slab by slab.
+    load_strip = hold(strip for top in slab_tops for strip in array[start:stop, top : top + rows_per_slab])
+
+    def load_frame(index: int) -> Array:
+        return np.concatenate([load_strip(slab * (stop - start) + index) for slab in range(len(slab_tops))])
+
+    return load_frame
 
 
-def letters(names: Any, shape: tuple[int, ...]) -> str | None:
-    """For axes that a file names, with Q for those whose names say nothing."""
-    names = names.decode("ascii", "replace") if isinstance(names, bytes) else () if names is None else names
-    found = [_LETTERS.get(str(name).upper(), "Q") for name in names]
-    if len(found) != len(shape) or set(found) <= {"Q"}:
+def axes_from_names(names: Any, shape: tuple[int, ...]) -> str | None:
+    """Convert a dataset's dimension names to axis letters, with Q for a name that is not recognized.
+
+    Parameters
+    ----------
+    names : sequence of str, str, bytes or None
+        One name per dimension, such as ``("time", "y", "x")`` or ``b"TYX"``.
+    shape : tuple of int
+        The shape of the dataset.
+
+    Returns
+    -------
+    str or None
+        None if no name is recognized, or if rows and columns cannot be identified.
+    """
+    if names is None:
         return None
-    if found[-1] == "Q" and shape[-1] in (3, 4):
-        found[-1] = "S"
-    if not {"Y", "X"} & set(found):
-        for letter, at in zip("XY", reversed([at for at, name in enumerate(found) if name == "Q"]), strict=False):
-            found[at] = letter
-    return "".join(found) if found.count("Y") == found.count("X") == 1 else None
+    if isinstance(names, bytes):
+        names = names.decode("ascii", "replace")
+    axes = [_AXIS_BY_NAME.get(str(name).upper(), "Q") for name in names]
+    if len(axes) != len(shape) or set(axes) <= {"Q"}:
+        return None
+    if axes[-1] == "Q" and shape[-1] in (3, 4):
+        axes[-1] = "S"
+    if "Y" not in axes and "X" not in axes:
+        # The last two unrecognized dimensions, such as latitude and longitude, are rows and columns.
+        unrecognized = [index for index, axis in enumerate(axes) if axis == "Q"]
+        for axis, index in zip("XY", reversed(unrecognized), strict=False):
+            axes[index] = axis
+    return "".join(axes) if axes.count("Y") == axes.count("X") == 1 else None
 
 
-def movie_among(arrays: Mapping[str, Any], wanted: str | None) -> str:
-    """Its name. Several names may lead to one array."""
+def select_dataset(datasets: Mapping[str, Any], requested: str | None) -> str:
+    """Return the name of the requested dataset or, by default, of the only image stack.
 
-    def is_movie(array: Any) -> bool:
-        shape = array.shape or ()
-        return array.dtype.kind in "biuf" and sum(n > 1 for n in shape) >= 3 and sorted(shape)[-2] >= SHORTEST_SIDE
+    Parameters
+    ----------
+    datasets : mapping
+        The arrays by their paths in the hierarchy. Links may give one array several names.
+    requested : str or None
+        A whole path, or a part of one, such as the name of a group that contains a single stack.
 
-    pictures = [name for name, array in arrays.items() if array.dtype.kind in "biuf" and len(array.shape or ()) >= 2]
-    movies = [name for name, array in arrays.items() if is_movie(array)] or pictures
-    if wanted:
-        movies_named = [name for name in pictures if f"/{wanted.strip('/')}/" in f"/{name}/"]
-        exact = [name for name in movies_named if name == wanted.strip("/")] or [n for n in movies_named if n in movies]
-        if len(exact) != 1:
-            raise InputError(f"it has no single dataset {wanted!r}; choose from {', '.join(movies)}")
-        return exact[0]
-    if len({id(arrays[name]) for name in movies}) != 1:
-        several = f"it holds several movies; name one with --dataset (or the dataset option): {', '.join(movies)}"
-        raise InputError(several if movies else "it holds no array of pictures")
-    return movies[0]
+    Raises
+    ------
+    InputError
+        If that does not identify exactly one dataset.
+    """
+    images = [name for name, array in datasets.items() if _is_image(array)]
+    stacks = [name for name in images if _is_stack(datasets[name])] or images
+    if requested:
+        path = requested.strip("/")
+        if path in images:
+            return path
+        matches = [name for name in stacks if f"/{path}/" in f"/{name}/"]
+        if len(matches) != 1:
+            raise InputError(f"it has no single dataset {requested!r}; choose from {', '.join(stacks)}")
+        return matches[0]
+    if not stacks:
+        raise InputError("it contains no image data")
+    if len({id(datasets[name]) for name in stacks}) > 1:
+        raise InputError(
+            f"it contains several stacks; select one with --dataset (or the dataset option): {', '.join(stacks)}"
+        )
+    return stacks[0]
+
+
+def _is_image(array: Any) -> bool:
+    # The shape of an empty HDF5 dataset is None.
+    return array.dtype.kind in "biuf" and len(array.shape or ()) >= 2
+
+
+def _is_stack(array: Any) -> bool:
+    return sum(size > 1 for size in array.shape) >= 3 and sorted(array.shape)[-2] >= SHORTEST_SIDE

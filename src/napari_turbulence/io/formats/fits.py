@@ -1,4 +1,8 @@
-"""FITS: a picture, a cube, or one picture per extension."""
+"""Read and write FITS: a single image, a data cube, or one frame per image extension.
+
+astropy parses the headers and decompresses tile-compressed extensions. Uncompressed planes are read directly from the
+file. An HDU (header and data unit) is the primary array or an extension. `fits_header` interprets the cards.
+"""
 
 import gzip
 import math
@@ -7,138 +11,178 @@ import re
 import tempfile
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 import numpy as np
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyWarning
 
 from ...base.errors import InputError
 from ...base.memory import temporary_space
-from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS, shifted_pattern
 from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
-from ...stacks.sky import Card, has_coordinates
+from ...stacks.sky import Card
 from ..read_errors import translate_read_errors
+from .fits_header import AXES_KEYWORD, cards_from_info, cards_to_dict, info_from_cards, merge_cards
 from .interface import ReadOptions, StoredArray, truncation_notes
 from .raw import open_raw_planes
-from .units import normalize_unit
 
-# Cards about how the pixels were stored, which would be false of the restored picture.
-_STORAGE = re.compile(
-    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|PCOUNT|GCOUNT|BZERO|BSCALE|BLANK|CHECKSUM|DATASUM|EXTNAME|EXTVER"
-    r"|DATAMIN|DATAMAX|BAYERPAT|COLORTYP|[XY]BAYROFF|WCSAXES[A-Z]?|LONGSTRN|NEXTEND|INHERIT|TURBAXES|TURBCH\d+"
-    r"|(CTYPE|CUNIT|CRVAL|CRPIX|CDELT|CROTA)[3-9][A-Z]?|(PC|CD)(\d_[3-9]|[3-9]_\d)[A-Z]?|"
+# The names of extensions that accompany a science image: masks, uncertainties, weights, exposure and context maps.
+_AUXILIARY_EXTENSION = re.compile(
+    r"MASK|UNCERT|ERR|^DQ|^I?VAR|WHT|WEIGHT|SIGMA|BPM|FLAG|QUAL|^RMS|NOISE|^EXP(MAP|TIME)|^CO?N?TX"
 )
-# Extensions that describe the pixels of another.
-_NO_SCENE = re.compile(r"MASK|UNCERT|ERR|^DQ|^I?VAR|WHT|WEIGHT|SIGMA|BPM|FLAG|QUAL|^RMS|NOISE|^EXP(MAP|TIME)|^CO?N?TX")
-_STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-_RECORD, _AXES, _CHANNEL = "TURBREC", "TURBAXES", "TURBCH"
-_GZIP = b"\x1f\x8b"
+_DTYPE_BY_BITPIX = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+# The extension in which this package stores a result's processing record, as JSON.
+_RECORD_EXTENSION = "TURBREC"
+_GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_BLOCK_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class _Contents:
+    """What is needed of a file once astropy has closed it."""
+
+    #: The physical values of each HDU that belongs to the recording. They all have the same shape.
+    arrays: list[LazyArray]
+    #: The cards of each of those HDUs, merged with the primary header.
+    headers: list[list[Card]]
+    #: How many of the first HDU's values fit in the file, or None if it is tile-compressed.
+    available_values: int | None
+    #: Whether the file is a result that this package wrote.
+    has_record: bool
+    notes: tuple[str, ...]
 
 
 @contextmanager
-def _astropy() -> Iterator[Any]:
-    from astropy.io import fits
-    from astropy.utils.exceptions import AstropyWarning
-
-    # Capture programs break small rules of the standard all the time.
+def _ignore_astropy_warnings() -> Iterator[None]:
+    # Capture programs routinely violate minor rules of the standard.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)
-        yield fits
+        yield
 
 
-def open_fits(path: Path, choices: ReadOptions) -> StoredArray:
-    # A first axis of three may be colour or time.
-    three_planes = choices.axes or choices.three_plane_axis
-    unpacked = _unpacked(path)
-    with (
-        _astropy() as fits,
-        open(os.dup(unpacked.fileno()), "rb") if unpacked else path.open("rb") as file,  # noqa: PTH123 - no path
-        fits.open(file, memmap=False, do_not_scale_image_data=True) as hdus,
-    ):
-        alike, notes = _frames_among(list(enumerate(hdus)))
-        shape = tuple(alike[0][1].shape)
-        check_limits(int(np.prod(shape[:-2], dtype=object)), *shape[-2:])
-        is_packed = isinstance(alike[0][1], fits.CompImageHDU)
-        primary = _cards(fits, file, hdus[0])
-        headers = [_merged(primary, _cards(fits, file, hdu)) if at else primary for at, hdu in alike]
-        parts = [_planes(path, at, hdu, isinstance(hdu, fits.CompImageHDU), unpacked) for at, hdu in alike]
-        room = os.fstat(file.fileno()).st_size - alike[0][1].fileinfo()["datLoc"]
-        depth, is_ours = abs(alike[0][1].header["BITPIX"]) // 8, hdus[-1].name == _RECORD
-    told = {key: value for key, value, _ in headers[0]}
-    info = _info(headers[0])
-    if len(parts) > 1:
-        shape, info = (len(parts), *shape), replace(info, cards_of=lambda number: _info(headers[number]).cards)
-    stated = str(told.get(_AXES, ""))
-    is_sure = len(stated) == len(shape)
-    if str(told.get("CTYPE3")).upper().startswith("RGB") or (is_ours and not three_planes):
-        three_planes = "S"
-    if len(parts) == 1 and len(shape) == 3 and shape[0] == 3 and not three_planes and not is_sure:
-        raise InputError("its three planes may be one RGB picture or three frames; pass --axes TYX if they are frames")
-    labels = "Q" * (len(shape) - 2) + "YX"
-    if len(shape) in (3, 4) and shape[-3] == 3 and (len(shape) == 4 or (three_planes == "S" and len(parts) == 1)):
-        labels = labels[:-3] + "SYX"
-    if labels[0] == "Q" and len(parts) == 1 and not is_packed:
-        whole = min(shape[0], room // (depth * math.prod(shape[1:]))) or shape[0]
-        shape, notes = (whole, *shape[1:]), notes + truncation_notes(shape[0], whole)
+def open_fits(path: Path, options: ReadOptions) -> StoredArray:
+    """Open a FITS file, which may be gzipped. Values are physical, and rows are top-down."""
+    decompressed = _gunzip_to_temporary_file(path)
+    contents = _read_contents(path, decompressed)
+    arrays, headers, notes = contents.arrays, contents.headers, contents.notes
+    is_multi_extension = len(arrays) > 1
+    info = info_from_cards(headers[0])
+    shape = arrays[0].shape
+    if is_multi_extension:
+        shape = (len(arrays), *shape)
+        info = replace(info, cards_of=lambda frame: info_from_cards(headers[frame]).cards)
+
+    stated_axes = str(cards_to_dict(headers[0]).get(AXES_KEYWORD, ""))
+    has_stated_axes = len(stated_axes) == len(shape)
+    axes = _infer_axes(shape, contents, options, has_stated_axes)
+    if axes[0] == "Q" and not is_multi_extension and contents.available_values is not None:
+        # If not even one frame is complete, the error is left to the first read.
+        frame_count = min(shape[0], contents.available_values // math.prod(shape[1:])) or shape[0]
+        notes += truncation_notes(shape[0], frame_count)
+        shape = (frame_count, *shape[1:])
 
     def load(number: int) -> Array:
-        place = np.unravel_index(number, shape[:-2] or ())
-        plane = parts[place[0]][place[1:]] if len(parts) > 1 else parts[0][place]
+        index = np.unravel_index(number, shape[:-2])
+        plane = arrays[index[0]][index[1:]] if is_multi_extension else arrays[0][index]
         return plane[::-1] if info.flipped else plane
 
-    frames = LazyArray(shape, np.result_type(*(part.dtype for part in parts)), load, len(shape) - 2)
-    if unpacked:
-        weakref.finalize(frames, unpacked.close)
-    return StoredArray(frames, stated if is_sure else labels, replace(info, notes=notes), is_sure)
+    frames = LazyArray(shape, np.result_type(*(array.dtype for array in arrays)), load, len(shape) - 2)
+    if decompressed:
+        weakref.finalize(frames, decompressed.close)
+    return StoredArray(frames, stated_axes if has_stated_axes else axes, replace(info, notes=notes), has_stated_axes)
 
 
-def _unpacked(path: Path) -> IO[bytes] | None:
-    """A gzipped file cannot be read at random, so it goes to a temporary one that has no name."""
-    with path.open("rb") as start:
-        if start.read(len(_GZIP)) != _GZIP:
+def _infer_axes(shape: tuple[int, ...], contents: _Contents, options: ReadOptions, has_stated_axes: bool) -> str:
+    """Label the axes from their lengths. Three planes are ambiguous: they may be one RGB image or three frames."""
+    stack_axes = "Q" * (len(shape) - 2)
+    if len(shape) == 4 and shape[1] == 3:
+        return "QSYX"
+    if len(shape) != 3 or shape[0] != 3 or len(contents.arrays) > 1:
+        return stack_axes + "YX"
+
+    hint = options.axes or options.three_plane_axis
+    is_labelled_rgb = str(cards_to_dict(contents.headers[0]).get("CTYPE3")).upper().startswith("RGB")
+    if is_labelled_rgb or hint == "S" or (contents.has_record and not hint):
+        return "SYX"
+    if not hint and not has_stated_axes:
+        raise InputError("its three planes may be one RGB image or three frames; pass --axes TYX if they are frames")
+    return "QYX"
+
+
+def _gunzip_to_temporary_file(path: Path) -> IO[bytes] | None:
+    """Decompress a gzipped file, which allows no random access, to an unnamed file. Return None for any other."""
+    with path.open("rb") as file:
+        if file.read(len(_GZIP_MAGIC)) != _GZIP_MAGIC:
             return None
-    with ExitStack() as unless_done, gzip.open(path) as packed:
+    with ExitStack() as cleanup_on_error, gzip.open(path) as compressed:
         with temporary_space():
-            file = unless_done.enter_context(tempfile.TemporaryFile())
-        # A download that was cut short still has its first frames.
+            decompressed = cleanup_on_error.enter_context(tempfile.TemporaryFile())
+        # A truncated download still has its first frames.
         with suppress(EOFError):
-            while block := packed.read1(2**20):
+            while block := compressed.read1(_GZIP_BLOCK_BYTES):
                 with temporary_space():
-                    file.write(block)
-                    file.flush()
-        file.seek(0)
-        unless_done.pop_all()
-    return file
+                    decompressed.write(block)
+                    decompressed.flush()
+        decompressed.seek(0)
+        cleanup_on_error.pop_all()
+    return decompressed
 
 
-def _frames_among(hdus: list[tuple[int, Any]]) -> tuple[list[tuple[int, Any]], tuple[str, ...]]:
-    """The extensions that show the scene one after the other, and a note on any others that might."""
-    images = [(at, hdu) for at, hdu in hdus if hdu.is_image and len(hdu.shape) >= 2]
-    images = [(at, hdu) for at, hdu in images if not _NO_SCENE.search(hdu.name.upper())] or images[:1]
+def _read_contents(path: Path, decompressed: IO[bytes] | None) -> _Contents:
+    with (
+        _ignore_astropy_warnings(),
+        # astropy closes its file, so it gets a duplicate of the temporary file's descriptor.
+        os.fdopen(os.dup(decompressed.fileno()), "rb") if decompressed else path.open("rb") as file,
+        fits.open(file, memmap=False, do_not_scale_image_data=True) as hdu_list,
+    ):
+        hdus = list(hdu_list)
+        indices, notes = _select_frame_hdus(hdus)
+        first = hdus[indices[0]]
+        *stack_shape, height, width = first.shape
+        check_limits(math.prod(stack_shape), height, width)
+
+        primary = _read_cards(file, hdus[0])
+        headers = [merge_cards(primary, _read_cards(file, hdus[index])) if index else primary for index in indices]
+        arrays = [_open_hdu(path, index, hdus[index], decompressed) for index in indices]
+        available_values = None
+        if not isinstance(first, fits.CompImageHDU):
+            data_bytes = os.fstat(file.fileno()).st_size - first.fileinfo()["datLoc"]
+            available_values = data_bytes // (abs(first.header["BITPIX"]) // 8)
+        return _Contents(arrays, headers, available_values, hdus[-1].name == _RECORD_EXTENSION, notes)
+
+
+def _select_frame_hdus(hdus: list[Any]) -> tuple[list[int], tuple[str, ...]]:
+    """Return the indices of the HDUs that make up the recording, and a note if others might have been meant."""
+    images = [index for index, hdu in enumerate(hdus) if hdu.is_image and len(hdu.shape) >= 2]
     if not images:
-        raise InputError("it holds no picture")
-    first = max((hdu for _, hdu in images), key=lambda hdu: np.prod(hdu.shape, dtype=float))
-    alike = [(at, hdu) for at, hdu in images if hdu.shape == first.shape]
-    kinds = {re.sub(r"\d+", "", hdu.name) for at, hdu in alike if at} - {""}
-    is_colour = len(first.shape) == 3 and first.shape[0] == 3
-    if len(alike) == 1 or (len(kinds) <= 1 and (len(first.shape) == 2 or is_colour)):
-        return alike, ()
-    return alike[:1], (f"It holds {len(alike)} different extensions of one size; using the first.",)
+        raise InputError("it contains no image")
+    science = [index for index in images if not _AUXILIARY_EXTENSION.search(hdus[index].name.upper())] or images[:1]
+    shape = max((hdus[index].shape for index in science), key=math.prod)
+    candidates = [index for index in science if hdus[index].shape == shape]
+
+    # Extensions are consecutive frames if each is one image, and their names differ only in a number.
+    extension_names = {re.sub(r"\d+", "", hdus[index].name) for index in candidates if index > 0} - {""}
+    is_single_image = len(shape) == 2 or (len(shape) == 3 and shape[0] == 3)
+    if len(candidates) == 1 or (len(extension_names) <= 1 and is_single_image):
+        return candidates, ()
+    return candidates[:1], (f"The file contains {len(candidates)} different extensions of one size; using the first.",)
 
 
-def _cards(fits: Any, file: IO[bytes], hdu: Any) -> list[Card]:
-    """Those that can be understood, with any byte that FITS forbids made a space."""
+def _read_cards(file: IO[bytes], hdu: Any) -> list[Card]:
+    """Return the cards of `hdu` that can be parsed, with a space for each byte that FITS forbids."""
     header = hdu.header
     if not isinstance(hdu, fits.CompImageHDU):
-        place = hdu.fileinfo()
-        file.seek(place["hdrLoc"])
-        header = fits.Header.fromstring(re.sub(rb"[^ -~]", b" ", file.read(place["datLoc"] - place["hdrLoc"])))
+        location = hdu.fileinfo()
+        file.seek(location["hdrLoc"])
+        header_bytes = file.read(location["datLoc"] - location["hdrLoc"])
+        header = fits.Header.fromstring(re.sub(rb"[^ -~]", b" ", header_bytes))
     cards = []
     for card in header.cards:
         with suppress(Exception):
@@ -148,112 +192,106 @@ def _cards(fits: Any, file: IO[bytes], hdu: Any) -> list[Card]:
     return cards
 
 
-def _merged(primary: list[Card], own: list[Card]) -> list[Card]:
-    replaced = {key for key, _, _ in own} - {"COMMENT", "HISTORY"}
-    return [card for card in primary if card[0] not in replaced] + own
-
-
-def _planes(path: Path, at: int, hdu: Any, compressed: bool, unpacked: IO[bytes] | None) -> LazyArray:
-    """The planes of one extension as physical values."""
-    shape, leading = tuple(hdu.shape), len(hdu.shape) - 2
-    stored = np.dtype(_STORED_TYPES[hdu.header["BITPIX"]])
-    zero, scale, blank = hdu.header.get("BZERO", 0), hdu.header.get("BSCALE", 1), hdu.header.get("BLANK")
-    unsigned = stored.kind == "i" and scale == 1 and zero == 2 ** (8 * stored.itemsize - 1) and blank is None
-    plain = zero == 0 and scale == 1 and (blank is None or stored.kind == "f")
-    is_signed_byte = stored.itemsize == 1 and scale == 1 and zero == -128 and blank is None
-    scaled = np.dtype("i1" if is_signed_byte else "f4")
-    dtype = np.dtype(f"u{stored.itemsize}") if unsigned else stored.newbyteorder("=") if plain else scaled
-    raw = None if compressed else open_raw_planes(path, hdu.fileinfo()["datLoc"], shape, stored, leading, unpacked)
+def _open_hdu(path: Path, hdu_index: int, hdu: Any, decompressed: IO[bytes] | None) -> LazyArray:
+    """Return the physical values of one HDU."""
+    shape = tuple(hdu.shape)
+    stack_shape = shape[:-2]
+    stored_dtype = np.dtype(_DTYPE_BY_BITPIX[hdu.header["BITPIX"]])
+    dtype, to_physical = _choose_value_conversion(hdu.header, stored_dtype)
+    raw = None
+    if not isinstance(hdu, fits.CompImageHDU):
+        raw = open_raw_planes(path, hdu.fileinfo()["datLoc"], shape, stored_dtype, len(stack_shape), decompressed)
 
     def load(number: int) -> Array:
-        place = tuple(map(int, np.unravel_index(number, shape[:-2]))) if leading else ()
-        values = _decompressed(path, at, place) if raw is None else raw[place]
-        if plain:
-            return values
-        if unsigned:
-            return values.astype(dtype) + dtype.type(zero)
+        index = tuple(map(int, np.unravel_index(number, stack_shape)))
+        return to_physical(_read_compressed_plane(path, hdu_index, index) if raw is None else raw[index])
+
+    return LazyArray(shape, dtype, load, len(stack_shape))
+
+
+def _choose_value_conversion(header: Any, stored: np.dtype[Any]) -> tuple[np.dtype[Any], Callable[[Array], Array]]:
+    """Return the type of the physical values, ``BZERO + BSCALE * stored``, and a function that computes them."""
+    zero = header.get("BZERO", 0)
+    scale = header.get("BSCALE", 1)
+    # BLANK marks missing integer pixels, which become NaN.
+    blank = header.get("BLANK")
+    if zero == 0 and scale == 1 and (blank is None or stored.kind == "f"):
+        return stored.newbyteorder("="), lambda values: values
+
+    # FITS has only unsigned bytes and signed wider integers. An offset of half the range encodes the other kinds.
+    is_pure_offset = scale == 1 and blank is None
+    if is_pure_offset and stored.kind == "i" and zero == 2 ** (8 * stored.itemsize - 1):
+        unsigned = np.dtype(f"u{stored.itemsize}")
+        return unsigned, lambda values: values.astype(unsigned) + unsigned.type(zero)
+    is_signed_byte = is_pure_offset and stored.itemsize == 1 and zero == -128
+
+    def rescale(values: Array) -> Array:
         return np.where(values == blank, np.nan, values * float(scale) + float(zero))
 
-    return LazyArray(shape, dtype, load, leading)
+    return np.dtype(np.int8 if is_signed_byte else np.float32), rescale
 
 
-def _decompressed(path: Path, at: int, place: tuple[int, ...]) -> Array:
-    from astropy.io import fits
-
+def _read_compressed_plane(path: Path, hdu_index: int, plane_index: tuple[int, ...]) -> Array:
     with (
         translate_read_errors(f"{path.name}: a compressed plane is damaged"),
         fits.open(path, memmap=False, do_not_scale_image_data=True) as hdus,
     ):
-        return np.asarray(hdus[at].section[(*place, slice(None), slice(None))])
+        return np.asarray(hdus[hdu_index].section[(*plane_index, slice(None), slice(None))])
 
 
-def _info(all_cards: list[Card]) -> Info:
-    header = {key: value for key, value, _ in all_cards}
-    cards = [card for card in all_cards if not _STORAGE.fullmatch(card[0])]
-    pattern = str(header.get("BAYERPAT", "")).strip().upper()
-    bayer = None
-    if pattern in BAYER_PATTERNS + CMY_PATTERNS:
-        bayer = shifted_pattern(pattern, int(header.get("YBAYROFF", 0)), int(header.get("XBAYROFF", 0)))
-    size, unit = _scale(header)
-    return Info(
-        pixel_size=size,
-        unit=unit,
-        bayer=bayer,
-        cards=tuple(cards),
-        flipped=str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP",
-        is_fits=True,
-        channels=tuple(str(value) for key, value in header.items() if key.startswith(_CHANNEL)),
-    )
+def write_fits(
+    file: BinaryIO, image: Array, axes: str, info: Info, record: str | None, axes_are_reliable: bool
+) -> None:
+    """Write an image as the primary HDU of a FITS file.
 
+    RGB samples are moved in front of the rows, as FITS programs expect. Rows are stored in the order of the input.
 
-def _scale(header: dict[str, Any]) -> tuple[tuple[float, float] | None, str | None]:
-    """The length of a pixel's sides, from CD or else from CDELT and PC, and its unit."""
-    numbers = {key: value for key, value in header.items() if isinstance(value, int | float)}
-    has_cd = any(re.fullmatch(r"CD[12]_[12]", key) for key in numbers)
+    Parameters
+    ----------
+    file : binary file
+        The output.
+    image : ndarray
+        The image, with its rows top-down.
+    axes : str
+        Its axes, in the order ``[T][Z][C]YX[S]``.
+    info : Info
+        Provides the header cards, the pixel size, the channel names and the row order.
+    record : str or None
+        The processing record, as JSON.
+    axes_are_reliable : bool
+        False if the first of three axes is only guessed to be channels. It is then labelled as time.
+    """
+    data = np.moveaxis(image, -1, -3) if axes.endswith("S") else image
+    if info.flipped:
+        data = data[..., ::-1, :]
+    stored_axes = axes.replace("YXS", "SYX") if axes_are_reliable else "TYX"
+    cards = cards_from_info(info, stored_axes if data.ndim > 2 else None)
 
-    def entry(i: int, j: int) -> float:
-        if has_cd:
-            return numbers.get(f"CD{i}_{j}", 0)
-        return numbers.get(f"CDELT{i}", 1) * numbers.get(f"PC{i}_{j}", i == j)
-
-    down, across = (math.hypot(entry(1, j), entry(2, j)) for j in (2, 1))
-    is_celestial = str(header.get("CTYPE1", ""))[4:5] == "-"
-    unit = str(header.get("CUNIT1", "")).strip() or ("deg" if is_celestial else None)
-    is_stated = {"CDELT1", "CDELT2"} <= numbers.keys() and unit
-    is_known = down and across and (is_stated or not np.allclose((down, across), 1))
-    return ((down, across), unit) if is_known else (None, None)
-
-
-def write_fits(file: BinaryIO, picture: Array, axes: str, info: Info, record: str | None, is_sure: bool) -> None:
-    """Colour and channels come before rows, as FITS programs expect. Rows go back in the order that they came in."""
-    data = np.moveaxis(picture, -1, -3) if axes.endswith("S") else picture
-    cards = list(info.cards)
-    if (
-        info.pixel_size
-        and not has_coordinates(info.cards)
-        and not any(key.startswith(("CD", "PC1")) for key, _, _ in cards)
-    ):
-        cards += [("CDELT1", info.pixel_size[1], ""), ("CDELT2", info.pixel_size[0], "")]
-        cards += [(key, normalize_unit(info.unit), "") for key in ("CUNIT1", "CUNIT2") if info.unit]
-    if data.ndim > 2:
-        stored = axes.replace("YXS", "SYX") if is_sure else "TYX"
-        cards.append((_AXES, stored, "slowest first: Time, Z, Channel, RGB Samples"))
-    cards += [(f"{_CHANNEL}{number}", name, "a channel's name") for number, name in enumerate(info.channels, 1)]
-    with _astropy() as fits:
-        hdu = fits.PrimaryHDU(np.ascontiguousarray(data[..., ::-1, :] if info.flipped else data))
-        for key, value, comment in cards:
+    with _ignore_astropy_warnings():
+        primary = fits.PrimaryHDU(np.ascontiguousarray(data))
+        for keyword, value, comment in cards:
             if isinstance(value, str):
-                value = re.sub(r"[^ -~]", " ", value.encode("ascii", "backslashreplace").decode())
-            # One card that cannot be written must not cost the picture.
+                value = _to_printable_ascii(value)
+            # An invalid card is dropped, rather than losing the image.
             with suppress(ValueError, fits.VerifyError):
-                hdu.header.append((key, value, comment), end=True)
-        hdus = [hdu]
+                primary.header.append((keyword, value, comment), end=True)
+        hdus = [primary]
         if record:
-            # An extension, since a kernel and thousands of frame numbers would swamp the header.
-            hdus.append(fits.ImageHDU(np.frombuffer(record.encode(), np.uint8), name=_RECORD))
+            # An extension, because a PSF and thousands of frame numbers would swamp the header.
+            hdus.append(fits.ImageHDU(np.frombuffer(record.encode(), np.uint8), name=_RECORD_EXTENSION))
         fits.HDUList(hdus).writeto(file, output_verify="silentfix+ignore")
 
 
-def fits_record(path: Path) -> str | None:
-    with _astropy() as fits, fits.open(path, memmap=False) as hdus:
-        return hdus[_RECORD].data.tobytes().decode() if _RECORD in hdus else None
+def _to_printable_ascii(text: str) -> str:
+    return re.sub(r"[^ -~]", " ", text.encode("ascii", "backslashreplace").decode())
+
+
+def read_fits_record(path: Path) -> str | None:
+    """Return the processing record of a saved result as JSON, or None if the file has none."""
+    with _ignore_astropy_warnings(), fits.open(path, memmap=False) as hdus:
+        if _RECORD_EXTENSION not in hdus:
+            return None
+        return hdus[_RECORD_EXTENSION].data.tobytes().decode()
+
+
+fits_record = read_fits_record  # ALIAS

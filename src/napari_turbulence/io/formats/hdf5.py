@@ -1,6 +1,7 @@
-"""HDF5, with NWB and MATLAB 7.3."""
+"""Read HDF5, including Neurodata Without Borders (NWB) and MATLAB 7.3 files."""
 
 import weakref
+from collections import deque
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,78 +11,118 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...stacks.info import Info
-from .chunks import Chunked, letters, movie_among
+from .chunks import ChunkedArray, axes_from_names, select_dataset
 from .interface import ReadOptions, StoredArray, close_on_error
 
 
-def open_hdf5(path: Path, choices: ReadOptions) -> StoredArray:
+def open_hdf5(path: Path, options: ReadOptions) -> StoredArray:
+    """Open the file's only image stack, or the dataset that `options` names."""
     if not h5py.is_hdf5(path):
-        raise InputError("it is not HDF5" + "; in MATLAB, save it with -v7.3" * (path.suffix.lower() == ".mat"))
+        advice = "; in MATLAB, save it with -v7.3" if path.suffix.lower() == ".mat" else ""
+        raise InputError(f"it is not HDF5{advice}")
     with close_on_error(h5py.File(path, "r", locking="best-effort")) as file:
-        arrays, lost = _datasets(file)
-        lost_text = f"it links to {', '.join(lost)}, which cannot be opened"
+        datasets, broken_links = _find_datasets(file)
+        link_problem = f"links to {', '.join(broken_links)}, which cannot be opened"
         try:
-            data = arrays[movie_among(arrays, choices.dataset)]
+            dataset = datasets[select_dataset(datasets, options.dataset)]
         except InputError as error:
-            raise InputError(f"{lost_text}, and {error}" if lost else str(error)) from None
-        settings = data.id.get_create_plist()
-        for code in (settings.get_filter(at)[0] for at in range(settings.get_nfilters())):
-            if not h5py.h5z.filter_avail(code):
-                raise InputError(f"it needs HDF5's compression filter {code}; install it, or save it again with gzip")
-        labels, info = _described(data, "nwb_version" in file.attrs)
-        files = tuple(other for other in _files_of(data) if other != path)
-    chunked = Chunked(data, path.name, files)
-    weakref.finalize(chunked, file.close)
-    notes = (f"{lost_text[0].upper()}{lost_text[1:]}.",) * bool(lost and not choices.dataset)
-    return StoredArray(chunked, labels, replace(info, files=files, notes=notes))
+            if broken_links:
+                raise InputError(f"it {link_problem}, and {error}") from None
+            raise
+        _check_filters(dataset)
+        axes, info = _read_metadata(dataset, is_nwb="nwb_version" in file.attrs)
+        other_files = tuple(source for source in _find_source_files(dataset) if source != path)
+    array = ChunkedArray(dataset, path.name, other_files)
+    weakref.finalize(array, file.close)
+    notes = (f"The file {link_problem}.",) if broken_links and not options.dataset else ()
+    return StoredArray(array, axes, replace(info, files=other_files, notes=notes))
 
 
-def _datasets(file: Any) -> tuple[dict[str, Any], list[str]]:
-    """By every name that leads to one, through links too, and the files of external links that lead nowhere."""
-    arrays, lost, seen, groups = {}, [], {file["/"]: file}, [("", file)]
-    for prefix, group in groups:
+def _find_datasets(file: Any) -> tuple[dict[str, Any], list[str]]:
+    """Search the hierarchy breadth first. Unlike h5py's `visititems`, this follows soft and external links.
+
+    Returns the datasets by path, with one object for all paths to the same dataset, and the file names of any
+    external links that are broken.
+    """
+    datasets = {}
+    broken_links = []
+    visited = {file["/"]: file}
+    queue = deque([("", file)])
+    while queue:
+        prefix, group = queue.popleft()
         for name in group:
-            item = group.get(name)
-            if item is None and isinstance(link := group.get(name, getlink=True), h5py.ExternalLink):
-                lost.append(link.filename)
-            elif isinstance(item, h5py.Dataset):
-                arrays[f"{prefix}{name}"] = seen.setdefault(item, item)
-            elif isinstance(item, h5py.Group) and item not in seen:
-                seen[item] = item
-                groups.append((f"{prefix}{name}/", item))
-    return dict(sorted(arrays.items())), lost
+            member = group.get(name)
+            if member is None:
+                link = group.get(name, getlink=True)
+                if isinstance(link, h5py.ExternalLink):
+                    broken_links.append(link.filename)
+            elif isinstance(member, h5py.Dataset):
+                datasets[f"{prefix}{name}"] = visited.setdefault(member, member)
+            elif isinstance(member, h5py.Group) and member not in visited:
+                visited[member] = member
+                queue.append((f"{prefix}{name}/", member))
+    return dict(sorted(datasets.items())), broken_links
 
 
-def _files_of(data: Any) -> list[Path]:
-    """Those that hold its values. HDF5 would give zeros for a part that is missing."""
-    own = Path(data.file.filename).absolute()
-    files = [own]
-    for name, dataset in (
-        {(part.file_name, part.dset_name) for part in data.virtual_sources()} if data.is_virtual else ()
-    ):
-        places = [own] if name == "." else [own.parent / name, own.parent / Path(name).name]
-        if not (found := next((place for place in places if place.is_file()), None)):
-            raise InputError(f"some of its frames are in {name}, which is missing")
-        with h5py.File(found, "r", locking="best-effort") as part:
-            if dataset not in part:
-                raise InputError(f"some of its frames are in {found.name}, which lacks {dataset}")
-            files += _files_of(part[dataset]) if found != own else []
-    return sorted(set(files))
+def _check_filters(dataset: Any) -> None:
+    properties = dataset.id.get_create_plist()
+    for index in range(properties.get_nfilters()):
+        filter_id = properties.get_filter(index)[0]
+        if not h5py.h5z.filter_avail(filter_id):
+            raise InputError(f"it needs HDF5's compression filter {filter_id}; install it, or save it again with gzip")
 
 
-def _described(data: Any, is_nwb: bool) -> tuple[str | None, Info]:
-    if is_nwb and data.ndim in (3, 4):
-        # NWB stores (frame, x, y), and then z, or the colours of a camera.
-        start = data.parent.get("starting_time")
-        rate = start.attrs.get("rate") if start is not None else None
-        last = "S" if data.parent.attrs.get("neurodata_type") == "ImageSeries" and data.shape[-1] == 3 else "Z"
-        return f"TXY{last}"[: data.ndim], Info(interval=1 / float(rate) if rate else None)
-    if "MATLAB_class" in data.attrs:
-        # MATLAB's first axis, the rows, is stored last.
-        return "XY".rjust(data.ndim, "Q") if data.shape[1:-2] != (3,) else "TSXY", Info()
-    steps = np.ravel(data.attrs.get("element_size_um", ())).tolist()
-    info = (
-        Info(pixel_size=(steps[1], steps[2]), unit="um", z_step=steps[0]) if len(steps) == 3 and all(steps) else Info()
+def _find_source_files(dataset: Any) -> list[Path]:
+    """List the files that store a dataset. Missing parts of a virtual dataset raise, since HDF5 reads them as zeros."""
+    own_file = Path(dataset.file.filename).absolute()
+    if not dataset.is_virtual:
+        return [own_file]
+    files = {own_file}
+    for file_name, dataset_name in {(source.file_name, source.dset_name) for source in dataset.virtual_sources()}:
+        source_file = _locate_virtual_source(file_name, own_file)
+        with h5py.File(source_file, "r", locking="best-effort") as source:
+            if dataset_name not in source:
+                raise InputError(f"some of its frames are in {source_file.name}, which lacks {dataset_name}")
+            if source_file != own_file:
+                files.update(_find_source_files(source[dataset_name]))
+    return sorted(files)
+
+
+def _locate_virtual_source(file_name: str, own_file: Path) -> Path:
+    """Look for a source file at its recorded path, and then beside the file that refers to it."""
+    # HDF5 writes "." for the same file.
+    candidates = (
+        [own_file] if file_name == "." else [own_file.parent / file_name, own_file.parent / Path(file_name).name]
     )
-    labels = letters([dimension.label for dimension in data.dims], data.shape)
-    return labels or letters(data.attrs.get("axes"), data.shape), info
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate
+    raise InputError(f"some of its frames are in {file_name}, which is missing")
+
+
+def _read_metadata(dataset: Any, is_nwb: bool) -> tuple[str | None, Info]:
+    """Return the dataset's axis labels, if it has any, and its scales."""
+    if is_nwb and dataset.ndim in (3, 4):
+        return _read_nwb_metadata(dataset)
+    if "MATLAB_class" in dataset.attrs:
+        # MATLAB is column-major, so its (Y, X, ...) axes appear reversed.
+        is_rgb_video = dataset.shape[1:-2] == (3,)
+        return "TSXY" if is_rgb_video else "XY".rjust(dataset.ndim, "Q"), Info()
+
+    info = Info()
+    voxel_size = np.ravel(dataset.attrs.get("element_size_um", ())).tolist()
+    if len(voxel_size) == 3 and all(voxel_size):
+        z, y, x = voxel_size
+        info = Info(pixel_size=(y, x), unit="um", z_step=z)
+    axes = axes_from_names([dimension.label for dimension in dataset.dims], dataset.shape)
+    return axes or axes_from_names(dataset.attrs.get("axes"), dataset.shape), info
+
+
+def _read_nwb_metadata(dataset: Any) -> tuple[str, Info]:
+    """NWB stores (frame, x, y), optionally followed by z or, for a camera's ImageSeries, by RGB samples."""
+    series = dataset.parent
+    starting_time = series.get("starting_time")
+    frame_rate = None if starting_time is None else starting_time.attrs.get("rate")
+    is_rgb = series.attrs.get("neurodata_type") == "ImageSeries" and dataset.shape[-1] == 3
+    axes = "TXYS" if is_rgb else "TXYZ"
+    return axes[: dataset.ndim], Info(interval=1 / float(frame_rate) if frame_rate else None)

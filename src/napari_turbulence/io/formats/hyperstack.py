@@ -1,11 +1,10 @@
-"""Writing TIFF that Fiji opens with its axes and scales."""
+"""Write TIFF as an ImageJ hyperstack or as OME-TIFF, both of which Fiji opens with their axes and scales."""
 
 import html
 import json
 import math
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
@@ -14,11 +13,11 @@ import tifffile
 
 from ...numerics.images import Array
 from ...stacks.info import Info
-from .tiff_tags import OWN_TAG
+from .tiff_tags import PRIVATE_TAG
 from .units import convert_length, normalize_unit
 
-# A classic TIFF ends at 4 GiB, its tags included.
-_MOST_CLASSIC_BYTES = 2**32 - 2**28
+# A classic TIFF is limited to 4 GiB. This leaves room for its tags.
+_MAX_CLASSIC_TIFF_PIXEL_BYTES = 2**32 - 2**28
 
 
 def write_tiff(
@@ -29,51 +28,120 @@ def write_tiff(
     axes: str,
     info: Info,
     record: str | None,
-    is_sure: bool = True,
+    axes_are_reliable: bool = True,
     as_ome: bool = False,
 ) -> None:
-    """Uncompressed. `data` may yield its planes one at a time. Unless `is_sure`, the axes are a guess.
+    """Write an uncompressed TIFF.
 
-    ImageJ's own format holds neither deep colour nor 4 GiB, so those are always OME-TIFF.
+    Parameters
+    ----------
+    file : binary file
+        The output.
+    data : ndarray or iterable of ndarray
+        The whole array, or its pages in C order.
+    shape, dtype, axes
+        Of the whole array, with the axes in the order ``[T][Z][C]YX[S]``.
+    info : Info
+        Provides the scales and the channel names.
+    record : str or None
+        The processing record, as JSON.
+    axes_are_reliable : bool
+        False if `axes` is a guess. The reader is then free to take a single stack axis for time.
+    as_ome : bool
+        Whether to write OME-TIFF. RGB data and BigTIFF always are, because ImageJ's format supports neither RGB of
+        more than 8 bits nor files over 4 GiB.
     """
-    is_big, is_rgb = math.prod(shape) * np.dtype(dtype).itemsize > _MOST_CLASSIC_BYTES, axes.endswith("S")
-    # ImageJ's description is lines of ASCII.
-    unit = re.sub(r"[^ -~]", "", normalize_unit(info.unit or "pixel")) if info.pixel_size or info.z_step else None
-    scales = {"unit": unit, "spacing": "Z" in axes and info.z_step, "finterval": "T" in axes and info.interval}
-    scales = {key: value for key, value in scales.items() if value}
-    metadata: dict[str, Any] = scales
-    has_names = len(info.channels) == dict(zip(axes, shape, strict=True)).get("C", 1)
-    if is_ome := as_ome or is_big or is_rgb:
-        steps = zip("ZYX", (scales.get("spacing"), *(info.pixel_size or (None, None))), strict=True)
-        metadata = {f"PhysicalSize{axis}": step for axis, size in steps if (step := convert_length(size, unit, "um"))}
-        metadata |= {"TimeIncrement": scales["finterval"]} if "finterval" in scales else {}
-        metadata |= {"Channel": {"Name": [_as_xml(name) for name in info.channels]}} if has_names else {}
-    elif has_names:
-        metadata = scales | {"Labels": list(info.channels) * (math.prod(shape[:-2]) // len(info.channels))}
-    own = scales | ({"channels": info.channels} if has_names else {})
-    own |= ({"axes": axes} if is_sure else {}) | ({"record": json.loads(record)} if record else {})
+    is_bigtiff = math.prod(shape) * np.dtype(dtype).itemsize > _MAX_CLASSIC_TIFF_PIXEL_BYTES
+    is_rgb = axes.endswith("S")
+    is_ome = as_ome or is_bigtiff or is_rgb
+    scales = _imagej_scales(info, axes)
+    channel_count = shape[axes.index("C")] if "C" in axes else 1
+    channel_names = info.channels if len(info.channels) == channel_count else ()
+
+    if is_ome:
+        metadata = _ome_metadata(scales, info.pixel_size, channel_names)
+    else:
+        metadata = _imagej_metadata(scales, channel_names, page_count=math.prod(shape[:-2]))
+
+    private = dict(scales)
+    if channel_names:
+        private["channels"] = channel_names
+    if axes_are_reliable:
+        private["axes"] = axes
+    if record:
+        private["record"] = json.loads(record)
+
+    resolution = None
+    if info.pixel_size:
+        pixel_height, pixel_width = info.pixel_size
+        resolution = (1 / pixel_width, 1 / pixel_height)
     tifffile.imwrite(
         file,
         data,
         shape=shape,
         dtype=dtype,
-        bigtiff=is_big,
+        bigtiff=is_bigtiff,
         imagej=not is_ome,
         ome=is_ome,
         photometric="rgb" if is_rgb else "minisblack",
         metadata={"axes": axes, **metadata},
-        resolution=info.pixel_size and (1 / info.pixel_size[1], 1 / info.pixel_size[0]),
+        resolution=resolution,
         resolutionunit="NONE",
-        extratags=[(OWN_TAG, "s", 0, json.dumps({"napari_turbulence": own}), True)],
+        # An ASCII tag, on the first page only.
+        extratags=[(PRIVATE_TAG, "s", 0, json.dumps({"napari_turbulence": private}), True)],
     )
 
 
-def _as_xml(name: str) -> str:
-    """Versions of tifffile differ in what they escape, and some cannot write a double quote at all."""
+def _imagej_scales(info: Info, axes: str) -> dict[str, Any]:
+    """Return the unit, the z step and the frame interval under ImageJ's keys, as far as they apply."""
+    scales: dict[str, Any] = {}
+    # ImageJ's description allows only printable ASCII.
+    unit = re.sub(r"[^ -~]", "", normalize_unit(info.unit or "pixel"))
+    if unit and (info.pixel_size or info.z_step):
+        scales["unit"] = unit
+    if "Z" in axes and info.z_step:
+        scales["spacing"] = info.z_step
+    if "T" in axes and info.interval:
+        scales["finterval"] = info.interval
+    return scales
+
+
+def _imagej_metadata(scales: dict[str, Any], channel_names: tuple[str, ...], page_count: int) -> dict[str, Any]:
+    if not channel_names:
+        return scales
+    # ImageJ has no channel names, only a label for each page.
+    return {**scales, "Labels": list(channel_names) * (page_count // len(channel_names))}
+
+
+def _ome_metadata(
+    scales: dict[str, Any], pixel_size: tuple[float, float] | None, channel_names: tuple[str, ...]
+) -> dict[str, Any]:
+    metadata: dict[str, Any] = {}
+    pixel_height, pixel_width = pixel_size or (None, None)
+    for axis, size in (("Z", scales.get("spacing")), ("Y", pixel_height), ("X", pixel_width)):
+        if micrometres := convert_length(size, scales.get("unit"), "um"):
+            metadata[f"PhysicalSize{axis}"] = micrometres
+    if "finterval" in scales:
+        metadata["TimeIncrement"] = scales["finterval"]
+    if channel_names:
+        metadata["Channel"] = {"Name": [_escape_channel_name(name) for name in channel_names]}
+    return metadata
+
+
+def _escape_channel_name(name: str) -> str:
+    """Prepare a name for OME-XML. Versions of tifffile differ in what they escape, and some cannot write a quote."""
     printable = "".join(filter(str.isprintable, name))
-    for text in (printable, html.escape(printable)):
-        (probe := tifffile.OmeXml()).addimage("u1", (1, 1), (1,) * 6, Channel={"Name": text})
-        with suppress(ElementTree.ParseError):
-            if any(tag.get("Name") == printable for tag in ElementTree.fromstring(probe.tostring()).iter()):
-                return text
+    for candidate in (printable, html.escape(printable)):
+        if printable in _round_trip_names(candidate):
+            return candidate
     return re.sub(r'["<>&]', "'", printable)
+
+
+def _round_trip_names(channel_name: str) -> list[str | None]:
+    """Have tifffile write OME-XML with this channel name, and return the Name attributes that a parser finds."""
+    xml = tifffile.OmeXml()
+    xml.addimage("u1", (1, 1), (1,) * 6, Channel={"Name": channel_name})
+    try:
+        return [element.get("Name") for element in ElementTree.fromstring(xml.tostring()).iter()]
+    except ElementTree.ParseError:
+        return []

@@ -1,6 +1,7 @@
-"""Leica's LIF, which holds a whole project's series."""
+"""Read Leica's LIF with the `liffile` library. One file contains all the image series of a project."""
 
 import weakref
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,58 +11,66 @@ import numpy as np
 from ...base.errors import InputError
 from ...numerics.images import Array
 from ...stacks.info import Info
-from .interface import ReadOptions, StoredArray, close_on_error, parse_dataset_index
-from .planes import by_index, one_position
+from .interface import DATASET_HINT, ReadOptions, StoredArray, close_on_error, parse_dataset_index
+from .planes import open_indexed_planes, select_position
 from .units import convert_length, to_seconds
 
 
-def open_lif(path: Path, choices: ReadOptions) -> StoredArray:
+def open_lif(path: Path, options: ReadOptions) -> StoredArray:
+    """Open one series of a LIF file. In the `dataset` option, a tile's number follows a colon: "Series004:2"."""
+    series_name, _, tile = (options.dataset or "").partition(":")
     with close_on_error(liffile.LifFile(path)) as file:
-        # Tiles of a scan are told apart after a colon, as in "Series004:2".
-        wanted, _, tile = (choices.dataset or "").partition(":")
-        image, notes = _series([image for image in file.images if not image.is_flim and image.ndim >= 2], wanted)
-        *outer, rows, columns = (axis for axis in image.dims if axis != "S")
-        # An XZ scan has depth for rows, and steps through Y as others do through Z.
-        stored = {"Z" if axis in "YX" else axis: axis for axis in outer}
-        sizes = {"T": 1} | {axis: image.sizes[own] for axis, own in stored.items()}
+        all_series = [series for series in file.images if not series.is_flim and series.ndim >= 2]
+        series, notes = _select_series(all_series, series_name)
+        *stack_dims, row_dim, column_dim = (dim for dim in series.dims if dim != "S")
+        # The rows of an XZ scan run along Z, and its planes step through Y. That dimension takes the role of Z.
+        dim_of_axis = {"Z" if dim in "YX" else dim: dim for dim in stack_dims}
+        sizes = {"T": 1} | {axis: series.sizes[dim] for axis, dim in dim_of_axis.items()}
 
-        def read(index: dict[str, int]) -> Array:
-            return image.frame(**{own: index[axis] for axis, own in stored.items()})
+        def read_plane(index: dict[str, int]) -> Array:
+            return series.frame(**{dim: index[axis] for axis, dim in dim_of_axis.items()})
 
-        fixed, tiles = one_position(sizes, tile)
-        planes, axes = by_index(path.name, sizes, read, fixed)
-        down, across, deep = (
-            convert_length(_step(image, axis), "m", "um") for axis in (rows, columns, stored.get("Z"))
-        )
-        size = (down, across) if down and across and "T" not in (rows, columns) else None
-        info = Info(
-            pixel_size=size,
-            unit="um" if size or deep else None,
-            z_step=deep,
-            interval=to_seconds(_step(image, "T"), "s"),
-            channels=tuple(map(str, image.coords.get("C", ()))),
-            notes=notes + tuple(f"{note[:-1]}, as in {image.path}:1." for note in tiles),
-        )
+        position, tile_notes = select_position(sizes, tile)
+        notes += tuple(f"{note.removesuffix('.')}, as in {series.path}:1." for note in tile_notes)
+        planes, axes = open_indexed_planes(path.name, sizes, read_plane, position)
+        info = replace(_read_metadata(series, row_dim, column_dim, dim_of_axis.get("Z")), notes=notes)
     weakref.finalize(planes, file.close)
     return StoredArray(planes, axes, info, axes_are_reliable=True)
 
 
-def _series(images: list[Any], wanted: str) -> tuple[Any, tuple[str, ...]]:
-    """By name or number, or else the longest in time."""
-    if not images:
-        raise InputError("it holds no series of pictures")
-    names = [image.path for image in images]
-    if wanted in names:
-        return images[names.index(wanted)], ()
-    if wanted.isdecimal():
-        return images[parse_dataset_index(wanted, len(images))], ()
-    if wanted:
-        raise InputError(f"it has no series {wanted!r}; choose from {', '.join(names)}")
-    image = max(images, key=lambda image: image.sizes.get("T", 1))
-    note = f"It holds the series {', '.join(names)}; using {image.path}. Name another as the dataset."
-    return image, (note,) * (len(images) > 1)
+def _select_series(all_series: list[Any], name_or_number: str) -> tuple[Any, tuple[str, ...]]:
+    """Return the requested series or else, with a note, the one with the most time points."""
+    if not all_series:
+        raise InputError("it contains no image series")
+    names = [series.path for series in all_series]
+    if name_or_number in names:
+        return all_series[names.index(name_or_number)], ()
+    if name_or_number.isdecimal():
+        return all_series[parse_dataset_index(name_or_number, len(all_series))], ()
+    if name_or_number:
+        raise InputError(f"it has no series {name_or_number!r}; choose from {', '.join(names)}")
+    if len(all_series) == 1:
+        return all_series[0], ()
+    longest = max(all_series, key=lambda series: series.sizes.get("T", 1))
+    return longest, (f"The file contains the series {', '.join(names)}; using {longest.path}. {DATASET_HINT}",)
 
 
-def _step(image: Any, axis: str | None) -> float | None:
-    places = image.coords.get(axis, ())
-    return abs(float(np.mean(np.diff(places)))) if len(places) > 1 else None
+def _read_metadata(series: Any, row_dim: str, column_dim: str, depth_dim: str | None) -> Info:
+    y, x, z = (convert_length(_mean_spacing(series, dim), "m", "um") for dim in (row_dim, column_dim, depth_dim))
+    # One axis of a line scan is time, so it has no pixel size.
+    pixel_size = (y, x) if y and x and "T" not in (row_dim, column_dim) else None
+    return Info(
+        pixel_size=pixel_size,
+        unit="um" if pixel_size or z else None,
+        z_step=z,
+        interval=to_seconds(_mean_spacing(series, "T"), "s"),
+        channels=tuple(map(str, series.coords.get("C", ()))),
+    )
+
+
+def _mean_spacing(series: Any, dim: str | None) -> float | None:
+    """Return the spacing of a dimension's coordinates, in metres or seconds."""
+    coordinates = series.coords.get(dim, ())
+    if len(coordinates) < 2:
+        return None
+    return abs(float(np.mean(np.diff(coordinates))))

@@ -1,4 +1,4 @@
-"""NumPy's own format."""
+"""Read NumPy's NPY format."""
 
 from pathlib import Path
 
@@ -9,8 +9,9 @@ from .interface import ReadOptions, StoredArray
 from .raw import open_raw_planes
 
 
-def open_npy(path: Path, choices: ReadOptions) -> StoredArray:
-    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    if mapped.ndim < 3 or not mapped.flags.c_contiguous:
-        return StoredArray(mapped, None, Info())
-    return StoredArray(open_raw_planes(path, mapped.offset, mapped.shape, mapped.dtype, 1), None, Info())
+def open_npy(path: Path, options: ReadOptions) -> StoredArray:
+    """Open an NPY file, which has neither axis labels nor scales."""
+    array = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.ndim >= 3 and array.flags.c_contiguous:
+        array = open_raw_planes(path, array.offset, array.shape, array.dtype, stack_ndim=1)
+    return StoredArray(array, axes=None, info=Info())

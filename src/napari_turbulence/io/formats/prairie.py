@@ -1,12 +1,18 @@
-"""A folder from Bruker's Prairie View, whose XML says what each file holds."""
+"""Find the layout of a folder of TIFF files from Bruker's Prairie View.
+
+The folder's XML file lists Sequence elements (cycles), their Frame elements, and one File per channel. In a z series,
+each Sequence is one volume; otherwise all Frames are time points. Without the XML, the file names give the layout.
+"""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -15,35 +21,92 @@ from ...stacks.info import Info
 from ..folder import Page, SequenceLayout
 from .interface import truncation_notes
 
-_NAME = re.compile(r"(.*)_Cycle(\d+)_Ch(\d+)_(\d+)\.ome\.tif", re.IGNORECASE)
+_FILE_NAME = re.compile(
+    r"(?P<prefix>.*)_Cycle(?P<cycle>\d+)_Ch(?P<channel>\d+)_(?P<frame>\d+)\.ome\.tif", re.IGNORECASE
+)
+
+#: The pages of one cycle, indexed as ``[frame][channel]``.
+_Cycle = list[list[Page]]
 
 
 def is_prairie(files: Sequence[Path]) -> bool:
-    return all(_NAME.fullmatch(file.name) for file in files)
+    """Return whether all `files` are named as Prairie View names them."""
+    return all(_FILE_NAME.fullmatch(file.name) for file in files)
 
 
-def layout_from_prairie(files: Sequence[Path], axes: str | None, count_pages: Any) -> SequenceLayout:
-    """`count_pages` tells how many a file has."""
-    folder, names = files[0].parent, [match for file in files if (match := _NAME.fullmatch(file.name))]
-    described = [path for stem in (folder.absolute().name, names[0][1]) if (path := folder / f"{stem}.xml").is_file()]
-    if described:
-        return _described(described[0], set(files))
-    cycles: dict[int, dict[tuple[int, int], list[Page]]] = {}
-    is_paged = count_pages(files[0]) > 1
-    for file, name in sorted(zip(files, names, strict=True), key=lambda pair: int(pair[1][3])):
-        for page in range(count_pages(file) if is_paged else 1):
-            cycles.setdefault(int(name[2]), {}).setdefault((int(name[4]), page), []).append(Page(file, page))
-    sequences = [[frames[key] for key in sorted(frames)] for _, frames in sorted(cycles.items())]
-    if len(sequences) > 1 and len(sequences[0]) > 1 and not axes:
+def layout_from_prairie(files: Sequence[Path], axes: str | None, count_pages: Callable[[Path], int]) -> SequenceLayout:
+    """Arrange Prairie View's files by time, z plane and channel.
+
+    Parameters
+    ----------
+    files : sequence of Path
+        Files for which `is_prairie` holds. Only these are used, since the user may have selected one channel.
+    axes : str or None
+        The user's axes. If there is no XML file, they tell whether cycles are volumes.
+    count_pages : callable
+        Returns the number of pages in a file.
+    """
+    folder = files[0].parent
+    for stem in (folder.absolute().name, _parse_name(files[0])["prefix"]):
+        xml_path = folder / f"{stem}.xml"
+        if xml_path.is_file():
+            return _layout_from_xml(xml_path, set(files))
+
+    cycles = _group_by_name(files, count_pages)
+    if len(cycles) > 1 and len(cycles[0]) > 1 and not axes:
         raise InputError(
-            "without Prairie View's XML file, its cycles may be volumes or stretches of time; "
+            "without Prairie View's XML file, its cycles may be volumes or consecutive time series; "
             "put that file back, or name the axes, such as TZYX or TYX"
         )
-    return _whole(sequences, "Z" in (axes or "").upper(), Info())
+    return _layout_from_cycles(cycles, "Z" in (axes or "").upper(), Info())
 
 
-def _parsed(path: Path) -> ElementTree.Element:
-    """As far as it goes: Prairie View closes its tags only when the recording ends well."""
+def _parse_name(file: Path) -> re.Match[str]:
+    match = _FILE_NAME.fullmatch(file.name)
+    assert match
+    return match
+
+
+def _group_by_name(files: Sequence[Path], count_pages: Callable[[Path], int]) -> list[_Cycle]:
+    """There is either one single-page file per frame and channel, or one multi-page file per channel."""
+    is_multipage = count_pages(files[0]) > 1
+    cycles: dict[int, dict[tuple[int, int], list[Page]]] = defaultdict(lambda: defaultdict(list))
+    for file in sorted(files, key=lambda file: int(_parse_name(file)["channel"])):
+        name = _parse_name(file)
+        for page_number in range(count_pages(file) if is_multipage else 1):
+            frames = cycles[int(name["cycle"])]
+            frames[int(name["frame"]), page_number].append(Page(file, page_number))
+    return [[frames[key] for key in sorted(frames)] for _, frames in sorted(cycles.items())]
+
+
+def _layout_from_xml(xml_path: Path, files: set[Path]) -> SequenceLayout:
+    root = _parse_partial_xml(xml_path)
+    sequences = [sequence for sequence in root.iter("Sequence") if sequence.find("Frame/File") is not None]
+    if not sequences:
+        raise InputError(f"{xml_path.name} lists no frames")
+    folder = xml_path.parent
+    cycles = [[_frame_pages(frame, folder, files) for frame in sequence.iter("Frame")] for sequence in sequences]
+    is_z_series = "ZSeries" in sequences[0].get("type", "")
+    if is_z_series and sequences[0].get("bidirectionalZ") == "True":
+        # Every other volume is scanned in the opposite direction.
+        for cycle in cycles[1::2]:
+            cycle.reverse()
+
+    listed = [element for element in root.iter("File") if _file_path(element, folder) in files]
+    channel_names = {_channel_number(element): element.get("channelName", "") for element in listed}
+    unlisted_count = len(files) - len({element.get("filename") for element in listed})
+    info = replace(
+        _read_scales(root, is_z_series),
+        interval=_median_interval(sequences, is_z_series),
+        channels=tuple(channel_names[number] for number in sorted(channel_names)),
+        notes=(f"Skipped {unlisted_count} files that {xml_path.name} does not list.",) if unlisted_count > 0 else (),
+        files=(xml_path,),
+    )
+    return _layout_from_cycles(cycles, is_z_series, info)
+
+
+def _parse_partial_xml(path: Path) -> Element:
+    """Parse up to the first error, because Prairie View leaves its tags open when a recording is aborted."""
     parser: Any = ElementTree.XMLPullParser(["start"])
     elements = []
     with suppress(ElementTree.ParseError):
@@ -51,52 +114,54 @@ def _parsed(path: Path) -> ElementTree.Element:
         for _, element in parser.read_events():
             elements.append(element)
     if not elements:
-        raise InputError(f"{path.name} is no XML; without it, the files are arranged by their names")
+        raise InputError(f"{path.name} is not valid XML; remove it to arrange the files by their names")
     return elements[0]
 
 
-def _described(path: Path, files: set[Path]) -> SequenceLayout:
-    """Only `files` count: the user may have named those of one channel."""
-    root = _parsed(path)
-    elements = [sequence for sequence in root.iter("Sequence") if sequence.find("Frame/File") is not None]
-    if not elements:
-        raise InputError(f"{path.name} lists no frames")
-
-    def pages(frame: ElementTree.Element) -> list[Page]:
-        listed = sorted(frame.findall("File"), key=lambda file: int(file.get("channel", 0)))
-        places = ((path.parent / Path(file.get("filename", "")).name, int(file.get("page", 1)) - 1) for file in listed)
-        return [Page(*place) for place in places if place[0] in files]
-
-    sequences = [[pages(frame) for frame in element.iter("Frame")] for element in elements]
-    has_depth = "ZSeries" in elements[0].get("type", "")
-    if has_depth and elements[0].get("bidirectionalZ") == "True":
-        sequences = [frames[::-1] if at % 2 else frames for at, frames in enumerate(sequences)]
-    firsts = [element.find("Frame") for element in elements] if has_depth else elements[0].findall("Frame")
-    times = [float(frame.get("absoluteTime", "nan")) for frame in firsts if frame is not None]
-    interval = float(np.median(np.diff(times))) if len(times) > 1 else 0
-    steps = root.findall("PVStateShard/PVStateValue[@key='micronsPerPixel']/IndexedValue")
-    microns = {step.get("index"): float(step.get("value", 0)) for step in steps}
-    size = (microns["YAxis"], microns["XAxis"]) if microns.get("YAxis") and microns.get("XAxis") else None
-    listed = [file for file in root.iter("File") if path.parent / Path(file.get("filename", "")).name in files]
-    names = {int(file.get("channel", 0)): file.get("channelName", "") for file in listed}
-    unlisted = len(files) - len({file.get("filename") for file in listed})
-    info = Info(
-        notes=(f"Left out {unlisted} files that {path.name} does not list.",) * (unlisted > 0),
-        channels=tuple(names[number] for number in sorted(names)),
-        pixel_size=size,
-        unit=size and "um",
-        z_step=microns.get("ZAxis") if has_depth else None,
-        interval=interval if interval > 0 else None,
-        files=(path,),
-    )
-    return _whole(sequences, has_depth, info)
+def _file_path(file_element: Element, folder: Path) -> Path:
+    return folder / Path(file_element.get("filename", "")).name
 
 
-def _whole(sequences: list[list[list[Page]]], has_depth: bool, info: Info) -> SequenceLayout:
-    """Only the time points that have every plane and channel."""
-    frames = sequences if has_depth else [[plane] for sequence in sequences for plane in sequence]
-    shape = max([len(plane) for plane in frame] for frame in frames)
-    whole = [frame for frame in frames if [len(plane) for plane in frame] == shape and all(shape)]
-    if not whole:
+def _channel_number(file_element: Element) -> int:
+    return int(file_element.get("channel", 0))
+
+
+def _frame_pages(frame: Element, folder: Path, files: set[Path]) -> list[Page]:
+    """List those pages of a Frame element that are in `files`, by channel."""
+    elements = sorted(frame.findall("File"), key=_channel_number)
+    # The XML counts pages from 1.
+    pages = [Page(_file_path(element, folder), int(element.get("page", 1)) - 1) for element in elements]
+    return [page for page in pages if page.file in files]
+
+
+def _read_scales(root: Element, is_z_series: bool) -> Info:
+    values = root.findall("PVStateShard/PVStateValue[@key='micronsPerPixel']/IndexedValue")
+    microns = {value.get("index"): float(value.get("value", 0)) for value in values}
+    z_step = microns.get("ZAxis") if is_z_series else None
+    if microns.get("YAxis") and microns.get("XAxis"):
+        return Info(pixel_size=(microns["YAxis"], microns["XAxis"]), unit="um", z_step=z_step)
+    return Info(z_step=z_step)
+
+
+def _median_interval(sequences: list[Element], is_z_series: bool) -> float | None:
+    """Return the time between volumes, or between frames, in seconds."""
+    frames = [sequence.find("Frame") for sequence in sequences] if is_z_series else sequences[0].findall("Frame")
+    times = [float(frame.get("absoluteTime", "nan")) for frame in frames if frame is not None]
+    if len(times) < 2:
+        return None
+    interval = float(np.median(np.diff(times)))
+    return interval if interval > 0 else None
+
+
+def _layout_from_cycles(cycles: list[_Cycle], is_z_series: bool, info: Info) -> SequenceLayout:
+    """Keep the time points that have every z plane and channel."""
+    time_points = cycles if is_z_series else [[frame] for cycle in cycles for frame in cycle]
+
+    def channel_counts(time_point: list[list[Page]]) -> list[int]:
+        return [len(plane) for plane in time_point]
+
+    full_counts = max(map(channel_counts, time_points))
+    if not all(full_counts):
         raise InputError("the files that its XML lists are missing")
-    return SequenceLayout(whole, replace(info, notes=info.notes + truncation_notes(len(frames), len(whole))))
+    complete = [time_point for time_point in time_points if channel_counts(time_point) == full_counts]
+    return SequenceLayout(complete, replace(info, notes=info.notes + truncation_notes(len(time_points), len(complete))))

@@ -1,4 +1,4 @@
-"""PNG, JPEG and the other formats that hold one picture."""
+"""Read PNG, JPEG and the other single-image formats with OpenCV, and write PNG."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -14,34 +14,52 @@ from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from .interface import ReadOptions, StoredArray
 
-# Unlike IMREAD_UNCHANGED, these follow the EXIF orientation.
-_AS_SHOWN = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
+# These keep the bit depth and the channels and, unlike IMREAD_UNCHANGED, apply the EXIF orientation.
+_DECODE_FLAGS = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR
+# The length of the prefix by which Pillow's plugins recognize their format.
+_SIGNATURE_BYTES = 16
+# A complete PNG has its IEND chunk within this distance of its end.
+_PNG_TAIL_BYTES = 64
 
 
-def _claimed_size(path: Path) -> tuple[int, int]:
-    """From the header alone. Pillow's own `open` would warn of sizes that are within our limit."""
+def open_still(path: Path, options: ReadOptions) -> StoredArray:
+    """Decode a single grayscale or RGB image."""
+    # Decoded from memory, because OpenCV cannot open every Unicode path on Windows.
+    encoded = np.fromfile(path, np.uint8)
+    check_limits(1, *_read_header_shape(path))
+    image = None
+    # libpng would print an error of its own for a truncated file.
+    if encoded.size and not _is_truncated_png(encoded):
+        image = cv2.imdecode(encoded, _DECODE_FLAGS)
+    if image is None:
+        raise UnreadableFrameError("it is not a readable image")
+    if image.ndim == 2:
+        return StoredArray(image, "YX", Info())
+    return StoredArray(cv2.cvtColor(image, cv2.COLOR_BGR2RGB), "YXS", Info())
+
+
+def _read_header_shape(path: Path) -> tuple[int, int]:
+    """Return (height, width) without decoding the pixels, or (1, 1) if Pillow cannot parse the header."""
+    # Pillow's plugins are called directly: `Image.open` warns about sizes that are within this package's limit.
     Image.preinit()
     with path.open("rb") as file, suppress(Exception):
-        start = file.read(16)
+        signature = file.read(_SIGNATURE_BYTES)
         file.seek(0)
-        factory = next(factory for factory, accepts in Image.OPEN.values() if accepts and accepts(start) is True)
-        return factory(file, "").size[::-1]
+        for open_image, accepts in Image.OPEN.values():
+            if accepts and accepts(signature) is True:
+                width, height = open_image(file, "").size
+                return height, width
     return 1, 1
 
 
-def open_still(path: Path, choices: ReadOptions) -> StoredArray:
-    # From bytes, since OpenCV cannot open every Unicode path on Windows.
-    encoded = np.fromfile(path, np.uint8)
-    check_limits(1, *_claimed_size(path))
-    # OpenCV's PNG library would print its own complaint about a file that was cut short.
-    cut_short = encoded[:4].tobytes() == b"\x89PNG" and b"IEND" not in encoded[-64:].tobytes()
-    picture = cv2.imdecode(encoded, _AS_SHOWN) if encoded.size and not cut_short else None
-    if picture is None:
-        raise UnreadableFrameError("it is not a readable picture")
-    if picture.ndim == 2:
-        return StoredArray(picture, "YX", Info())
-    return StoredArray(cv2.cvtColor(picture, cv2.COLOR_BGR2RGB), "YXS", Info())
+def _is_truncated_png(encoded: Array) -> bool:
+    return encoded[:4].tobytes() == b"\x89PNG" and b"IEND" not in encoded[-_PNG_TAIL_BYTES:].tobytes()
 
 
-def write_png(file: BinaryIO, picture: Array) -> None:
-    file.write(cv2.imencode(".png", picture if picture.ndim == 2 else picture[..., ::-1])[1].tobytes())
+def write_png(file: BinaryIO, image: Array) -> None:
+    """Write a (Y, X) grayscale or (Y, X, 3) RGB image of unsigned integers."""
+    if image.ndim == 3:
+        # OpenCV expects BGR.
+        image = image[..., ::-1]
+    _, encoded = cv2.imencode(".png", image)
+    file.write(encoded.tobytes())

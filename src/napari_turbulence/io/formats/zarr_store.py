@@ -1,4 +1,4 @@
-"""Zarr, with OME-Zarr and xarray's names for axes."""
+"""Read Zarr stores, with the axes and scales of OME-Zarr (OME-NGFF), or the dimension names of xarray."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -11,62 +11,93 @@ import zarr
 from ...stacks.info import Info
 from ..names import ZARR_METADATA_FILES, is_zarr
 from ..read_errors import Library, require_library
-from .chunks import Chunked, letters, movie_among
+from .chunks import ChunkedArray, axes_from_names, select_dataset
 from .interface import ReadOptions, StoredArray
 from .units import convert_length, normalize_unit, to_seconds
 
 
-def open_zarr(path: Path, choices: ReadOptions) -> StoredArray:
+def open_zarr(path: Path, options: ReadOptions) -> StoredArray:
+    """Open the store's only image stack, or the one that `options` names, at full resolution."""
     if (path / "zarr.json").exists():
+        # This file marks version 3 of the format.
         require_library(Library("zarr", "3.0"))
-    members = dict(_members(path, ""))
-    scales = {name: found[0] for name, member in members.items() if (found := _ome(member).get("multiscales"))}
-    # A segmentation is no recording, and neither is a smaller copy.
-    scales = {name: scale for name, scale in scales.items() if "labels" not in name.split("/")}
-    places = {name: f"{name}/{scale['datasets'][0]['path']}".lstrip("/") for name, scale in scales.items()}
-    places = places or {name: name for name, member in members.items() if isinstance(member, zarr.Array)}
-    is_bare = isinstance(members[""], zarr.Array)
-    name = "" if is_bare else movie_among({name: members[place] for name, place in places.items()}, choices.dataset)
-    data = members[places[name]]
-    chunked = Chunked(data, path.name, (path / places[name] / header for header in ZARR_METADATA_FILES))
-    if name not in scales:
-        names = getattr(getattr(data, "metadata", None), "dimension_names", None) or data.attrs.get("_ARRAY_DIMENSIONS")
-        return StoredArray(chunked, letters(names, data.shape), Info())
-    labels, info = _calibrated(scales[name], data.shape)
-    channels = _ome(members[name]).get("omero", {}).get("channels", ())
-    return StoredArray(chunked, labels, replace(info, channels=tuple(str(one.get("label", "")) for one in channels)))
+    nodes = dict(_walk(path, ""))
+    multiscales = _find_multiscales(nodes)
+    if multiscales:
+        # The first dataset of a pyramid has the full resolution.
+        array_paths = {
+            name: f"{name}/{image['datasets'][0]['path']}".lstrip("/") for name, image in multiscales.items()
+        }
+    else:
+        array_paths = {name: name for name, node in nodes.items() if isinstance(node, zarr.Array)}
+
+    if isinstance(nodes[""], zarr.Array):
+        name = ""
+    else:
+        name = select_dataset({name: nodes[array_path] for name, array_path in array_paths.items()}, options.dataset)
+    dataset = nodes[array_paths[name]]
+    metadata_files = [path / array_paths[name] / file_name for file_name in ZARR_METADATA_FILES]
+    array = ChunkedArray(dataset, path.name, metadata_files)
+
+    if name not in multiscales:
+        return StoredArray(array, axes_from_names(_dimension_names(dataset), dataset.shape), Info())
+    axes, info = _parse_multiscale(multiscales[name], dataset.shape)
+    channels = _ome_attributes(nodes[name]).get("omero", {}).get("channels", ())
+    channel_names = tuple(str(channel.get("label", "")) for channel in channels)
+    return StoredArray(array, axes, replace(info, channels=channel_names))
 
 
-def _members(folder: Path, name: str) -> Iterator[tuple[str, Any]]:
-    """Groups and arrays. The library's own listing would complain of any other file that lies among them."""
-    # A store, not a name, so that nothing in the name is taken for a protocol.
-    store = getattr(zarr.storage, "LocalStore", None) or zarr.storage.DirectoryStore
-    yield name, (member := zarr.open(store(folder), mode="r"))
-    if not isinstance(member, zarr.Array):
+def _walk(folder: Path, name: str) -> Iterator[tuple[str, Any]]:
+    """Yield each group and array with its path. The library's own listing warns about any unrelated file."""
+    # A store rather than a path, so that no part of the path is interpreted as a URL protocol.
+    store_type = getattr(zarr.storage, "LocalStore", None) or zarr.storage.DirectoryStore
+    node = zarr.open(store_type(folder), mode="r")
+    yield name, node
+    if not isinstance(node, zarr.Array):
         for child in sorted(filter(is_zarr, folder.iterdir())):
-            yield from _members(child, f"{name}/{child.name}".lstrip("/"))
+            yield from _walk(child, f"{name}/{child.name}".lstrip("/"))
 
 
-def _ome(member: Any) -> Any:
-    return member.attrs.get("ome", member.attrs)
+def _ome_attributes(node: Any) -> Any:
+    """Newer versions of OME-Zarr nest their attributes under "ome"."""
+    return node.attrs.get("ome", node.attrs)
 
 
-def _calibrated(scale: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[str | None, Info]:
-    count = len(shape)
-    axes = [axis if isinstance(axis, dict) else {"name": axis} for axis in scale.get("axes", "tczyx"[-count:])]
-    labels = letters(
-        [axis["type"] if axis.get("type") in ("time", "channel") else axis["name"] for axis in axes], shape
-    )
-    steps = np.ones(count)
-    for change in (
-        *scale["datasets"][0].get("coordinateTransformations", ()),
-        *scale.get("coordinateTransformations", ()),
-    ):
-        steps *= change.get("scale", 1)
-    given = {
-        a: (step, axis["unit"]) for a, step, axis in zip(labels or "", steps, axes, strict=False) if "unit" in axis
+def _find_multiscales(nodes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the first "multiscales" entry of each OME-Zarr image, by path. Segmentations are left out."""
+    multiscales = {}
+    for name, node in nodes.items():
+        entries = _ome_attributes(node).get("multiscales")
+        if entries and "labels" not in name.split("/"):
+            multiscales[name] = entries[0]
+    return multiscales
+
+
+def _dimension_names(dataset: Any) -> Any:
+    """Return the names from Zarr 3's metadata, or else from xarray's attribute."""
+    metadata = getattr(dataset, "metadata", None)
+    return getattr(metadata, "dimension_names", None) or dataset.attrs.get("_ARRAY_DIMENSIONS")
+
+
+def _parse_multiscale(multiscale: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[str | None, Info]:
+    """Return the axis labels and the scales of an OME-Zarr image's full resolution."""
+    # Early versions list only the axes' names, or imply "tczyx".
+    listed_axes = multiscale.get("axes", "tczyx"[-len(shape) :])
+    descriptions = [axis if isinstance(axis, dict) else {"name": axis} for axis in listed_axes]
+    names = [axis["type"] if axis.get("type") in ("time", "channel") else axis["name"] for axis in descriptions]
+    axes = axes_from_names(names, shape)
+
+    scales = np.ones(len(shape))
+    for owner in (multiscale["datasets"][0], multiscale):
+        for transformation in owner.get("coordinateTransformations", ()):
+            scales *= transformation.get("scale", 1)
+    # The scale and the unit of each axis that has a unit.
+    spacings = {
+        axis: (scale, description["unit"])
+        for axis, scale, description in zip(axes or "", scales, descriptions, strict=False)
+        if "unit" in description
     }
-    unit = normalize_unit(given["X"][1]) if "X" in given else None
-    z, y, x = (convert_length(*given[axis], unit) if axis in given else None for axis in "ZYX")
-    interval = to_seconds(*given["T"]) if "T" in given else None
-    return labels, Info(pixel_size=(y, x) if y and x else None, unit=unit, z_step=z, interval=interval)
+    unit = normalize_unit(spacings["X"][1]) if "X" in spacings else None
+    z, y, x = (convert_length(*spacings[axis], unit) if axis in spacings else None for axis in "ZYX")
+    interval = to_seconds(*spacings["T"]) if "T" in spacings else None
+    return axes, Info(pixel_size=(y, x) if y and x else None, unit=unit, z_step=z, interval=interval)

@@ -1,10 +1,10 @@
-"""Zeiss's CZI, whose planes are made of tiles."""
+"""Read Zeiss's CZI with the `czifile` library. Each plane is assembled from one or more subblocks (tiles)."""
 
 import weakref
 from collections import Counter, defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 import czifile
@@ -15,78 +15,126 @@ from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from .interface import ReadOptions, StoredArray, close_on_error, truncation_notes
-from .planes import by_index, one_position
+from .planes import open_indexed_planes, select_position
 from .units import convert_length, to_seconds
 
-_SCENE = "P"
+# CZI's own letter for scenes is S, which here means RGB samples.
+_SCENE_AXIS = "P"
 
 
-class _Tile(NamedTuple):
+@dataclass(frozen=True)
+class _Tile:
+    """A subblock: a rectangular part of one plane."""
+
+    #: czifile's directory entry.
     entry: Any
-    place: dict[str, int]
+    #: The plane's coordinate along each axis other than Y and X. T comes first.
+    coordinates: dict[str, int]
     top: int
     left: int
-    #: Rows, columns and samples.
-    shape: tuple[int, ...]
+    height: int
+    width: int
+    samples: int
 
 
-def open_czi(path: Path, choices: ReadOptions) -> StoredArray:
+@dataclass(frozen=True)
+class _Canvas:
+    """The bounding box and the pixel type of a scene's tiles."""
+
+    top: int
+    left: int
+    height: int
+    width: int
+    samples: int
+    dtype: np.dtype[Any]
+
+
+def open_czi(path: Path, options: ReadOptions) -> StoredArray:
+    """Open one scene of a CZI file at full resolution."""
     with close_on_error(czifile.CziFile(str(path))) as file:
-        # The others are smaller copies.
-        tiles = [_tile(entry) for entry in file.filtered_subblock_directory if entry.stored_shape == entry.shape]
-        if not tiles:
-            raise InputError("it holds no planes at their full resolution")
-        values = {axis: sorted({tile.place[axis] for tile in tiles}) for axis in tiles[0].place}
-        sizes = {axis: len(steps) for axis, steps in values.items()}
-        fixed, notes = one_position(sizes, choices.dataset)
-        tiles = [tile for tile in tiles if all(tile.place[axis] == values[axis][at] for axis, at in fixed.items())]
-        tiles_of = defaultdict(list)
+        tiles = _list_full_resolution_tiles(file)
+        # Coordinates need not start at 0 or be consecutive, so an index refers to these lists.
+        axis_values = {axis: sorted({tile.coordinates[axis] for tile in tiles}) for axis in tiles[0].coordinates}
+        sizes = {axis: len(values) for axis, values in axis_values.items()}
+        position, notes = select_position(sizes, options.dataset)
+        for axis, index in position.items():
+            tiles = [tile for tile in tiles if tile.coordinates[axis] == axis_values[axis][index]]
+
+        tiles_by_plane = defaultdict(list)
         for tile in tiles:
-            tiles_of[tuple(tile.place[axis] for axis in values)].append(tile)
-        # An acquisition that was stopped ends within a time point.
-        held = Counter(time for time, *_ in tiles_of)
-        whole = sum(count == max(held.values()) for count in held.values())
-        top, left = min(tile.top for tile in tiles), min(tile.left for tile in tiles)
-        height = max(tile.top + tile.shape[0] for tile in tiles) - top
-        width = max(tile.left + tile.shape[1] for tile in tiles) - left
-        check_limits(whole, height, width)
-        dtype = np.result_type(*{np.dtype(tile.entry.dtype).base for tile in tiles})
+            tiles_by_plane[tuple(tile.coordinates[axis] for axis in axis_values)].append(tile)
+        # An interrupted acquisition ends with an incomplete time point.
+        planes_per_time = list(Counter(plane[0] for plane in tiles_by_plane).values())
+        complete_count = planes_per_time.count(max(planes_per_time, default=0))
+        notes += truncation_notes(len(planes_per_time), complete_count)
+        canvas = _find_canvas(tiles)
+        check_limits(complete_count, canvas.height, canvas.width)
 
-        def read(index: dict[str, int]) -> Array:
-            if not (parts := tiles_of.get(tuple(steps[index[axis]] for axis, steps in values.items()))):
+        def read_plane(index: dict[str, int]) -> Array:
+            plane = tuple(values[index[axis]] for axis, values in axis_values.items())
+            if plane not in tiles_by_plane:
                 raise UnreadableFrameError(f"{path.name}: a plane of time point {index['T']} was not recorded")
-            plane = np.zeros((height, width, tiles[0].shape[2]), dtype)
-            for entry, _, y, x, shape in parts:
-                segment = entry.read_segment_data(file) if hasattr(entry, "dims") else entry.data_segment()
-                plane[y - top :, x - left :][: shape[0], : shape[1]] = segment.data().reshape(shape)
-            return plane if plane.shape[2] > 1 else plane[..., 0]
+            return _assemble_plane(file, tiles_by_plane[plane], canvas)
 
-        planes, axes = by_index(path.name, sizes | {"T": whole}, read, fixed)
-        info = replace(_described(file.metadata()), notes=notes + truncation_notes(len(held), whole))
+        planes, axes = open_indexed_planes(path.name, sizes | {"T": complete_count}, read_plane, position)
+        info = replace(_parse_metadata(file.metadata()), notes=notes)
     weakref.finalize(planes, file.close)
     return StoredArray(planes, axes, info, axes_are_reliable=True)
 
 
-def _tile(entry: Any) -> _Tile:
-    """czifile before 2026 calls the axes `axes`, and has the scene among them as S. Samples come last."""
+def _list_full_resolution_tiles(file: Any) -> list[_Tile]:
+    # A subblock that is stored smaller than its extent belongs to a pyramid level.
+    tiles = [_parse_tile(entry) for entry in file.filtered_subblock_directory if entry.stored_shape == entry.shape]
+    if not tiles:
+        raise InputError("it contains no planes at full resolution")
+    return tiles
+
+
+def _parse_tile(entry: Any) -> _Tile:
+    # Before 2026, czifile has `axes` rather than `dims`, and includes the scene as S. The samples always come last.
     axes = entry.dims if hasattr(entry, "dims") else entry.axes
-    start, shape = (dict(zip(axes[:-1], map(int, part), strict=False)) for part in (entry.start, entry.shape))
-    top, left, scene = start.pop("Y"), start.pop("X"), start.pop("S", getattr(entry, "scene_index", 0))
-    if any(shape[axis] > 1 for axis in start):
-        raise InputError("its blocks span several planes, as a line scan's do; export it as OME-TIFF")
-    return _Tile(entry, {"T": 0, **start, _SCENE: scene}, top, left, (shape["Y"], shape["X"], int(entry.shape[-1])))
+    start = dict(zip(axes[:-1], map(int, entry.start), strict=False))
+    extent = dict(zip(axes[:-1], map(int, entry.shape), strict=False))
+    top = start.pop("Y")
+    left = start.pop("X")
+    scene = start.pop("S", getattr(entry, "scene_index", 0))
+    if any(extent[axis] > 1 for axis in start):
+        raise InputError("its subblocks span several planes, as in a line scan; export it as OME-TIFF")
+    coordinates = {"T": 0, **start, _SCENE_AXIS: scene}
+    return _Tile(entry, coordinates, top, left, extent["Y"], extent["X"], samples=int(entry.shape[-1]))
 
 
-def _described(xml: str | None) -> Info:
+def _find_canvas(tiles: list[_Tile]) -> _Canvas:
+    top = min(tile.top for tile in tiles)
+    left = min(tile.left for tile in tiles)
+    bottom = max(tile.top + tile.height for tile in tiles)
+    right = max(tile.left + tile.width for tile in tiles)
+    dtype = np.result_type(*{np.dtype(tile.entry.dtype).base for tile in tiles})
+    return _Canvas(top, left, bottom - top, right - left, tiles[0].samples, dtype)
+
+
+def _assemble_plane(file: Any, tiles: list[_Tile], canvas: _Canvas) -> Array:
+    """Paste tiles into a (Y, X) or (Y, X, S) plane. Gaps are 0, and later tiles cover earlier ones."""
+    plane = np.zeros((canvas.height, canvas.width, canvas.samples), canvas.dtype)
+    for tile in tiles:
+        # The second form is that of czifile before 2026.
+        segment = tile.entry.read_segment_data(file) if hasattr(tile.entry, "dims") else tile.entry.data_segment()
+        y, x = tile.top - canvas.top, tile.left - canvas.left
+        plane[y : y + tile.height, x : x + tile.width] = segment.data().reshape(tile.height, tile.width, tile.samples)
+    return plane if canvas.samples > 1 else plane[..., 0]
+
+
+def _parse_metadata(xml: str | None) -> Info:
     root = ElementTree.fromstring(xml or "<ImageDocument/>")
-    z, y, x = (convert_length(root.findtext(f".//Scaling/Items/Distance[@Id='{a}']/Value"), "m", "um") for a in "ZYX")
+    distances = (root.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value") for axis in "ZYX")
+    z, y, x = (convert_length(distance, "m", "um") for distance in distances)
     dimensions = ".//Information/Image/Dimensions"
     times = [float(time) for time in root.findtext(f"{dimensions}/T/Positions/List/Offsets", "").split()]
-    step = np.median(np.diff(times)) if len(times) > 1 else root.findtext(f"{dimensions}/T//Interval/Increment")
+    interval = np.median(np.diff(times)) if len(times) > 1 else root.findtext(f"{dimensions}/T//Interval/Increment")
     return Info(
         pixel_size=(y, x) if y and x else None,
         unit="um" if x or z else None,
         z_step=z,
-        interval=to_seconds(step, "s"),
+        interval=to_seconds(interval, "s"),
         channels=tuple(channel.get("Name", "") for channel in root.findall(f"{dimensions}/Channels/Channel")),
     )
