@@ -5,53 +5,64 @@ import pytest
 from scipy.special import j1
 
 import napari_turbulence as nt
-from napari_turbulence.simulation import optics
+from napari_turbulence.simulation.optics import (
+    circular_pupil,
+    kolmogorov_phase_screen,
+    remove_piston_and_tilt,
+    short_exposure_psf,
+)
 
 
-def screens(d_over_r0, count):
+def draw_screens(d_over_r0, count):
     rng = np.random.default_rng(0)
-    return [optics.phase_screen(192, d_over_r0, rng) for _ in range(count)]
+    return [kolmogorov_phase_screen(192, d_over_r0, rng) for _ in range(count)]
 
 
-def patches(d_over_r0):
+def draw_phase_patches(d_over_r0):
     corners = range(0, 168, 24)
-    return [s[y : y + 24, x : x + 24] for s, _ in screens(d_over_r0, 6) for y in corners for x in corners]
+    screens = [screen for screen, _ in draw_screens(d_over_r0, 6)]
+    return [screen[y : y + 24, x : x + 24] for screen in screens for y in corners for x in corners]
 
 
 @pytest.mark.parametrize("d_over_r0", [1, 4])
-def test_the_phase_left_after_tilt_has_nolls_variance(d_over_r0):
-    variance = np.mean([optics.without_tilt(phase)[optics.pupil()[0]].var() for phase in patches(d_over_r0)])
+def test_tilt_removed_phase_variance_matches_noll(d_over_r0):
+    aperture, _ = circular_pupil()
+    variance = np.mean([remove_piston_and_tilt(phase)[aperture].var() for phase in draw_phase_patches(d_over_r0)])
     assert variance == pytest.approx(0.134 * d_over_r0 ** (5 / 3), rel=0.1)
 
 
-def test_the_frames_move_by_the_angle_of_arrival():
+def test_displacement_variance_matches_the_angle_of_arrival():
     fields = nt.simulate(np.eye(16), model="kolmogorov", count=400, d_over_r0=3, sampling=2.5).fields
     assert fields.var() == pytest.approx(0.182 * 3 ** (5 / 3) * 2.5**2, rel=0.15)
 
 
-def test_each_patchs_tilt_is_the_slope_of_its_own_phase():
-    ((screen, tilt),) = screens(3, 1)
-    aperture, place = optics.pupil()
-    plane = np.column_stack([place[0][aperture], place[1][aperture], np.ones(aperture.sum())])
-    slopes = [
-        np.linalg.lstsq(plane, screen[y : y + 24, 30:54][aperture], rcond=None)[0][:2] / (2 * np.pi) for y in (10, 70)
-    ]
-    np.testing.assert_allclose(tilt[10, 30] - tilt[70, 30], slopes[0] - slopes[1], atol=1e-6)
+def test_tilt_is_the_least_squares_slope_of_each_patch():
+    ((screen, tilt),) = draw_screens(3, 1)
+    aperture, (y, x) = circular_pupil()
+    design = np.column_stack([y[aperture], x[aperture], np.ones(aperture.sum())])
+
+    def fit_slope(top):
+        phase = screen[top : top + 24, 30:54][aperture]
+        return np.linalg.lstsq(design, phase, rcond=None)[0][:2] / (2 * np.pi)
+
+    # The difference cancels the tilt that all patches share.
+    np.testing.assert_allclose(tilt[10, 30] - tilt[70, 30], fit_slope(10) - fit_slope(70), atol=1e-6)
 
 
-def test_still_air_gives_the_airy_pattern():
-    psf = optics.point_spread(np.zeros((24, 24)), 4)
-    middle, angle = len(psf) // 2, np.pi * np.arange(1, 12) / 4
-    np.testing.assert_allclose(psf[middle, middle + 1 :][:11] / psf.max(), (2 * j1(angle) / angle) ** 2, atol=0.01)
+def test_flat_wavefront_gives_the_airy_pattern():
+    psf = short_exposure_psf(np.zeros((24, 24)), 4)
+    centre = len(psf) // 2
+    angle = np.pi * np.arange(1, 12) / 4
+    np.testing.assert_allclose(psf[centre, centre + 1 :][:11] / psf.max(), (2 * j1(angle) / angle) ** 2, atol=0.01)
 
 
-def test_the_strehl_ratio_follows_the_residual_phase():
-    perfect = optics.point_spread(np.zeros((24, 24)), 2).max()
-    strehl = np.mean([optics.point_spread(phase, 2).max() for phase in patches(2)]) / perfect
-    assert strehl == pytest.approx(np.exp(-0.134 * 2 ** (5 / 3)), rel=0.06)
+def test_strehl_ratio_follows_the_marechal_approximation():
+    diffraction_limited_peak = short_exposure_psf(np.zeros((24, 24)), 2).max()
+    mean_peak = np.mean([short_exposure_psf(phase, 2).max() for phase in draw_phase_patches(2)])
+    assert mean_peak / diffraction_limited_peak == pytest.approx(np.exp(-0.134 * 2 ** (5 / 3)), rel=0.06)
 
 
-def test_the_blur_differs_across_a_frame():
+def test_psf_varies_across_a_frame():
     stars = np.zeros((64, 256))
     stars[32, 32::64] = 1
     frame = nt.simulate(stars, model="kolmogorov", count=1, d_over_r0=5, photons=0).frames[0]

@@ -1,1 +1,1 @@
-"""Turbulence with a known truth."""
+"""Simulation of turbulent recordings with a known ground truth."""
