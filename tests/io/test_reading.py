@@ -1,75 +1,52 @@
-import cv2
+import pickle
+
 import numpy as np
 import pytest
+from read_checks import FRAMES, RECORDING_NAMES, save_recording
 from recordings import counts
 
 import napari_turbulence as nt
 from napari_turbulence.io.names import SUFFIXES
 from napari_turbulence.stacks import lazy
 
-FRAMES = counts()[:12]
+
+@pytest.mark.parametrize("name", RECORDING_NAMES)
+def test_capture_survives_a_change_of_directory_and_pickling(tmp_path, monkeypatch, name):
+    for night, frames in (("monday", FRAMES), ("tuesday", FRAMES[::-1])):
+        (tmp_path / night).mkdir()
+        save_recording(tmp_path / night / name, frames)
+    monkeypatch.chdir(tmp_path / "monday")
+    capture = nt.read(name, bayer="RGGB")
+    monkeypatch.chdir(tmp_path / "tuesday")
+    pickled = pickle.loads(pickle.dumps(capture))
+    np.testing.assert_array_equal([capture, pickled], [FRAMES, FRAMES])
+    assert pickled.info.bayer == "RGGB"
 
 
-@pytest.fixture
-def folder(tmp_path):
-    (place := tmp_path / "Säuren [2]").mkdir()
-    for number, frame in enumerate(FRAMES):
-        (place / f"f{number}.PNG").write_bytes(cv2.imencode(".png", frame)[1].tobytes())
-    return place
-
-
-def test_a_folder_is_read_in_natural_order_without_its_strays(folder):
-    for stray in ("log.txt", "._f0.PNG", ".DS_Store", "preview.png", "stack.tif"):
-        (folder / stray).write_bytes(b"stray")
-    (folder / "darks.png").mkdir()
-    capture = nt.read(folder)
-    np.testing.assert_array_equal(capture, FRAMES, strict=True)
-    assert capture.info.notes == ("Ignored 2 images with a different format or naming pattern.",)
-
-
-def test_a_cut_off_file_is_dropped(folder):
-    (folder / "f1.PNG").write_bytes((folder / "f1.PNG").read_bytes()[:500])
-    assert nt.prepare(nt.read(folder)).dropped == {1: "unreadable"}
-
-
-def test_a_frame_of_another_size_is_named(folder):
-    (folder / "f7.PNG").write_bytes(cv2.imencode(".png", FRAMES[0, :50])[1].tobytes())
-    with pytest.raises(nt.InputError, match=r"f7\.PNG is uint16 of size \(50, 96\)"):
-        nt.restore(nt.read(folder))
-
-
-@pytest.mark.parametrize("frames", [FRAMES, np.asfortranarray(FRAMES), FRAMES.astype(">f4")], ids=["C", "F", "big"])
-def test_npy_opens_however_it_is_laid_out(tmp_path, frames):
-    np.save(tmp_path / "a.npy", frames)
-    np.testing.assert_array_equal(nt.read(tmp_path / "a.npy"), FRAMES)
+def test_array_with_named_axes_can_be_pickled():
+    pickled = pickle.loads(pickle.dumps(nt.read(FRAMES.T, axes="XYT")))
+    np.testing.assert_array_equal(pickled, FRAMES)
 
 
 @pytest.mark.parametrize("content", [None, b"", b"plain words\n" * 50], ids=["missing", "empty", "text"])
 @pytest.mark.parametrize("suffix", [*SUFFIXES, ".docx"])
-def test_a_bad_file_is_refused_by_name(tmp_path, suffix, content):
+def test_error_for_a_bad_file_names_it(tmp_path, suffix, content):
     if content is not None:
         (tmp_path / f"bad{suffix}").write_bytes(content)
     with pytest.raises(nt.InputError, match=f"bad{suffix}: "):
         nt.read(tmp_path / f"bad{suffix}")
 
 
-def test_an_empty_folder_is_refused(tmp_path):
+def test_empty_folder_raises(tmp_path):
     with pytest.raises(nt.InputError, match="contains no frames"):
         nt.read(tmp_path)
 
 
-def test_a_picture_that_is_too_large_is_refused_before_it_is_decoded(tmp_path, monkeypatch):
-    (tmp_path / "a.pgm").write_bytes(b"P5 30000 30000 255 ")
-    monkeypatch.setattr(cv2, "imdecode", None)
-    with pytest.raises(nt.InputError, match="outside the limit"):
-        nt.read(tmp_path / "a.pgm")
-
-
-def test_a_full_temporary_folder_is_named_with_its_cure(monkeypatch):
+def test_error_for_a_full_temporary_folder_suggests_tmpdir(monkeypatch):
     def full(*_, **__):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(lazy, "MEMORY_BEFORE_SPOOLING", 0)
     monkeypatch.setattr(np, "save", full)
     with pytest.raises(nt.InputError, match=r"temporary folder .* is full.*TMPDIR"):
-        nt.restore(FRAMES)
+        nt.restore(counts()[:12])

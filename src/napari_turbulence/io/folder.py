@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..base.errors import InputError, SoftwareError, UnreadableFrameError
-from ..numerics.images import Array, spread_out
+from ..numerics.images import Array, evenly_spaced_indices
 from ..stacks.capture import Capture
 from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
@@ -202,7 +202,7 @@ def _open_reference(files: Sequence[Path], open_file: Callable[[Path], Capture])
     """Open a sample of `files`, and return the first with the most common frame shape."""
     captures = []
     last_error = None
-    for index in spread_out(len(files), _NUM_SAMPLED_FILES):
+    for index in evenly_spaced_indices(len(files), _NUM_SAMPLED_FILES):
         try:
             captures.append(open_file(files[index]))
         except UnreadableFrameError as error:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS, shifted_pattern
+from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS, shift_cfa_pattern
 from ...stacks.info import Info
 from ...stacks.sky import Card, has_coordinates
 from .units import normalize_unit
@@ -62,7 +62,7 @@ def _parse_bayer_pattern(header: dict[str, Any]) -> str | None:
     pattern = str(header.get("BAYERPAT", "")).strip().upper()
     if pattern not in BAYER_PATTERNS + CMY_PATTERNS:
         return None
-    return shifted_pattern(pattern, int(header.get("YBAYROFF", 0)), int(header.get("XBAYROFF", 0)))
+    return shift_cfa_pattern(pattern, int(header.get("YBAYROFF", 0)), int(header.get("XBAYROFF", 0)))
 
 
 def _parse_pixel_size(header: dict[str, Any]) -> tuple[tuple[float, float] | None, str | None]:

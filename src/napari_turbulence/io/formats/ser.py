@@ -15,7 +15,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
-from ...numerics.images import Array, spread_out
+from ...numerics.images import Array, evenly_spaced_indices
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
@@ -154,7 +154,9 @@ def _open_frames(path: Path, shape: tuple[int, ...], bytes_per_sample: int, byte
 def _looks_byte_swapped(frames: LazyArray) -> bool:
     """Test whether swapping the bytes clearly reduces the variation along rows. This works for dark frames too."""
     row_step = max(1, frames.shape[1] // _NUM_SAMPLED_ROWS)
-    rows = np.concatenate([frames[index, ::row_step] for index in spread_out(len(frames), _NUM_SAMPLED_FRAMES)])
+    rows = np.concatenate(
+        [frames[index, ::row_step] for index in evenly_spaced_indices(len(frames), _NUM_SAMPLED_FRAMES)]
+    )
     if rows.shape[1] < 3:
         return False
     return _row_variation(rows.byteswap()) < _MAX_BIG_ENDIAN_VARIATION_RATIO * _row_variation(rows)

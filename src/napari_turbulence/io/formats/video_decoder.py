@@ -12,7 +12,7 @@ from av.video.frame import PictureType
 
 from ...base.errors import InputError
 from ...base.parallel import MOST_IN_A_BATCH, thread_count
-from ...numerics.images import spread_out
+from ...numerics.images import evenly_spaced_indices
 from ...stacks.capture import check_limits
 
 # Metadata tags may contain any bytes. PyAV 19 tolerates that, and no longer takes this argument.
@@ -92,7 +92,7 @@ class VideoDecoder:
         if len(self._key_frames) < count:
             yield from _decode(*self._reopen(), self._timestamps, 0)
             return
-        key_frames = [self._key_frames[position] for position in spread_out(len(self._key_frames), count)]
+        key_frames = [self._key_frames[position] for position in evenly_spaced_indices(len(self._key_frames), count)]
         for key_frame in key_frames:
             for index, frame in self.decode_up_to(key_frame):
                 if index == key_frame:
