@@ -1,107 +1,156 @@
-"""Other methods, for (T, Y, X) float32 frames from 0 to 1.
+"""Baseline restoration methods. Each takes (T, Y, X) float32 frames from 0 to 1, and returns one (Y, X) image.
 
 They are written from their descriptions and are not their authors' code, whose results may differ.
 """
 
 import cv2
 import numpy as np
-from bspline import Registration
+from bspline import BSplineRegistration
 from scipy import fft, ndimage
 
 import napari_turbulence as nt
 from napari_turbulence.base.parallel import each
-from napari_turbulence.numerics.fusion.rpca import rpca
-from napari_turbulence.numerics.images import blur, noise_level, spread_out
-from napari_turbulence.numerics.motion.flow import flow_to
-from napari_turbulence.numerics.motion.warping import invert, pull
+from napari_turbulence.numerics.filters import gaussian_blur
+from napari_turbulence.numerics.fusion.rpca import robust_pca
+from napari_turbulence.numerics.images import evenly_spaced_indices
+from napari_turbulence.numerics.motion.flow import make_flow_estimator
+from napari_turbulence.numerics.motion.warping import invert_field, warp_image
+from napari_turbulence.numerics.robust import estimate_noise_sigma
 
-# The RMS difference, beyond noise, at which a patch's weight falls to 1 / e.
-_LIKENESS = 0.05
+# Lucky regions: the window of the local image quality metric.
+_QUALITY_SIGMA_PIXELS = 6
+# Centroid: the number of frames that are moved to their centroid and averaged.
+_CENTROID_FRAMES = 7
+# Sobolev gradient flow: the gradient energy to reach over that of the input, the time step and the number of steps,
+# and one step of diffusion in time.
+_TARGET_ENERGY_RATIO = 1.5
+_SOBOLEV_TIME_STEP = 0.15
+_SOBOLEV_ITERATIONS = 20
+_TEMPORAL_KERNEL = (0.1, 0.8, 0.1)
+# Two-stage: a narrower blur is skipped.
+_MIN_BLUR_SIGMA_PIXELS = 0.3
+# Patch fusion: the RMS difference, beyond noise, at which a patch's weight falls to 1 / e.
+_PATCH_BANDWIDTH = 0.05
 
 
 def temporal_mean(frames: np.ndarray) -> np.ndarray:
+    """Average the frames without alignment."""
     return frames.mean(axis=0)
 
 
 def best_frame(frames: np.ndarray) -> np.ndarray:
-    """The sharpest, as it can be told without the truth."""
-    return max(frames, key=lambda frame: cv2.Laplacian(cv2.GaussianBlur(frame, (0, 0), 1), cv2.CV_32F).var())
+    """Select the sharpest frame, by the variance of its Laplacian of Gaussian."""
+
+    def sharpness(frame: np.ndarray) -> float:
+        return cv2.Laplacian(cv2.GaussianBlur(frame, (0, 0), 1), cv2.CV_32F).var()
+
+    return max(frames, key=sharpness)
 
 
 def lucky_regions(frames: np.ndarray) -> np.ndarray:
-    """After Aubailly et al.: each frame is blended in wherever its local gradient beats the picture's so far."""
+    """Lucky-region fusion, after Aubailly et al.
 
-    def quality(picture: np.ndarray) -> np.ndarray:
-        return ndimage.gaussian_filter(np.hypot(*np.gradient(picture)), 6)
+    Each frame is blended in wherever its local gradient magnitude exceeds that of the image fused so far.
+    """
+
+    def local_quality(image: np.ndarray) -> np.ndarray:
+        return ndimage.gaussian_filter(np.hypot(*np.gradient(image)), _QUALITY_SIGMA_PIXELS)
 
     fused = frames.mean(axis=0)
     for frame in frames:
-        theirs = quality(frame)
-        fused += np.maximum(theirs - quality(fused), 0) / (theirs + 1e-6) * (frame - fused)
+        frame_quality = local_quality(frame)
+        weight = np.maximum(frame_quality - local_quality(fused), 0) / (frame_quality + 1e-6)
+        fused += weight * (frame - fused)
     return fused
 
 
 def centroid(frames: np.ndarray) -> np.ndarray:
-    """After Meinhardt-Llopis and Micheli: the mean of seven frames, each moved by its mean flow to all frames."""
+    """The centroid method, after Meinhardt-Llopis and Micheli.
 
-    def centred(frame: np.ndarray) -> np.ndarray:
-        mean_flow = sum(each(flow_to(frame), frames)) / len(frames)
-        return pull(frame, invert(mean_flow, frame.shape))
+    A few frames are each warped by their mean optical flow to all frames, and then averaged.
+    """
 
-    return np.mean([centred(frame) for frame in frames[spread_out(len(frames), 7)]], axis=0)
+    def warp_to_centroid(frame: np.ndarray) -> np.ndarray:
+        mean_flow = sum(each(make_flow_estimator(frame), frames)) / len(frames)
+        return warp_image(frame, invert_field(mean_flow, frame.shape))
+
+    selected = frames[evenly_spaced_indices(len(frames), _CENTROID_FRAMES)]
+    return np.mean([warp_to_centroid(frame) for frame in selected], axis=0)
 
 
 def sobolev_gradient_laplacian(frames: np.ndarray) -> np.ndarray:
-    """After Lou et al.: Sobolev gradient flow sharpens each frame while diffusion in time steadies them.
+    """The Sobolev gradient-Laplacian method, after Lou et al.
 
-    Both are diagonal in the cosine basis. The picture is the mean of the resulting video.
+    Sobolev gradient flow sharpens each frame, while diffusion in time stabilizes the video. Both are computed on the
+    frames' discrete cosine transforms, in which the Laplacian is diagonal. The result is that video's mean.
     """
-    rows, columns = (4 * np.sin(np.pi * np.arange(n, dtype=np.float32) / (2 * n)) ** 2 for n in frames.shape[1:])
-    laplacian = rows[:, None] + columns
-    video = fft.dctn(frames, axes=(1, 2), norm="ortho")
-    wanted = 1.5 * (laplacian * video**2).sum(axis=(1, 2), keepdims=True)
-    for _ in range(20):
-        lacking = 1 - (laplacian * video**2).sum(axis=(1, 2), keepdims=True) / wanted
-        video += 0.15 * lacking * laplacian / (1 + laplacian) * video
-        video = ndimage.convolve1d(video, [0.1, 0.8, 0.1], axis=0)
-    return fft.idctn(video.mean(axis=0), norm="ortho")
+    along_y, along_x = (4 * np.sin(np.pi * np.arange(n, dtype=np.float32) / (2 * n)) ** 2 for n in frames.shape[1:])
+    laplacian = along_y[:, None] + along_x
+
+    def gradient_energy(spectra: np.ndarray) -> np.ndarray:
+        return (laplacian * spectra**2).sum(axis=(1, 2), keepdims=True)
+
+    spectra = fft.dctn(frames, axes=(1, 2), norm="ortho")
+    target_energy = _TARGET_ENERGY_RATIO * gradient_energy(spectra)
+    for _ in range(_SOBOLEV_ITERATIONS):
+        deficit = 1 - gradient_energy(spectra) / target_energy
+        spectra += _SOBOLEV_TIME_STEP * deficit * laplacian / (1 + laplacian) * spectra
+        spectra = ndimage.convolve1d(spectra, _TEMPORAL_KERNEL, axis=0)
+    return fft.idctn(spectra.mean(axis=0), norm="ortho")
 
 
-def two_stage(frames: np.ndarray, rounds: int = 5) -> np.ndarray:
-    """After Oreifej et al.: register to the mean again and again, then take the low-rank part of the frames.
+def two_stage(frames: np.ndarray, num_iter: int = 5) -> np.ndarray:
+    """The two-stage method, after Oreifej et al.: iterative registration to the mean, then robust PCA.
 
-    The mean is blurred by the motion, so each frame is blurred alike, by the motion's spread, before it is matched.
+    The mean is blurred by the motion, so each frame is blurred to match before it is registered. The blur's sigma is
+    the standard deviation of the previous iteration's displacements.
     """
-    spread = 0.0
-    for _ in range(rounds):
-        copies = [blur(frame, spread) for frame in frames] if spread > 0.3 else frames
-        fields = np.array(list(each(Registration(frames.mean(axis=0)).field, copies)))
-        frames, spread = np.array(list(map(pull, frames, fields))), float(fields.std(axis=0).mean())
-    return rpca(frames.reshape(len(frames), -1))[0].mean(axis=0).reshape(frames.shape[1:])
+    sigma = 0.0
+    for _ in range(num_iter):
+        registration = BSplineRegistration(frames.mean(axis=0))
+        blurred = [gaussian_blur(frame, sigma) for frame in frames] if sigma > _MIN_BLUR_SIGMA_PIXELS else frames
+        fields = np.array(list(each(registration.estimate_field, blurred)))
+        frames = np.array([warp_image(frame, field) for frame, field in zip(frames, fields, strict=True)])
+        sigma = float(fields.std(axis=0).mean())
+    low_rank, _ = robust_pca(frames.reshape(len(frames), -1))
+    return low_rank.mean(axis=0).reshape(frames.shape[1:])
 
 
 def near_diffraction_limited(frames: np.ndarray) -> np.ndarray:
-    """After Zhu and Milanfar: symmetric B-spline registration, `sharpest_patches`, and Shan's blind deconvolution."""
-    registration = Registration(frames.mean(axis=0))
-    registered = np.array(list(each(lambda frame: pull(frame, registration.field(frame, symmetric=True)), frames)))
-    return nt.deblur(sharpest_patches(registered), deconvolution="shan").image
+    """Near-diffraction-limited reconstruction, after Zhu and Milanfar.
+
+    Symmetric B-spline registration is followed by `fuse_sharpest_patches` and Shan et al.'s blind deconvolution.
+    """
+    registration = BSplineRegistration(frames.mean(axis=0))
+
+    def register(frame: np.ndarray) -> np.ndarray:
+        return warp_image(frame, registration.estimate_field(frame, symmetric=True))
+
+    registered = np.array(list(each(register, frames)))
+    return nt.deblur(fuse_sharpest_patches(registered), deconvolution="shan").image
 
 
-def sharpest_patches(frames: np.ndarray, side: int = 9) -> np.ndarray:
-    """At each pixel, the frames' mean weighted by their patches' likeness to the patch with the most variance."""
+def fuse_sharpest_patches(frames: np.ndarray, patch_side: int = 9) -> np.ndarray:
+    """Fuse registered frames by temporal kernel regression.
 
-    def in_patches(picture: np.ndarray) -> np.ndarray:
-        return cv2.blur(picture, (side, side))
+    At each pixel, the frames are weighted by the similarity of their patch to the patch with the highest variance.
+    """
+
+    def patch_mean(image: np.ndarray) -> np.ndarray:
+        return cv2.blur(image, (patch_side, patch_side))
 
     mean = frames.mean(axis=0)
-    variances = np.array([in_patches(frame**2) - in_patches(frame) ** 2 for frame in frames])
-    # A misplaced edge raises the variance too, so patches whose outline strays more than usual are no candidates.
-    outlines = np.array([in_patches(blur(frame - mean, 2) ** 2) for frame in frames])
-    best = np.argmax(np.where(outlines <= np.median(outlines, axis=0) + (2 / 255) ** 2, variances, -1), axis=0)
-    noise = max(np.median([noise_level(frame) for frame in frames]), 1 / 255)
-    distances = np.empty_like(frames)
-    for number in np.unique(best):
-        where = best == number
-        distances[:, where] = [in_patches((frame - frames[number]) ** 2)[where] for frame in frames]
-    weights = np.exp(-np.maximum(distances - 2 * noise**2, 0) / _LIKENESS**2)
+    variances = np.array([patch_mean(frame**2) - patch_mean(frame) ** 2 for frame in frames])
+    # A misregistered edge raises the variance too, so a patch whose coarse structure deviates from the mean by more
+    # than usual is no candidate.
+    deviations = np.array([patch_mean(gaussian_blur(frame - mean, 2) ** 2) for frame in frames])
+    is_candidate = deviations <= np.median(deviations, axis=0) + (2 / 255) ** 2
+    sharpest_index = np.argmax(np.where(is_candidate, variances, -1), axis=0)
+
+    squared_distances = np.empty_like(frames)
+    for index in np.unique(sharpest_index):
+        mask = sharpest_index == index
+        squared_distances[:, mask] = [patch_mean((frame - frames[index]) ** 2)[mask] for frame in frames]
+    noise_sigma = max(np.median([estimate_noise_sigma(frame) for frame in frames]), 1 / 255)
+    weights = np.exp(-np.maximum(squared_distances - 2 * noise_sigma**2, 0) / _PATCH_BANDWIDTH**2)
     return (weights * frames).sum(axis=0) / weights.sum(axis=0)

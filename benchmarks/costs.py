@@ -1,4 +1,4 @@
-"""The time and peak memory of a block of code, or of whole commands in turn."""
+"""Measure the wall time and peak memory of a block of code, or of whole commands."""
 
 import contextlib
 import subprocess
@@ -7,58 +7,78 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 
-Cost = tuple[float, float]
+_SAMPLING_INTERVAL_SECONDS = 0.005
+
+
+class Cost(NamedTuple):
+    seconds: float
+    #: The peak resident size.
+    mebibytes: float
 
 
 @contextlib.contextmanager
-def watching(process: psutil.Process, costs: list[Cost]) -> Iterator[None]:
-    """Appends the block's seconds and the process's peak resident MiB, sampled every 5 ms."""
-    sizes, over = [0], threading.Event()
+def record_cost(process: psutil.Process, costs: list[Cost]) -> Iterator[None]:
+    """Append the block's duration, and the peak memory of `process` during it, to `costs`."""
+    resident_bytes = [0]
+    finished = threading.Event()
 
-    def sample() -> None:
+    def sample_memory() -> None:
         with contextlib.suppress(psutil.NoSuchProcess):
-            while sizes.append(process.memory_info().rss) or not over.wait(0.005):
-                pass
+            while True:
+                resident_bytes.append(process.memory_info().rss)
+                if finished.wait(_SAMPLING_INTERVAL_SECONDS):
+                    return
 
-    (watcher := threading.Thread(target=sample)).start()
+    sampler = threading.Thread(target=sample_memory)
+    sampler.start()
     start = time.perf_counter()
     try:
         yield
     finally:
         seconds = time.perf_counter() - start
-        over.set()
-        watcher.join()
-        costs.append((seconds, max(sizes) / 2**20))
+        finished.set()
+        sampler.join()
+        costs.append(Cost(seconds, max(resident_bytes) / 2**20))
 
 
-def run(command: list[str], costs: list[Cost]) -> None:
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:  # noqa: SIM117
-        with watching(process, costs):
-            if process.wait():
-                raise RuntimeError(f"{command} failed")
+def measure_command(command: list[str]) -> Cost:
+    """Run a command, without its output, and return its cost."""
+    costs: list[Cost] = []
+    with (
+        psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process,
+        record_cost(process, costs),
+    ):
+        if process.wait():
+            raise RuntimeError(f"{command} failed")
+    return costs[0]
 
 
-def our_command(*arguments: object) -> list[str]:
-    return [*map(str, (Path(sys.executable).with_name("napari-turbulence"), *arguments)), "--overwrite"]
+def cli_command(*arguments: object) -> list[str]:
+    """Return the command line that runs this environment's `napari-turbulence`, and lets it overwrite its output."""
+    executable = Path(sys.executable).with_name("napari-turbulence")
+    return [str(executable), *map(str, arguments), "--overwrite"]
 
 
-def shown(costs: list[Cost]) -> str:
-    return "{:.1f} s, {:.0f} MiB".format(*np.median(costs, axis=0))
+def format_cost(cost: Cost) -> str:
+    return f"{cost.seconds:.1f} s, {cost.mebibytes:.0f} MiB"
 
 
-def beside_the_first(commands: Mapping[str, list[str]], rounds: int) -> list[list[str]]:
-    """For each command: its name, its cost, and its time and memory over the first command's."""
+def compare_commands(commands: Mapping[str, list[str]], num_runs: int) -> list[list[str]]:
+    """Return a table row for each command: its name, median cost, and time and memory relative to the first command."""
     costs: dict[str, list[Cost]] = {name: [] for name in commands}
-    # In turns, so that a change in the machine's load falls on all alike.
-    for _ in range(rounds):
+    # Interleaved, so that a change in the machine's load affects all commands alike.
+    for _ in range(num_runs):
         for name, command in commands.items():
-            run(command, costs[name])
-    theirs = np.array(next(iter(costs.values())))
-    return [
-        [name, shown(found), *(f"{ratio:.2f}" for ratio in np.median(found / theirs, axis=0))]
-        for name, found in costs.items()
-    ]
+            costs[name].append(measure_command(command))
+    baseline = np.array(next(iter(costs.values())))
+    rows = []
+    for name, runs in costs.items():
+        median_cost = Cost(*np.median(runs, axis=0))
+        time_ratio, memory_ratio = np.median(np.array(runs) / baseline, axis=0)
+        rows.append([name, format_cost(median_cost), f"{time_ratio:.2f}", f"{memory_ratio:.2f}"])
+    return rows

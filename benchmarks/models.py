@@ -1,4 +1,4 @@
-"""`shift` and `rigid` beside pystackreg, which has to be installed: error against known motion, and time."""
+"""The `shift` and `rigid` motion models against pystackreg, which must be installed: residual motion, and time."""
 
 import time
 from collections.abc import Callable
@@ -10,59 +10,81 @@ from tables import print_table
 
 import napari_turbulence as nt
 from napari_turbulence.numerics.images import resize
-from napari_turbulence.numerics.motion.models import rigid_field
-from napari_turbulence.numerics.motion.warping import pull
+from napari_turbulence.numerics.motion.models.lucas_kanade import rigid_field
+from napari_turbulence.numerics.motion.warping import warp_image
 from napari_turbulence.simulation.scenes import cells
 
-_COUNT, _SIDE, _MARGIN = 100, 256, 32
-_SIZE = (_SIDE, _SIDE)
+_NUM_FRAMES = 100
+_SIDE_PIXELS = 256
+# Frames are cropped from a scene with this margin, and scored without this border.
+_MARGIN_PIXELS = 32
+_BORDER_PIXELS = 40
+_SHIFT_SIGMA_PIXELS = 3
+# Each is a motion model, the largest rotation either way in degrees, and the mean photon count per pixel.
+_CONDITIONS = (("shift", 0, 2), ("shift", 0, 50), ("rigid", 10, 2), ("rigid", 10, 50))
+
+# A method aligns the frames, and returns a function that gives its (T, Y, X, 2) fields. Calling that is not timed.
+FieldGetter = Callable[[], np.ndarray]
 
 
-def recording(most_degrees: float, photons: float) -> tuple[np.ndarray, np.ndarray]:
-    """Frames, and the fields that made them."""
-    rng, wide = np.random.default_rng(0), cells(_SIDE + 2 * _MARGIN)
-    motions = np.column_stack([rng.normal(0, 3, (_COUNT, 2)), np.radians(most_degrees) * np.linspace(-1, 1, _COUNT)])
-    fields = np.array([resize(rigid_field(motion, wide.shape), wide.shape) for motion in motions])
-    inner = np.s_[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
-    light = np.array([pull(wide, field) for field in fields])[inner].clip(0)
-    return rng.poisson(photons * light / light.mean()).astype(np.uint16), fields[inner]
+def simulate_recording(max_degrees: float, photons: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return randomly shifted, steadily rotating frames, and the displacement fields that made them."""
+    rng = np.random.default_rng(0)
+    scene = cells(_SIDE_PIXELS + 2 * _MARGIN_PIXELS)
+    shifts = rng.normal(0, _SHIFT_SIGMA_PIXELS, (_NUM_FRAMES, 2))
+    angles = np.radians(max_degrees) * np.linspace(-1, 1, _NUM_FRAMES)
+    motions = np.column_stack([shifts, angles])
+    fields = np.array([resize(rigid_field(motion, scene.shape), scene.shape) for motion in motions])
+    crop = np.s_[:, _MARGIN_PIXELS:-_MARGIN_PIXELS, _MARGIN_PIXELS:-_MARGIN_PIXELS]
+    intensity = np.array([warp_image(scene, field) for field in fields])[crop].clip(0)
+    return rng.poisson(photons * intensity / intensity.mean()).astype(np.uint16), fields[crop]
 
 
-def ours(frames: np.ndarray, model: str) -> Callable[[], np.ndarray]:
-    steady = nt.stabilize_video(frames, model=model)
-    np.asarray(steady.frames)
-    return lambda: np.asarray(steady.fields)
+def run_stabilize(frames: np.ndarray, model: str) -> FieldGetter:
+    result = nt.stabilize_video(frames, model=model)
+    np.asarray(result.frames)  # The frames are lazy, and resampling them counts towards the time.
+    return lambda: np.asarray(result.fields)
 
 
-def theirs(frames: np.ndarray, model: str, reference: str) -> Callable[[], np.ndarray]:
-    program = StackReg(StackReg.TRANSLATION if model == "shift" else StackReg.RIGID_BODY)
-    matrices = program.register_stack(frames, reference=reference)
-    program.transform_stack(frames)
-    y, x = np.indices(_SIZE)
-    return lambda: np.einsum("tij,jyx->tyxi", matrices[:, 1::-1], [x, y, 1 + 0 * x]) - np.stack([y, x], axis=-1)
+def run_pystackreg(frames: np.ndarray, model: str, reference: str) -> FieldGetter:
+    stackreg = StackReg(StackReg.TRANSLATION if model == "shift" else StackReg.RIGID_BODY)
+    matrices = stackreg.register_stack(frames, reference=reference)
+    stackreg.transform_stack(frames)
+
+    def get_fields() -> np.ndarray:
+        y, x = np.indices(frames.shape[1:])
+        # The matrices act on (x, y, 1). Their first two rows, reversed, give (y, x).
+        positions = np.einsum("tij,jyx->tyxi", matrices[:, 1::-1], [x, y, np.ones_like(x)])
+        return positions - np.stack([y, x], axis=-1)
+
+    return get_fields
 
 
-def error(found: np.ndarray, true: np.ndarray) -> float:
-    """How far each place of the scene still moves, in pixels."""
-    found = found.astype(np.float32)
-    left = np.array([own + pull(made, own) for own, made in zip(found, true, strict=True)])[:, 40:-40, 40:-40]
-    return float(np.linalg.norm(left - np.median(left, axis=0), axis=-1).mean())
+def residual_motion(estimated_fields: np.ndarray, true_fields: np.ndarray) -> float:
+    """Return the mean distance, in pixels, of each point of the aligned scene from its median position."""
+    pairs = zip(estimated_fields.astype(np.float32), true_fields, strict=True)
+    composed = np.array([estimated + warp_image(true, estimated) for estimated, true in pairs])
+    interior = composed[:, _BORDER_PIXELS:-_BORDER_PIXELS, _BORDER_PIXELS:-_BORDER_PIXELS]
+    return float(np.linalg.norm(interior - np.median(interior, axis=0), axis=-1).mean())
 
 
 def main() -> None:
-    methods = {"`stabilize`": ours} | {
-        f"pystackreg, to the {to}": partial(theirs, reference=to) for to in ("first", "previous")
+    methods = {
+        "`stabilize`": run_stabilize,
+        "pystackreg, to the first": partial(run_pystackreg, reference="first"),
+        "pystackreg, to the previous": partial(run_pystackreg, reference="previous"),
     }
     rows = []
-    for model, degrees, photons in (("shift", 0, 2), ("shift", 0, 50), ("rigid", 10, 2), ("rigid", 10, 50)):
-        frames, true = recording(degrees, photons)
-        cells_of_row = []
+    for model, max_degrees, photons in _CONDITIONS:
+        frames, true_fields = simulate_recording(max_degrees, photons)
+        row = [f"`{model}`, {photons} photons"]
         for method in methods.values():
             start = time.perf_counter()
-            fields, seconds = method(frames, model), time.perf_counter() - start
-            cells_of_row.append(f"{error(fields(), true):.2f} px, {seconds:.1f} s")
-        rows.append([f"`{model}`, {photons} photons", *cells_of_row])
-    print_table([f"{_COUNT} frames of {_SIDE} x {_SIDE}", *methods], rows)
+            get_fields = method(frames, model)
+            seconds = time.perf_counter() - start
+            row.append(f"{residual_motion(get_fields(), true_fields):.2f} px, {seconds:.1f} s")
+        rows.append(row)
+    print_table([f"{_NUM_FRAMES} frames of {_SIDE_PIXELS} x {_SIDE_PIXELS}", *methods], rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""PSNR and SSIM of each method, and of auto with each stage left out."""
+"""PSNR and SSIM of each method, and an ablation of the auto preset with each stage left out."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ from typing import Any
 import baselines
 import numpy as np
 import pss
-from cases import Case, recorded, score, simulated, telescope
+from cases import Case, recorded_cases, score, simulated_cases, telescope_cases
 from scipy import fft
 from tables import print_table
 
@@ -17,14 +17,19 @@ import napari_turbulence as nt
 
 Method = Callable[[np.ndarray], np.ndarray]
 
+# The Wiener filters that `tune_wiener_filter` tries.
+_PSF_SIGMAS_PIXELS = (0.7, 1, 1.4, 2, 2.8)
+_NOISE_TO_SIGNAL_RATIOS = (0.002, 0.01, 0.05)
 
-def restored(frames: np.ndarray, **options: Any) -> np.ndarray:
+
+def restore_image(frames: np.ndarray, **options: Any) -> np.ndarray:
     return nt.restore(frames, **options).image
 
 
-def without_internal(frames: np.ndarray) -> np.ndarray:
-    """No option turns Internal and Absorbing off."""
-    fused = nt.fuse(nt.register(nt.subsample(frames).frames).frames)
+def restore_without_internal(frames: np.ndarray) -> np.ndarray:
+    """Run the other stages one by one, because no option turns Internal and Absorbing off."""
+    selected = nt.subsample(frames).frames
+    fused = nt.fuse(nt.register(selected).frames)
     return nt.deblur(fused.low_rank, evidence=fused.evidence).image
 
 
@@ -36,50 +41,73 @@ METHODS: dict[str, Method] = {
     "Sobolev gradient-Laplacian †": baselines.sobolev_gradient_laplacian,
     "Two-stage †": baselines.two_stage,
     "Near-diffraction-limited †": baselines.near_diffraction_limited,
-    **{f"`{preset}`": partial(restored, preset=preset) for preset in ("paper", "fast", "auto")},
-    "`auto` without Subsample": lambda frames: restored(frames, keep=len(frames)),
-    "`auto` without Internal and Absorbing": without_internal,
-    "`auto` without Register": partial(restored, registration="none"),
-    "`auto` with a mean for Fuse": partial(restored, fusion="mean"),
-    "`auto` without Deblur": partial(restored, deconvolution="none"),
+    "`paper`": partial(restore_image, preset="paper"),
+    "`fast`": partial(restore_image, preset="fast"),
+    "`auto`": partial(restore_image, preset="auto"),
+    "`auto` without Subsample": lambda frames: restore_image(frames, keep=len(frames)),
+    "`auto` without Internal and Absorbing": restore_without_internal,
+    "`auto` without Register": partial(restore_image, registration="none"),
+    "`auto` with a mean for Fuse": partial(restore_image, fusion="mean"),
+    "`auto` without Deblur": partial(restore_image, deconvolution="none"),
 }
 
 
-def sharpened(picture: np.ndarray, case: Case) -> np.ndarray:
-    """By the Gaussian Wiener filter that scores best against the truth, in place of a user's tuning."""
-    spectrum = fft.dctn(picture)
-    squares = np.add.outer(*((np.pi * np.arange(n) / n) ** 2 for n in picture.shape))
-
-    def filtered(sigma: float, noise: float) -> np.ndarray:
-        transfer = np.exp(-(sigma**2) * squares / 2)
-        return fft.idctn(spectrum * transfer * (1 + noise) / (transfer**2 + noise)).astype(np.float32)
-
-    trials = [picture, *(filtered(sigma, noise) for sigma in (0.7, 1, 1.4, 2, 2.8) for noise in (0.002, 0.01, 0.05))]
-    return max(trials, key=lambda trial: score(trial, case._replace(is_chart=False)))
-
-
-def row(name: str, pictures: list[np.ndarray | None], cases: list[Case]) -> list[str]:
-    pairs = zip(pictures, cases, strict=True)
-    return [name, *("no result" if p is None else "{:.1f} / {:.3f}".format(*score(p, case)) for p, case in pairs)]
+def tune_wiener_filter(image: np.ndarray, case: Case) -> np.ndarray:
+    """Sharpen an image with the Gaussian Wiener filter that scores best against the truth, in place of a user."""
+    spectrum = fft.dctn(image)
+    along_y, along_x = (np.pi * np.arange(extent) / extent for extent in image.shape)
+    squared_wavenumber = np.add.outer(along_y**2, along_x**2)
+    candidates = [image]
+    for sigma in _PSF_SIGMAS_PIXELS:
+        mtf = np.exp(-(sigma**2) * squared_wavenumber / 2)
+        for noise_ratio in _NOISE_TO_SIGNAL_RATIOS:
+            # Normalized to a gain of 1 at zero frequency.
+            filtered = spectrum * mtf * (1 + noise_ratio) / (mtf**2 + noise_ratio)
+            candidates.append(fft.idctn(filtered).astype(np.float32))
+    shift_only = case._replace(is_chart=False)
+    return max(candidates, key=lambda candidate: score(candidate, shift_only))
 
 
-def rows(cases: list[Case], pss_home: Path | None) -> Iterator[list[str]]:
-    if pss_home:
-        stacks = [pss.stack(pss_home, case.frames) for case in cases]
-        yield row("PSS", stacks, cases)
+def score_row(name: str, images: list[np.ndarray | None], cases: list[Case]) -> list[str]:
+    """Return the table row for one method's images, of which there is one for each case."""
+    row = [name]
+    for image, case in zip(images, cases, strict=True):
+        if image is None:
+            row.append("no result")
+        else:
+            psnr, ssim = score(image, case)
+            row.append(f"{psnr:.1f} / {ssim:.3f}")
+    return row
+
+
+def score_methods(cases: list[Case], pss_environment: Path | None) -> Iterator[list[str]]:
+    """Run every method on the cases, and yield its table row."""
+    if pss_environment:
+        stacks = [pss.stack(pss_environment, case.frames) for case in cases]
+        yield score_row("PSS", stacks, cases)
         pairs = zip(stacks, cases, strict=True)
-        yield row("PSS, sharpened", [None if stack is None else sharpened(stack, case) for stack, case in pairs], cases)
+        sharpened = [None if stack is None else tune_wiener_filter(stack, case) for stack, case in pairs]
+        yield score_row("PSS, sharpened", sharpened, cases)
     for name, method in METHODS.items():
-        yield row(name, [method(case.frames) for case in cases], cases)
+        yield score_row(name, [method(case.frames) for case in cases], cases)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help=recorded.__doc__)
+    parser.add_argument(
+        "--data",
+        type=Path,
+        help="a folder of real recordings: in each subfolder truth.png, either frames/ or one .avi, and, for a digital "
+        "chart, truth_mask.png",
+    )
     parser.add_argument("--pss", type=Path, help="a folder for PlanetarySystemStacker's environment, to score it too")
-    given = parser.parse_args()
-    for cases in filter(None, (list(simulated()), list(telescope()), given.data and list(recorded(given.data)))):
-        print_table(["PSNR / SSIM", *(case.name for case in cases)], rows(cases, given.pss))
+    arguments = parser.parse_args()
+    groups = [list(simulated_cases()), list(telescope_cases())]
+    if arguments.data:
+        groups.append(list(recorded_cases(arguments.data)))
+    for cases in groups:
+        if cases:
+            print_table(["PSNR / SSIM", *(case.name for case in cases)], score_methods(cases, arguments.pss))
 
 
 if __name__ == "__main__":

@@ -1,20 +1,18 @@
-"""Time and peak memory: by stage and preset, by frames and by pixels, and beside PlanetarySystemStacker."""
+"""Time and peak memory: by stage and preset, by frame count and size, and against PlanetarySystemStacker (PSS)."""
 
 import argparse
 import multiprocessing
 import shutil
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import cv2
 import numpy as np
 import pss
 import psutil
-from cases import Case, grey, score
-from costs import Cost, beside_the_first, our_command, run, shown, watching
-from quality import sharpened
+from cases import Case, read_greyscale, score
+from costs import Cost, cli_command, compare_commands, format_cost, measure_command, record_cost
+from quality import tune_wiener_filter
 from tables import print_table
 
 import napari_turbulence as nt
@@ -22,88 +20,108 @@ from napari_turbulence.simulation.scenes import planet
 from napari_turbulence.stacks.lazy import LazyArray
 from napari_turbulence.workflows.chain import FUNCTIONS
 
-_AGAINST_PSS = ("Whole process", "Time against PSS", "Memory against PSS")
+_PSS_COLUMNS = ("Whole process", "Time against PSS", "Memory against PSS")
+_PRESETS_AGAINST_PSS = ("auto", "fast")
+# The (frame count, side in pixels) of each capture in the table of scaling.
+_CAPTURE_SIZES = ((100, 512), (1000, 512), (5000, 512), (100, 256), (100, 1024), (100, 2048))
 
 
 def restore_command(capture: Path, preset: str) -> list[str]:
-    return our_command("restore", capture, "-o", capture.with_name(f"{preset}.tif"), "--preset", preset)
+    """Return the command line that restores a capture to PRESET.tif beside it."""
+    return cli_command("restore", capture, "-o", capture.with_name(f"{preset}.tif"), "--preset", preset)
 
 
 def write_capture(path: Path, count: int, side: int) -> Path:
-    """A 16-bit SER of a planet: 50 distortions in turn, enlarged to `side`, each frame with noise of its own."""
-    seen = nt.simulate(planet(), model="kolmogorov", count=50, d_over_r0=2, photons=0).frames
+    """Write a 16-bit SER file of a planet: a cycle of 50 distortions, enlarged to `side`, with independent noise."""
+    distorted = nt.simulate(planet(), model="kolmogorov", count=50, d_over_r0=2, photons=0).frames
 
-    def frame(number: int) -> np.ndarray:
-        noise = np.random.default_rng(number).standard_normal((side, side), np.float32)
-        return 2000 + 50_000 * cv2.resize(seen[number % 50], (side, side), interpolation=cv2.INTER_CUBIC) + 400 * noise
+    def make_frame(index: int) -> np.ndarray:
+        enlarged = cv2.resize(distorted[index % len(distorted)], (side, side), interpolation=cv2.INTER_CUBIC)
+        noise = np.random.default_rng(index).standard_normal((side, side), np.float32)
+        return 2000 + 50_000 * enlarged + 400 * noise
 
-    nt.write(path, nt.read(LazyArray((count, side, side), np.float32, frame)), overwrite=True)
+    nt.write(path, nt.read(LazyArray((count, side, side), np.float32, make_frame)), overwrite=True)
     return path
 
 
-def stage_costs(capture: Path, preset: str) -> list[Cost]:
-    """Run in a process of its own, so that no earlier run's memory counts."""
+def measure_stages(capture: Path, preset: str) -> list[Cost]:
+    """Return the cost of each stage. This patches the table of stages, and must run in a process of its own."""
     costs: list[Cost] = []
-
-    def watched(stage: Callable[..., Any]) -> Callable[..., Any]:
-        return watching(psutil.Process(), costs)(stage)
-
-    FUNCTIONS.update({name: watched(stage) for name, stage in FUNCTIONS.items()})
+    for name, stage in list(FUNCTIONS.items()):
+        FUNCTIONS[name] = record_cost(psutil.Process(), costs)(stage)
     nt.restore(nt.read(capture), preset=preset)
     return costs
 
 
-def by_stage(folder: Path) -> None:
-    capture, presets = write_capture(folder / "capture.ser", 100, 256), ("fast", "auto", "paper")
+def report_stages(folder: Path) -> None:
+    """Print the cost of each stage under each preset."""
+    capture = write_capture(folder / "capture.ser", 100, 256)
+    presets = ("fast", "auto", "paper")
+    # A new process for each preset, so that no earlier run's memory counts.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        columns = [pool.apply(stage_costs, (capture, preset)) for preset in presets]
-    rows = ([name.title(), *(shown([column[at]]) for column in columns)] for at, name in enumerate(FUNCTIONS))
+        columns = [pool.apply(measure_stages, (capture, preset)) for preset in presets]
+    rows = [[name.title(), *(format_cost(column[index]) for column in columns)] for index, name in enumerate(FUNCTIONS)]
     print_table(["100 frames of 256 x 256", *(f"`{preset}`" for preset in presets)], rows)
 
 
-def growth(folder: Path) -> None:
-    def row(count: int, side: int) -> list[str]:
+def report_scaling(folder: Path) -> None:
+    """Print how the command's cost grows with the number and the size of the frames."""
+
+    def measure(count: int, side: int) -> list[str]:
         capture = write_capture(folder / "capture.ser", count, side)
-        costs: dict[str, list[Cost]] = {"fast": [], "auto": []}
-        for preset, found in costs.items():
-            run(restore_command(capture, preset), found)
-        return [f"{count} of {side} x {side}", f"{capture.stat().st_size / 2**20:.0f} MiB", *map(shown, costs.values())]
+        costs = [measure_command(restore_command(capture, preset)) for preset in ("fast", "auto")]
+        file_size = f"{capture.stat().st_size / 2**20:.0f} MiB"
+        return [f"{count} of {side} x {side}", file_size, *map(format_cost, costs)]
 
-    sizes = [(100, 512), (1000, 512), (5000, 512), (100, 256), (100, 1024), (100, 2048)]
-    print_table(["Frames", "File", "`fast`", "`auto`"], (row(*size) for size in sizes))
+    print_table(["Frames", "File", "`fast`", "`auto`"], (measure(count, side) for count, side in _CAPTURE_SIZES))
 
 
-def beside_pss(home: Path, capture: Path) -> list[list[str]]:
-    commands = {"PSS": pss.command(home, capture)} | {f"`{p}`": restore_command(capture, p) for p in ("auto", "fast")}
-    return beside_the_first(commands, 3)
+def compare_with_pss(pss_environment: Path, capture: Path) -> list[list[str]]:
+    """Return the table rows of PSS and of our presets. Each leaves its image beside the capture."""
+    commands = {"PSS": pss.command(pss_environment, capture)}
+    for preset in _PRESETS_AGAINST_PSS:
+        commands[f"`{preset}`"] = restore_command(capture, preset)
+    return compare_commands(commands, num_runs=3)
 
 
-def long_planet(folder: Path, home: Path) -> None:
-    """As planetary cameras take them: 250 distortions in turn, drifting, each frame with noise of its own."""
+def report_long_capture(folder: Path, pss_environment: Path) -> None:
+    """Print cost and PSNR on a typical planetary capture: a cycle of 250 distortions, with drift and photon noise."""
+    photons = 120
     truth = np.pad(planet(), 32, "edge")
-    seen = nt.simulate(truth, model="kolmogorov", count=250, d_over_r0=4, sampling=3, photons=0).frames
+    distorted = nt.simulate(truth, model="kolmogorov", count=250, d_over_r0=4, sampling=3, photons=0).frames
     rng = np.random.default_rng(0)
-    frames = [rng.poisson(120 * np.roll(seen[n % 250], n // 300 - 5, 1).clip(0)).astype(np.uint8) for n in range(3000)]
-    nt.write(capture := folder / "planet.ser", nt.read(np.array(frames)))
-    rows, case = beside_pss(home, capture), Case("planet", seen, truth, np.ones(truth.shape, bool))
-    theirs = grey(next(folder.glob("planet_pss.*")))[0]
-    pictures = [theirs, *(np.asarray(nt.read(folder / f"{preset}.tif"))[0] / 120 for preset in ("auto", "fast"))]
-    rows = [[*row, f"{score(picture, case)[0]:.1f}"] for row, picture in zip(rows, pictures, strict=True)]
-    rows.insert(1, ["PSS, sharpened", "", "", "", f"{score(sharpened(theirs, case), case)[0]:.1f}"])
-    print_table(["3,000 frames of 320 x 320", *_AGAINST_PSS, "PSNR"], rows)
+    frames = []
+    for index in range(3000):
+        drifted = np.roll(distorted[index % len(distorted)], index // 300 - 5, axis=1)
+        frames.append(rng.poisson(photons * drifted.clip(0)).astype(np.uint8))
+    capture = folder / "planet.ser"
+    nt.write(capture, nt.read(np.array(frames)))
+
+    rows = compare_with_pss(pss_environment, capture)
+    case = Case("planet", distorted, truth, np.ones(truth.shape, bool))
+    pss_image = read_greyscale(next(folder.glob("planet_pss.*")))[0]
+    our_images = [np.asarray(nt.read(folder / f"{preset}.tif"))[0] / photons for preset in _PRESETS_AGAINST_PSS]
+    for row, image in zip(rows, [pss_image, *our_images], strict=True):
+        psnr, _ = score(image, case)
+        row.append(f"{psnr:.1f}")
+    sharpened_psnr, _ = score(tune_wiener_filter(pss_image, case), case)
+    rows.insert(1, ["PSS, sharpened", "", "", "", f"{sharpened_psnr:.1f}"])
+    print_table(["3,000 frames of 320 x 320", *_PSS_COLUMNS, "PSNR"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pss", nargs=2, type=Path, metavar=("FOLDER", "VIDEO"), help="its environment, and a capture")
-    given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        if given.pss:
-            home, video = given.pss
-            print_table([video.name, *_AGAINST_PSS], beside_pss(home, Path(shutil.copy(video, folder))))
-            long_planet(Path(folder), home)
-        by_stage(Path(folder))
-        growth(Path(folder))
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        if arguments.pss:
+            pss_environment, video = arguments.pss
+            capture = Path(shutil.copy(video, folder))
+            print_table([video.name, *_PSS_COLUMNS], compare_with_pss(pss_environment, capture))
+            report_long_capture(folder, pss_environment)
+        report_stages(folder)
+        report_scaling(folder)
 
 
 if __name__ == "__main__":

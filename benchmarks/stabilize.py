@@ -1,4 +1,4 @@
-"""`stabilize` beside suite2p's registration: time, memory, and error against known motion."""
+"""`stabilize` against suite2p's motion correction: time, memory and residual motion."""
 
 import argparse
 import subprocess
@@ -9,16 +9,25 @@ from pathlib import Path
 import cv2
 import numpy as np
 import tifffile
-from costs import beside_the_first, our_command
+from costs import cli_command, compare_commands
 from tables import print_table
 
-from napari_turbulence.numerics.images import blur
-from napari_turbulence.numerics.motion.flow import flow_to
-from napari_turbulence.numerics.motion.warping import pull
+from napari_turbulence.numerics.filters import gaussian_blur
+from napari_turbulence.numerics.motion.flow import make_flow_estimator
+from napari_turbulence.numerics.motion.warping import warp_image
 from napari_turbulence.simulation.scenes import cells
 
-_SIDE, _BORDER = 512, 24
-_SUITE2P = """
+_SIDE_PIXELS = 512
+# The border that is not scored, in cells of the optical flow's grid.
+_BORDER_CELLS = 24
+# The stored value of the noise-free channel at an intensity of 1.
+_CLEAN_FULL_SCALE = 4000
+# Standard deviations of each frame's non-rigid motion, on a 6 x 6 grid, and of its shift.
+_WARP_SIGMA_PIXELS = 0.7
+_SHIFT_SIGMA_PIXELS = 1.5
+_SUITE2P_OUTPUT, _OUR_OUTPUT = "suite2p.tif", "stabilize.tif"
+# Registers the first channel of the TIFF file argv[1], moves any second channel with it, and writes argv[2].
+_SUITE2P_SCRIPT = """
 import sys, numpy, suite2p, tifffile, torch
 from suite2p.registration.register import registration_wrapper
 video = tifffile.imread(sys.argv[1]).astype("i2")
@@ -31,56 +40,64 @@ tifffile.imwrite(sys.argv[2], video if video.ndim == 3 else numpy.stack(channels
 """
 
 
-def commands(home: Path, video: Path, *flags: str) -> dict[str, list[str]]:
-    if not any(home.glob("lib/*/site-packages/suite2p")):
-        venv.create(home, with_pip=True)
-        subprocess.run([home / "bin/python", "-m", "pip", "install", "--quiet", "suite2p==1.1.0"], check=True)
+def make_commands(environment: Path, video: Path, *our_flags: str) -> dict[str, list[str]]:
+    """Return both programs' command lines. suite2p is installed in `environment` if necessary."""
+    python = environment / "bin/python"
+    if not any(environment.glob("lib/*/site-packages/suite2p")):
+        venv.create(environment, with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "suite2p==1.1.0"], check=True)
     return {
-        "suite2p": [*map(str, (home / "bin/python", "-c", _SUITE2P, video, video.with_name("theirs.tif")))],
-        "`stabilize`": our_command("stabilize", video, "-o", video.with_name("ours.tif"), *flags),
+        "suite2p": [str(python), "-c", _SUITE2P_SCRIPT, str(video), str(video.with_name(_SUITE2P_OUTPUT))],
+        "`stabilize`": cli_command("stabilize", video, "-o", video.with_name(_OUR_OUTPUT), *our_flags),
     }
 
 
-def recording(count: int, photons: float) -> np.ndarray:
-    """(T, 2, Y, X): moving tissue at a mean of `photons` per pixel, and a clean texture that moves with it."""
+def simulate_recording(count: int, photons: float) -> np.ndarray:
+    """Return (T, 2, Y, X): moving tissue at a mean of `photons` per pixel, and a noise-free texture moving with it."""
     rng = np.random.default_rng(0)
-    texture = blur(rng.standard_normal((_SIDE, _SIDE), np.float32), 3)
+    size = (_SIDE_PIXELS, _SIDE_PIXELS)
+    texture = gaussian_blur(rng.standard_normal(size, np.float32), 3)
     texture = (0.5 + texture / texture.std() / 8).clip(0, 1)
-    tissue = cells(_SIDE) + 0.3 * texture
-    frames = np.empty((count, 2, _SIDE, _SIDE), np.uint16)
+    tissue = cells(_SIDE_PIXELS) + 0.3 * texture
+    frames = np.empty((count, 2, *size), np.uint16)
     for frame in frames:
-        knots = (rng.normal(0, 0.7, (6, 6, 2)) + rng.normal(0, 1.5, 2)).astype(np.float32)
-        field = cv2.resize(knots, (_SIDE, _SIDE), interpolation=cv2.INTER_CUBIC)
-        frame[0] = rng.poisson(pull(tissue, field).clip(0) * photons / tissue.mean())
-        frame[1] = 4000 * pull(texture, field).clip(0)
+        coarse_field = rng.normal(0, _WARP_SIGMA_PIXELS, (6, 6, 2)) + rng.normal(0, _SHIFT_SIGMA_PIXELS, 2)
+        field = cv2.resize(coarse_field.astype(np.float32), size, interpolation=cv2.INTER_CUBIC)
+        frame[0] = rng.poisson(warp_image(tissue, field).clip(0) * photons / tissue.mean())
+        frame[1] = _CLEAN_FULL_SCALE * warp_image(texture, field).clip(0)
     return frames
 
 
-def motion_left(video: np.ndarray) -> str:
-    """The mean length of what the clean channel still moves about its own mean place, in pixels."""
-    clean = video[::5, 1].astype(np.float32) / 4000
-    flows = np.array(list(map(flow_to(clean[0]), clean)))[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
-    return f"{np.linalg.norm(flows - flows.mean(axis=0), axis=-1).mean():.2f}"
+def residual_motion(video: np.ndarray) -> float:
+    """Return the noise-free channel's mean displacement from its mean position, in pixels, in every fifth frame."""
+    clean = video[::5, 1].astype(np.float32) / _CLEAN_FULL_SCALE
+    estimate_flow = make_flow_estimator(clean[0])
+    flows = np.array([estimate_flow(frame) for frame in clean])
+    interior = flows[:, _BORDER_CELLS:-_BORDER_CELLS, _BORDER_CELLS:-_BORDER_CELLS]
+    return float(np.linalg.norm(interior - interior.mean(axis=0), axis=-1).mean())
 
 
-def errors(home: Path, video: Path, photons: float) -> list[str]:
-    tifffile.imwrite(video, frames := recording(150, photons), imagej=True, metadata={"axes": "TCYX"})
-    for command in commands(home, video, "--motion-channel", "0").values():
+def accuracy_row(environment: Path, video: Path, photons: float) -> list[str]:
+    """Return the table row of the residual motion: as recorded, after suite2p, and after `stabilize`."""
+    frames = simulate_recording(150, photons)
+    tifffile.imwrite(video, frames, imagej=True, metadata={"axes": "TCYX"})
+    for command in make_commands(environment, video, "--motion-channel", "0").values():
         subprocess.run(command, check=True, capture_output=True)
-    steadied = (tifffile.imread(video.with_name(name)) for name in ("theirs.tif", "ours.tif"))
-    return [str(photons), *map(motion_left, (frames, *steadied))]
+    corrected = [tifffile.imread(video.with_name(name)) for name in (_SUITE2P_OUTPUT, _OUR_OUTPUT)]
+    return [str(photons), *(f"{residual_motion(stack):.2f}" for stack in (frames, *corrected))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("home", type=Path, metavar="FOLDER", help="for suite2p's environment, which takes several GB")
-    home = parser.parse_args().home
+    parser.add_argument("folder", type=Path, metavar="FOLDER", help="for suite2p's environment, which takes several GB")
+    environment = parser.parse_args().folder
     with tempfile.TemporaryDirectory() as folder:
-        tifffile.imwrite(video := Path(folder, "video.tif"), recording(1000, 3)[:, 0])
+        video = Path(folder, "video.tif")
+        tifffile.imwrite(video, simulate_recording(1000, photons=3)[:, 0])
         header = ["1,000 frames of 512 x 512", "Whole process", "Time against suite2p", "Memory against suite2p"]
-        print_table(header, beside_the_first(commands(home, video), 1))
+        print_table(header, compare_commands(make_commands(environment, video), num_runs=1))
         header = ["Photons per pixel", "As recorded", "suite2p", "`stabilize`"]
-        print_table(header, (errors(home, video, photons) for photons in (0.5, 3, 30)))
+        print_table(header, (accuracy_row(environment, video, photons) for photons in (0.5, 3, 30)))
 
 
 if __name__ == "__main__":

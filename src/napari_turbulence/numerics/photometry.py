@@ -169,7 +169,7 @@ def _place_apertures(image: Array) -> list[_Aperture]:
         if not annulus.any() or sources.extended[window][interior | annulus].any():
             continue
         aperture = _Aperture(window, interior, annulus)
-        # The factor 2 allows for the noise of the background estimate.
+        # The flux error is taken as that of a difference between two sums of `area` pixels each.
         if aperture.subtract_background(image).sum() > _MIN_FLUX_SNR * noise_sigma * np.sqrt(2 * area):
             apertures.append(aperture)
     return apertures
