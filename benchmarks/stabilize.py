@@ -18,8 +18,8 @@ from napari_turbulence.numerics.motion.warping import warp_image
 from napari_turbulence.simulation.scenes import cells
 
 _SIDE_PIXELS = 512
-# The border that is not scored, in cells of the optical flow's grid.
-_BORDER_CELLS = 24
+# The border that is not scored.
+_BORDER_PIXELS = 24
 # The stored value of the noise-free channel at an intensity of 1.
 _CLEAN_FULL_SCALE = 4000
 # Standard deviations of each frame's non-rigid motion, on a 6 x 6 grid, and of its shift.
@@ -73,7 +73,7 @@ def residual_motion(video: np.ndarray) -> float:
     clean = video[::5, 1].astype(np.float32) / _CLEAN_FULL_SCALE
     estimate_flow = make_flow_estimator(clean[0])
     flows = np.array([estimate_flow(frame) for frame in clean])
-    interior = flows[:, _BORDER_CELLS:-_BORDER_CELLS, _BORDER_CELLS:-_BORDER_CELLS]
+    interior = flows[:, _BORDER_PIXELS:-_BORDER_PIXELS, _BORDER_PIXELS:-_BORDER_PIXELS]
     return float(np.linalg.norm(interior - interior.mean(axis=0), axis=-1).mean())
 
 

@@ -79,7 +79,8 @@ def _find_fixed_pixels(frames: Array, canvas: Canvas) -> Array:
     unaligned_power = _residual_power_by_half(details - _temporal_median(details))
     aligned_power = _residual_power_by_half(details - canvas.views(canvas.median(details)))
     # It must hold in both halves of the recording, because a slowly moving object also stays in place for a while.
-    return (aligned_power > _MIN_FIXED_RESIDUAL_RATIO * unaligned_power).all(axis=0)
+    early, late = aligned_power > _MIN_FIXED_RESIDUAL_RATIO * unaligned_power
+    return early & late
 
 
 def _residual_power_by_half(residuals: Array) -> Array:
