@@ -1,41 +1,60 @@
-"""Simulates the examples that the blur's estimate is fitted to: `python examples.py FIRST COUNT FILE.npz`."""
+"""Simulate training examples for the blur-estimating network: ``python examples.py FIRST_SEED COUNT FILE.npz``."""
 
 import sys
 from pathlib import Path
 
 import cv2
 import numpy as np
-from captures import INSIDE, any_capture, horizontal_capture, in_rings, still_capture
+from captures import Capture, general_capture, horizontal_path_capture, unblurred_capture
+from fingerprint import probe_features
+from tiles import TILE, split_into_bands
 
 from napari_turbulence.numerics.blur.features import tile_features
 from napari_turbulence.numerics.images import Array
 
-#: The stages take five times as long as their likeness, so they fuse only the examples from this seed on.
-FIRST_BY_THE_STAGES = 12_000
-_HORIZONTAL, _STILL = range(12_250, 13_000), range(19_000, 20_000)
+#: The pipeline takes five times as long as its surrogate, so it fuses only the examples from this seed on.
+FIRST_PIPELINE_SEED = 12_000
+_HORIZONTAL_PATH_SEEDS = range(12_250, 13_000)
+_UNBLURRED_SEEDS = range(19_000, 20_000)
 
 
-def example(seed: int) -> dict[str, Array]:
-    """The evidence, and per ring all that the error of any round filter follows from."""
-    if seed in _HORIZONTAL or seed in _STILL:
-        capture = (still_capture if seed in _STILL else horizontal_capture)(seed)
-    else:
-        capture = any_capture(seed, seed >= FIRST_BY_THE_STAGES)
-    truth, picture, noise, frames, d_over_r0, cutoff, window = capture
-    scale = 1 / (picture[INSIDE].std() + 1e-6)
-    wanted, seen, grain = (in_rings(part * scale) for part in (truth, picture, noise))
-    pairs = (wanted, wanted), (wanted, seen), (seen, seen), (grain, grain)
+def simulate_example(seed: int) -> dict[str, Array]:
+    """Simulate one capture, and reduce it to the network's input and what the loss needs.
+
+    Returns
+    -------
+    dict
+        ``features``, (bin, feature), from `tile_features`. ``powers``, (4, bin): the power of the truth, its cross
+        power with the image, the power of the image and that of the noise, from which the error of any radially
+        symmetric filter follows. ``optics``: D/r0 and the cut-off, or NaN.
+    """
+    capture = _simulate_capture(seed)
+    scale = 1 / (capture.image[TILE].std() + 1e-6)
+    truth = split_into_bands(capture.truth * scale)
+    image = split_into_bands(capture.image * scale)
+    noise = split_into_bands(capture.noise * scale)
+    products = [truth * truth, truth * image, image * image, noise * noise]
     return {
-        "evidence": tile_features(picture[window], noise[window], frames),
-        "powers": np.array([np.sum(first * second, axis=(1, 2)) for first, second in pairs]),
-        "optics": np.array([d_over_r0, cutoff]),
+        "features": tile_features(capture.image[capture.window], capture.noise[capture.window], capture.frames),
+        "powers": np.array([np.sum(product, axis=(1, 2)) for product in products]),
+        "optics": np.array(capture.optics),
     }
 
 
-def save_examples(first: int, count: int, path: Path) -> None:
+def _simulate_capture(seed: int) -> Capture:
+    if seed in _UNBLURRED_SEEDS:
+        return unblurred_capture(seed)
+    if seed in _HORIZONTAL_PATH_SEEDS:
+        return horizontal_path_capture(seed)
+    return general_capture(seed, use_pipeline=seed >= FIRST_PIPELINE_SEED)
+
+
+def save_examples(first_seed: int, count: int, path: Path) -> None:
+    """Save examples stacked along a first axis, with ``probe_features`` to identify the code that made them."""
     cv2.setNumThreads(1)
-    made = [example(seed) for seed in range(first, first + count)]
-    np.savez(path, **{name: np.array([one[name] for one in made], np.float32) for name in made[0]})
+    examples = [simulate_example(seed) for seed in range(first_seed, first_seed + count)]
+    stacked = {name: np.array([example[name] for example in examples], np.float32) for name in examples[0]}
+    np.savez(path, probe_features=probe_features(), **stacked)
 
 
 if __name__ == "__main__":

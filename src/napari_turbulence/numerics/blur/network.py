@@ -87,10 +87,11 @@ def forward(weights: Mapping[str, Any], features: Any, xp: Any = np) -> tuple[An
         pooled = xp.concatenate([activations[:, :_NUM_LOW_BINS].mean(1), activations[:, _NUM_LOW_BINS:].mean(1)], 1)
         hidden = hidden + convolve(f"near{block}", activations) + dense(f"far{block}", pooled)[:, None]
 
-    activations = swish(hidden)
-    raw_decrements = dense("rings", activations)[..., 0]
+    raw_decrements = dense("rings", swish(hidden))[..., 0]
     decrements = xp.logaddexp(raw_decrements, 0 * raw_decrements)  # Softplus, in a form that both libraries have.
-    return -xp.cumsum(decrements, 1), dense("optics", activations.mean(1))
+    log_mtf = -xp.cumsum(decrements, 1)
+    optics = dense("optics", swish(hidden).mean(1))
+    return log_mtf, optics
 
 
 @cache
