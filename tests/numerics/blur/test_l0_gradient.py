@@ -1,0 +1,14 @@
+import numpy as np
+from recordings import noisy, rms
+from scipy import ndimage
+
+from napari_turbulence.numerics.blur.l0_gradient import deconvolve_l0
+
+
+def test_a_blurred_piecewise_constant_image_regains_its_edges():
+    truth = np.full((48, 48), 0.2, np.float32)
+    truth[12:36, 16:32] = 0.8
+    otf = ndimage.fourier_gaussian(np.ones((48, 25)), 1.5, n=48)
+    blurred = noisy(np.fft.irfft2(np.fft.rfft2(truth) * otf), 0.002)
+    latent = np.fft.irfft2(deconvolve_l0(np.fft.rfft2(blurred), otf, truth.shape))
+    assert rms(latent - truth) < 0.5 * rms(blurred - truth)
