@@ -9,7 +9,7 @@ import numpy as np
 from draws import log_uniform, log_uniform_or_zero
 from numpy.random import Generator
 
-from napari_turbulence.numerics.camera.mosaic import demosaic, developed_brightness
+from napari_turbulence.numerics.camera.mosaic import demosaic, demosaiced_luminance
 from napari_turbulence.numerics.filters import gaussian_blur
 from napari_turbulence.numerics.images import Array, luminance
 
@@ -106,7 +106,7 @@ def _demosaic_frames(mosaics: Array, camera: str) -> tuple[Array, Array | None]:
     """Demosaic the frames, and return their luminance and, if the camera delivers colour, their chroma."""
     rgb_frames = np.array([demosaic(mosaic, "RGGB") for mosaic in mosaics])
     if camera == "bayer":
-        return np.array([developed_brightness(rgb, "RGGB") for rgb in rgb_frames]), None
+        return np.array([demosaiced_luminance(rgb, "RGGB") for rgb in rgb_frames]), None
     frames = np.array([luminance(rgb) for rgb in rgb_frames])
     chroma = rgb_frames - frames[..., None] if camera == "demosaiced" else None
     return frames, chroma

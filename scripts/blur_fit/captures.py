@@ -27,7 +27,7 @@ from napari_turbulence.numerics.images import TINY, Array, luminance, resize
 from napari_turbulence.numerics.inpainting import inpaint_nearest
 from napari_turbulence.numerics.motion.warping import warp_image
 from napari_turbulence.numerics.rings import align_by_translation
-from napari_turbulence.simulation.optics import optics_frame
+from napari_turbulence.simulation.optics import simulate_kolmogorov_frame
 from napari_turbulence.workflows.chain import CHAIN, run_stages
 
 # Each kind of capture has its own random stream.
@@ -129,7 +129,7 @@ def horizontal_path_capture(seed: int) -> Capture:
     scene = random_scene(SIDE, rng)
     d_over_r0 = log_uniform(rng, 1.2, 6)
     sampling = log_uniform(rng, 1.7, 3)
-    irradiance = np.array([optics_frame(scene, d_over_r0, sampling, rng)[0] for _ in range(num_frames)])
+    irradiance = np.array([simulate_kolmogorov_frame(scene, d_over_r0, sampling, rng)[0] for _ in range(num_frames)])
     recording = record(irradiance, scene, random_camera(rng), rng)
     with suppress(InputError):
         return _fuse_with_pipeline(recording.frames, recording, Optics(d_over_r0, 1 / sampling), rng)

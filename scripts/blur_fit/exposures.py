@@ -16,13 +16,13 @@ from scipy import fft
 
 from napari_turbulence.numerics.images import Array
 from napari_turbulence.numerics.spectra import radial_frequency
-from napari_turbulence.simulation.optics import PUPIL, phase_screen, pupil
+from napari_turbulence.simulation.optics import PUPIL_SAMPLES, circular_pupil, kolmogorov_phase_screen
 
 # Phases are cut from one of this many periodic screens, of this side in pupil samples.
 _NUM_SCREENS = 12
 _SCREEN_SIZE = 480
 # The side of the grid that holds the pupil's autocorrelation, which is the OTF.
-_OTF_SIZE = 2 * PUPIL + 2
+_OTF_SIZE = 2 * PUPIL_SAMPLES + 2
 # The most isoplanatic patches in the field. All share the ground layer, and each sees its own part of the high layer.
 _MAX_PATCHES = 3
 # An exposure with wind or bandwidth is the mean of sub-exposures at these offsets in both time and wavelength.
@@ -59,7 +59,7 @@ class _Atmosphere:
     screen: Array
 
     def phases(self, patch: int, frames: Array, time_offset: float) -> Array:
-        """Return the phase over the pupil for the given frame indices, shaped (frame, PUPIL, PUPIL)."""
+        """Return the phase over the pupil for the given frame indices, shaped (frame, Y, X)."""
         ground = self._layer(0, frames, time_offset)
         high = self._layer(patch + 1, frames, time_offset)
         phase = (1 - self.high_layer_fraction) ** 0.5 * ground + self.high_layer_fraction**0.5 * high
@@ -93,7 +93,7 @@ def telescope_exposures(side: int, num_frames: int, sampling: float, rng: Genera
     seeing_scatter = rng.uniform(0.08, 0.24)
     strengths = d_over_r0 ** (5 / 6) * np.exp(seeing_scatter * rng.standard_normal((num_recorded, 1, 1)))
     wind = rng.normal(size=2)
-    wind *= log_uniform_or_zero(rng, 0.65, 0.03, 0.7) * PUPIL / np.hypot(*wind)
+    wind *= log_uniform_or_zero(rng, 0.65, 0.03, 0.7) * PUPIL_SAMPLES / np.hypot(*wind)
     relative_half_bandwidth = rng.choice([0, rng.uniform(0.02, 0.12)])
     high_layer_fraction = rng.choice([0, 0, log_uniform(rng, 0.02, 0.3), rng.uniform(0.2, 1)])
     positions = rng.integers(0, _SCREEN_SIZE, (1 + _MAX_PATCHES, num_recorded, 2))
@@ -120,7 +120,7 @@ def telescope_exposures(side: int, num_frames: int, sampling: float, rng: Genera
 
 def _random_telescope(rng: Generator) -> tuple[Array, Array]:
     """Draw an aperture mask, perhaps with a central obstruction, and the phase of its static aberrations."""
-    aperture, (y, x) = pupil()
+    aperture, (y, x) = circular_pupil()
     radius_squared = 4 * (y**2 + x**2)
     obstruction = rng.choice([0, rng.uniform(0.15, 0.45)])
     aperture = aperture & (radius_squared >= obstruction**2)
@@ -138,13 +138,15 @@ def _random_telescope(rng: Generator) -> tuple[Array, Array]:
 @cache
 def _pupil_windows(seed: int) -> Array:
     """Return a periodic phase screen at D/r0 = 1, as a view of the pupil-sized window at each (row, column)."""
-    screen = phase_screen(_SCREEN_SIZE, 1, np.random.default_rng(seed))[0].astype(np.float32)
-    return np.lib.stride_tricks.sliding_window_view(np.pad(screen, (0, PUPIL), "wrap"), (PUPIL, PUPIL))
+    screen = kolmogorov_phase_screen(_SCREEN_SIZE, 1, np.random.default_rng(seed))[0].astype(np.float32)
+    return np.lib.stride_tricks.sliding_window_view(
+        np.pad(screen, (0, PUPIL_SAMPLES), "wrap"), (PUPIL_SAMPLES, PUPIL_SAMPLES)
+    )
 
 
 def _otfs_from_phases(phases: Array, aperture: Array, relative_wavelengths: Array) -> Array:
     """Turn (sub-exposure, frame, Y, X) pupil phases into OTFs on the pupil's grid, without each frame's mean tilt."""
-    _, coordinates = pupil()
+    _, coordinates = circular_pupil()
     for coordinate in coordinates:
         tilts = (phases.mean(axis=0) * coordinate)[:, aperture].sum(axis=1) / (coordinate**2)[aperture].sum()
         phases = phases - coordinate * tilts[:, None, None]
@@ -157,7 +159,7 @@ def _otfs_from_phases(phases: Array, aperture: Array, relative_wavelengths: Arra
 def _normalized_frequency() -> Array:
     """Return the radial frequency on the OTF's grid, as a fraction of the cut-off."""
     lags = fft.fftfreq(_OTF_SIZE, 1 / _OTF_SIZE)
-    return np.hypot(*np.meshgrid(lags, lags)) / PUPIL
+    return np.hypot(*np.meshgrid(lags, lags)) / PUPIL_SAMPLES
 
 
 def _sharpest_frames(otfs: Array, num_frames: int) -> Array:
@@ -184,8 +186,8 @@ def _resample_to_pixels(otfs: Array, samplings: Array, side: int) -> Array:
     # OpenCV takes the real and imaginary parts as two channels.
     totals = np.zeros((otfs.shape[1], side, side // 2 + 1, 2), np.float32)
     for sub_exposure, sampling in zip(fft.fftshift(otfs, axes=(2, 3)), samplings, strict=True):
-        columns = (frequency_x * sampling * PUPIL + _OTF_SIZE // 2).astype(np.float32)
-        rows = (frequency_y * sampling * PUPIL + _OTF_SIZE // 2).astype(np.float32)
+        columns = (frequency_x * sampling * PUPIL_SAMPLES + _OTF_SIZE // 2).astype(np.float32)
+        rows = (frequency_y * sampling * PUPIL_SAMPLES + _OTF_SIZE // 2).astype(np.float32)
         two_channel_otfs = sub_exposure.astype(np.complex64).view(np.float32).reshape(-1, _OTF_SIZE, _OTF_SIZE, 2)
         for total, otf in zip(totals, two_channel_otfs, strict=True):
             total += cv2.remap(otf, columns, rows, cv2.INTER_LINEAR)

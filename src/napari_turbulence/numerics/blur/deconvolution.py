@@ -15,8 +15,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...base.parallel import thread_count
-from ..images import Array, resize_mask, size_of
-from ..spectra import difference_power, differences, made_periodic
+from ..images import Array, resize_mask, spatial_size
+from ..spectra import forward_differences, pad_periodic, squared_gradient_response
 from .power_spectra import (
     MIN_NOISE_STD,
     OTFSampler,
@@ -77,14 +77,14 @@ def deconvolve(
     """
     from scipy import fft
 
-    padded = made_periodic(image, margin)
+    padded = pad_periodic(image, margin)
     padded_shape = (padded.shape[1], padded.shape[2])
     unpadded = np.s_[: image.shape[1], : image.shape[2]]
     otf = sample_otf(padded_shape)
-    laplacian = difference_power(padded_shape)
+    laplacian = squared_gradient_response(padded_shape)
 
     crop = image[:, *window]
-    structured = structure_mask(crop.mean(axis=0), resize_mask(usable, size_of(crop[0])))
+    structured = structure_mask(crop.mean(axis=0), resize_mask(usable, spatial_size(crop[0])))
     noise = attenuate_noise_outliers(noise, crop.mean(axis=0), structured)
     gradient_variance = estimate_gradient_variance(crop, sample_otf) / structured.mean()
     noise_precision = 1 / estimate_noise_power(crop, noise, structured, gradient_variance, sample_otf, padded_shape)
@@ -116,7 +116,7 @@ def deconvolve(
 
 def _mean_gradient_magnitude(image: Array, mask: Array) -> float:
     """Average the gradient magnitude of a (C, Y, X) image over a mask, taking the RMS over the channels."""
-    gradient_y, gradient_x = differences(image)
+    gradient_y, gradient_x = forward_differences(image)
     magnitude = np.sqrt((gradient_y**2 + gradient_x**2).mean(axis=0))
     return float(magnitude[mask].mean()) + MIN_NOISE_STD
 

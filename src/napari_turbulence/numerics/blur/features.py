@@ -24,8 +24,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..images import Array, Size, blur, gradients, size_of
-from ..spectra import cubic_transfer, radial_frequency, taper, tapered_spectrum
+from ..filters import gaussian_blur, gradients
+from ..images import Array, Size, spatial_size
+from ..spectra import cubic_interpolation_mtf, radial_frequency, tukey_window, windowed_rfft2
 from .tiling import FrameTiles
 
 NUM_BINS = 20
@@ -121,13 +122,13 @@ def tile_features(image: Array, noise: Array, frames: FrameTiles | None) -> Arra
     (NUM_BINS, feature) float32 array
         The columns are `IMAGE_FEATURES`, then `FRAME_FEATURES`.
     """
-    shape = size_of(image)
+    shape = spatial_size(image)
     scale = 1 / (image.std() or np.float32(1))
     image = (image - image.mean()) * scale
     image_power = _radial_power(_prewhitened_spectrum(image), shape) + _EPSILON
     noise_power = _radial_power(_prewhitened_spectrum(noise * scale), shape) + _EPSILON
     bands = _band_pass_images(image)
-    windowed_bands = bands * taper(shape)
+    windowed_bands = bands * tukey_window(shape)
     wiener_gain = np.maximum(1 - noise_power / image_power, 0)
 
     features = _spectrum_features(image_power, noise_power)
@@ -205,7 +206,7 @@ def _prewhitened_spectrum(tiles: Array) -> Array:
 
     shape, axes = tiles.shape[-2:], (-2, -1)
     whitened = fft.idctn(fft.dctn(tiles, axes=axes) * np.hypot(_dct_frequency(shape), _PREWHITENING_KNEE), axes=axes)
-    return tapered_spectrum(whitened) / np.hypot(radial_frequency(shape), _PREWHITENING_KNEE)
+    return windowed_rfft2(whitened) / np.hypot(radial_frequency(shape), _PREWHITENING_KNEE)
 
 
 def _radial_cross_power(first: Array, second: Array, shape: Size) -> Array:
@@ -232,7 +233,7 @@ def _band_pass_images(image: Array) -> Array:
     """
     from scipy import fft
 
-    return fft.idctn(_dct_bin_weights(size_of(image)) * fft.dctn(image), axes=(1, 2))
+    return fft.idctn(_dct_bin_weights(spatial_size(image)) * fft.dctn(image), axes=(1, 2))
 
 
 def _spectrum_features(image_power: Array, noise_power: Array) -> dict[str, Array]:
@@ -260,11 +261,11 @@ def _distribution_features(bands: Array) -> dict[str, Array]:
 
 def _edge_response(image: Array, bands: Array, sigma: float) -> Array:
     """Measure each band's slope across the strongest edges, which for ideal step edges is proportional to the MTF."""
-    height, width = shape = size_of(image)
-    gradient_y, gradient_x = gradients(blur(image, sigma))
+    height, width = shape = spatial_size(image)
+    gradient_y, gradient_x = gradients(gaussian_blur(image, sigma))
     magnitude = np.hypot(gradient_y, gradient_x) + np.float32(_EPSILON)
     is_ridge = magnitude >= cv2.blur(magnitude, (3, 3))
-    edge_strength = magnitude * taper(shape) * is_ridge
+    edge_strength = magnitude * tukey_window(shape) * is_ridge
     num_edge_pixels = max(int(_EDGE_PIXEL_FRACTION * image.size), _MIN_EDGE_PIXELS)
     strongest = np.argpartition(-edge_strength.ravel(), num_edge_pixels)[:num_edge_pixels]
     y, x = np.unravel_index(strongest, shape)
@@ -279,7 +280,7 @@ def _edge_response(image: Array, bands: Array, sigma: float) -> Array:
 
 def _point_response(image: Array, bands: Array) -> Array:
     """Measure each band's value at the brightest peaks, which for point sources is proportional to the MTF."""
-    difference_of_gaussians = (blur(image, 1) - blur(image, 3)) * taper(size_of(image))
+    difference_of_gaussians = (gaussian_blur(image, 1) - gaussian_blur(image, 3)) * tukey_window(spatial_size(image))
     is_peak = difference_of_gaussians >= cv2.dilate(difference_of_gaussians, np.ones((5, 5), np.uint8))
     peak_weights = np.maximum(difference_of_gaussians * is_peak, 0) ** 3
     # A sharp point contributes in proportion to the area of a bin's annulus.
@@ -334,7 +335,7 @@ def _sharpening_features(denoised_bands: Array) -> dict[str, Array]:
 
 def _frame_features(frames: FrameTiles, fused_power: Array, scale: float) -> dict[str, Array]:
     """Compare the spectra of single frames with that of their mean. `scale` is the factor applied to the fused tile."""
-    shape = size_of(frames.registered[0])
+    shape = spatial_size(frames.registered[0])
     num_frames = len(frames.registered)
     registered_spectra = _prewhitened_spectrum(frames.registered * scale)
     mean_spectrum = registered_spectra.mean(axis=0)
@@ -348,7 +349,7 @@ def _frame_features(frames: FrameTiles, fused_power: Array, scale: float) -> dic
     # What varies between registered frames is speckle, plus noise that the cubic resampling has filtered.
     residual_powers = _radial_power(registered_spectra - mean_spectrum, shape)
     residual_power = residual_powers.mean(axis=0) * num_frames / (num_frames - 1) + _EPSILON
-    resampled_noise_power = white_noise_power * cubic_transfer(BIN_FREQUENCIES) ** 2
+    resampled_noise_power = white_noise_power * cubic_interpolation_mtf(BIN_FREQUENCIES) ** 2
     speckle_power = np.maximum(residual_power - resampled_noise_power, _MIN_SPECKLE_FRACTION * residual_power)
 
     # Each frame's contrast is measured against the mean of the others, so that its own noise adds none.

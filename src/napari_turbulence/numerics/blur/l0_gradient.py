@@ -12,7 +12,7 @@ References
 import numpy as np
 
 from ..images import Array, Size
-from ..spectra import difference_power, differences, differences_adjoint
+from ..spectra import forward_differences, forward_differences_adjoint, squared_gradient_response
 
 # The cost of each pixel with a nonzero gradient (lambda in the paper), for intensities from 0 to 1.
 _L0_WEIGHT = 0.003
@@ -42,14 +42,14 @@ def deconvolve_l0(spectrum: Array, otf: Array, shape: Size) -> Array:
 
     data_rhs = otf.conj() * spectrum
     otf_power = np.abs(otf) ** 2
-    laplacian = difference_power(shape)
+    laplacian = squared_gradient_response(shape)
     latent_spectrum = spectrum
     coupling = 2 * _L0_WEIGHT
     while coupling < _MAX_COUPLING:
         # Hard-threshold the gradients, then solve for the image that fits both them and the data.
-        gradient_y, gradient_x = differences(fft.irfft2(latent_spectrum, shape))
+        gradient_y, gradient_x = forward_differences(fft.irfft2(latent_spectrum, shape))
         is_edge = gradient_y**2 + gradient_x**2 > _L0_WEIGHT / coupling
-        edge_rhs = fft.rfft2(differences_adjoint(gradient_y * is_edge, gradient_x * is_edge))
+        edge_rhs = fft.rfft2(forward_differences_adjoint(gradient_y * is_edge, gradient_x * is_edge))
         latent_spectrum = (data_rhs + coupling * edge_rhs) / (otf_power + coupling * laplacian)
         coupling *= _COUPLING_GROWTH
     return latent_spectrum

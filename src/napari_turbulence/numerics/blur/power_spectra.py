@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..images import TINY, Array, Size, blur
-from ..spectra import difference_power, radial_frequency, ring_means, tapered_spectrum
+from ..filters import gaussian_blur
+from ..images import TINY, Array, Size
+from ..spectra import radial_average, radial_frequency, squared_gradient_response, windowed_rfft2
 
 #: Takes an image shape (Y, X), and returns the optical transfer function (OTF) at its ``rfft2`` coefficients.
 OTFSampler = Callable[[Size], Array]
@@ -61,7 +62,7 @@ def structure_mask(image: Array, usable: Array) -> Array:
     -------
     (Y, X) bool array
     """
-    contrast = blur(np.abs(blur(image, 1) - blur(image, 3)), 6)
+    contrast = gaussian_blur(np.abs(gaussian_blur(image, 1) - gaussian_blur(image, 3)), 6)
     if not usable.any():
         usable = np.ones_like(usable)
     return usable & (contrast >= _MIN_RELATIVE_CONTRAST * contrast[usable].mean())
@@ -85,10 +86,10 @@ def attenuate_noise_outliers(noise: Array, image: Array, structured: Array) -> A
     -------
     (C, Y, X) array
     """
-    local_rms = np.sqrt(blur((noise**2).mean(axis=0), 2)) + TINY
+    local_rms = np.sqrt(gaussian_blur((noise**2).mean(axis=0), 2)) + TINY
     uniform_level = np.percentile(local_rms[structured], _TYPICAL_NOISE_PERCENTILE)
     # Shot noise grows with the root of the intensity, and the black sky beside a limb has none.
-    shot_scale = np.sqrt(np.maximum(blur(image, 2), _MIN_SHOT_NOISE_INTENSITY))
+    shot_scale = np.sqrt(np.maximum(gaussian_blur(image, 2), _MIN_SHOT_NOISE_INTENSITY))
     shot_level = shot_scale * np.percentile((local_rms / shot_scale)[structured], _TYPICAL_NOISE_PERCENTILE)
     typical_level = np.maximum(uniform_level, shot_level)
     attenuation = np.minimum(_MAX_NOISE_RATIO * typical_level / local_rms, 1).astype(np.float32)
@@ -116,7 +117,7 @@ def estimate_gradient_variance(image: Array, sample_otf: OTFSampler) -> float:
     in_passband = (frequency < _MAX_SIGNAL_FREQUENCY) & (mtf > _MIN_SIGNAL_MTF)
     is_lowest = frequency < _ALWAYS_USED_CYCLES / min(shape)
     band = (frequency > 0) & (in_passband | is_lowest)
-    gradient_power = _periodogram(image) * difference_power(shape) / np.maximum(mtf, _MIN_SIGNAL_MTF) ** 2
+    gradient_power = _periodogram(image) * squared_gradient_response(shape) / np.maximum(mtf, _MIN_SIGNAL_MTF) ** 2
     return _GRADIENT_VARIANCE_FRACTION * float(gradient_power[band].mean()) + MIN_NOISE_STD**2
 
 
@@ -156,16 +157,16 @@ def estimate_noise_power(
     shape = (image.shape[1], image.shape[2])
     frequency = radial_frequency(shape)
     power_gain = np.abs(sample_otf(shape)) ** 2
-    laplacian = difference_power(shape)
+    laplacian = squared_gradient_response(shape)
 
     def radial_mean(power: Array) -> Array:
-        return ring_means(power, frequency, _BINS_PER_CYCLE)[1]
+        return radial_average(power, frequency, _BINS_PER_CYCLE)[1]
 
     structured_fraction = structured.mean()
     image_power = _periodogram(image) / structured_fraction
     noise_power = _periodogram(noise) / structured_fraction
     masked_noise_power = _periodogram(noise * structured) / structured_fraction
-    bin_frequencies, measured_noise = ring_means(masked_noise_power, frequency, _BINS_PER_CYCLE)
+    bin_frequencies, measured_noise = radial_average(masked_noise_power, frequency, _BINS_PER_CYCLE)
 
     # Power in the stopband is noise too, even if all frames share it, like a pixel grid or a codec's blocks.
     max_signal_power = _STOPBAND_SIGNAL_MARGIN * gradient_variance * power_gain / (laplacian + TINY)
@@ -183,7 +184,7 @@ def estimate_noise_power(
 
 def _periodogram(image: Array) -> Array:
     """Return the windowed power spectrum of a (C, Y, X) image, averaged over the channels."""
-    return (np.abs(tapered_spectrum(image)) ** 2).mean(axis=0)
+    return (np.abs(windowed_rfft2(image)) ** 2).mean(axis=0)
 
 
 def _expand_radial_profile(frequencies: Array, profile: Array, shape: Size) -> Array:

@@ -6,7 +6,8 @@ Ringing is measured where the true image is known: a region beside an edge that 
 import cv2
 import numpy as np
 
-from ..images import TINY, Array, blur, gradients
+from ..filters import gaussian_blur, gradients
+from ..images import TINY, Array
 
 # A line beside an edge starts to show at this share of the step. A perfect band limit makes one of 9 %.
 _MOST_OVERSHOOT = 0.06
@@ -39,7 +40,7 @@ def ringing_free_fraction(blurred: Array, sharp: Array, width: float) -> float:
     float
         The fraction, at most 1, to use in ``blurred + fraction * (sharp - blurred)``. With few such edges it is near 1.
     """
-    down, across = gradients(blur(blurred, max(width / 3, 1)))
+    down, across = gradients(gaussian_blur(blurred, max(width / 3, 1)))
     steepness, reach = np.hypot(down, across), _reach(width)
     is_ridge, margin = _crests(steepness, down, across), int(reach) + 1
     inner = (steepness * is_ridge)[margin:-margin, margin:-margin]
@@ -103,17 +104,19 @@ def suppress_overshoot(blurred: Array, sharp: Array, noise: Array, width: float)
     (C, Y, X) array
         `sharp` without the fringe.
     """
-    grey, after, side = blur(blurred.mean(axis=0), 1), sharp.mean(axis=0), 2 * int(_reach(width)) + 1
+    grey, after, side = gaussian_blur(blurred.mean(axis=0), 1), sharp.mean(axis=0), 2 * int(_reach(width)) + 1
     square = np.ones((side, side), np.uint8)
     brightest, bumps = cv2.dilate(grey, square), cv2.morphologyEx(grey, cv2.MORPH_TOPHAT, square)
-    is_smooth = bumps < _PLAIN + 3 * blur(noise.mean(axis=0), 1).std()
+    is_smooth = bumps < _PLAIN + 3 * gaussian_blur(noise.mean(axis=0), 1).std()
     is_plain = cv2.morphologyEx(is_smooth.view(np.uint8), cv2.MORPH_OPEN, square)
     # Out of any edge's reach, what sharpening adds is the lift of the whole.
     is_clear = (is_plain * (brightest - cv2.erode(grey, square) < _LEVEL)).astype(np.float32)
-    clear = blur(is_clear, side / 2)
-    level, lift = (blur(is_clear * part, side / 2) / (clear + np.float32(TINY)) for part in (grey, after - grey))
+    clear = gaussian_blur(is_clear, side / 2)
+    level, lift = (
+        gaussian_blur(is_clear * part, side / 2) / (clear + np.float32(TINY)) for part in (grey, after - grey)
+    )
     zone = is_plain * np.clip(clear / _LEAST_CLEAR - 1, 0, 1) * (brightest < level + _LEVEL)
-    return sharp - blur(zone.astype(np.float32), 1) * np.maximum(after - brightest - np.maximum(lift, 0), 0)
+    return sharp - gaussian_blur(zone.astype(np.float32), 1) * np.maximum(after - brightest - np.maximum(lift, 0), 0)
 
 
 def _reach(width: float) -> float:

@@ -17,7 +17,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..images import Array
-from ..spectra import difference_power, differences, differences_adjoint, made_periodic, transfer_of
+from ..spectra import (
+    forward_differences,
+    forward_differences_adjoint,
+    pad_periodic,
+    psf_to_otf,
+    squared_gradient_response,
+)
 from .l0_gradient import deconvolve_l0
 
 # The priors' constants are for intensities from 0 to this.
@@ -95,21 +101,21 @@ def restore_latent_image(image: Array, psf: Array, on_step: Callable[[], object]
     """
     from scipy import fft
 
-    blurred = made_periodic(image * _INTENSITY_RANGE, max(psf.shape) + _EXTRA_MARGIN_PIXELS)
+    blurred = pad_periodic(image * _INTENSITY_RANGE, max(psf.shape) + _EXTRA_MARGIN_PIXELS)
     shape = (blurred.shape[0], blurred.shape[1])
-    otf = transfer_of(psf, shape)
-    laplacian = difference_power(shape)
+    otf = psf_to_otf(psf, shape)
+    laplacian = squared_gradient_response(shape)
     noise_precision = 1 + _RESIDUAL_GRADIENT_WEIGHT * laplacian
     data_rhs = fft.rfft2(blurred) * otf.conj() * noise_precision
     data_precision = np.abs(otf) ** 2 * noise_precision
 
     local_variance = cv2.blur(blurred**2, psf.shape) - cv2.blur(blurred, psf.shape) ** 2
     local_weight = (local_variance < _MAX_SMOOTH_STD**2) * np.float32(_LOCAL_PRIOR_WEIGHT)
-    blurred_gradients = differences(blurred)
+    blurred_gradients = forward_differences(blurred)
 
     def solve_for_image(auxiliary_gradients: list[Array], coupling: float) -> Array:
         """Find the image that best fits both the data and the auxiliary gradients."""
-        rhs = data_rhs + coupling * fft.rfft2(differences_adjoint(*auxiliary_gradients))
+        rhs = data_rhs + coupling * fft.rfft2(forward_differences_adjoint(*auxiliary_gradients))
         return fft.irfft2(rhs / (data_precision + coupling * laplacian), shape)
 
     latent = blurred
@@ -125,7 +131,7 @@ def _shrink_gradients(
 ) -> list[Array]:
     """Find the auxiliary gradients along y and x that best fit both priors and the latent image's gradients."""
     auxiliary = []
-    for latent_gradient, blurred_gradient in zip(differences(latent), blurred_gradients, strict=True):
+    for latent_gradient, blurred_gradient in zip(forward_differences(latent), blurred_gradients, strict=True):
         target = (coupling * latent_gradient + local_weight * blurred_gradient) / (coupling + local_weight)
         auxiliary.append(shrink_gradient(target, (coupling + local_weight) / _GLOBAL_PRIOR_WEIGHT))
     return auxiliary
@@ -150,14 +156,14 @@ def estimate_psf(image: Array, psf_size: int, on_step: Callable[[], object] = la
     """
     from scipy import fft
 
-    blurred = made_periodic(image, psf_size + _EXTRA_MARGIN_PIXELS)
+    blurred = pad_periodic(image, psf_size + _EXTRA_MARGIN_PIXELS)
     shape = (blurred.shape[0], blurred.shape[1])
     spectrum = fft.rfft2(blurred)
     gaussian = cv2.getGaussianKernel(psf_size, psf_size / _INITIAL_PSF_SIGMAS)
     psf = (gaussian @ gaussian.T).astype(np.float32)
     for _ in range(_NUM_PSF_ITER):
         on_step()
-        latent = fft.irfft2(deconvolve_l0(spectrum, transfer_of(psf, shape), shape), shape)
+        latent = fft.irfft2(deconvolve_l0(spectrum, psf_to_otf(psf, shape), shape), shape)
         psf = _normalize_psf(_fit_psf(latent, blurred, psf_size))
     return psf
 
@@ -167,7 +173,7 @@ def _fit_psf(latent: Array, blurred: Array, psf_size: int) -> Array:
     from scipy import fft, optimize
 
     latent_spectrum = fft.rfft2(latent.astype(float))
-    matched_filter = latent_spectrum.conj() * difference_power(latent.shape[:2])
+    matched_filter = latent_spectrum.conj() * squared_gradient_response(latent.shape[:2])
 
     def gradient_correlation(spectrum: Array, max_lag: int) -> Array:
         """Cross-correlate the latent image's gradients with another image's, with zero lag at the centre."""

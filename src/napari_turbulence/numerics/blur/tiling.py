@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..images import TINY, Array, Size, blur, busiest_window, luminance, resize, shrunk_size, size_of
-from ..spectra import taper
+from ..filters import find_textured_window, gaussian_blur
+from ..images import TINY, Array, Size, downscaled_size, luminance, resize, spatial_size
+from ..spectra import tukey_window
 
 #: The side of a tile, in pixels of the binned image. The network's weights were fitted for this size.
 TILE_SIZE = 96
@@ -127,16 +128,16 @@ def select_tilings(image: Array, oversampling: int = 1, usable: Array | None = N
 
 def _select_tiles(image: Array, binning: int, usable: Array | None, max_tiles: int) -> Tiling:
     """Select the tiles with the most usable band-pass contrast at one scale."""
-    binned = resize(image, shrunk_size(size_of(image), binning))
-    binned_shape = size_of(binned)
-    region = busiest_window(binned, _REGION_SIZE)
-    contrast = np.abs(blur(binned[region], 1.5) - blur(binned[region], 4))
+    binned = resize(image, downscaled_size(spatial_size(image), binning))
+    binned_shape = spatial_size(binned)
+    region = find_textured_window(binned, _REGION_SIZE)
+    contrast = np.abs(gaussian_blur(binned[region], 1.5) - gaussian_blur(binned[region], 4))
     contrast /= contrast.max() or 1
     coverage = np.ones_like(contrast) if usable is None else resize(usable.astype(np.float32), binned_shape)[region]
 
     tile_shape = (min(binned_shape[0], TILE_SIZE), min(binned_shape[1], TILE_SIZE))
-    candidates = _overlapping_windows(size_of(contrast), tile_shape)
-    apodization = taper(tile_shape)
+    candidates = _overlapping_windows(spatial_size(contrast), tile_shape)
+    apodization = tukey_window(tile_shape)
     usability = np.array([coverage[window].mean() ** _USABLE_FRACTION_EXPONENT for window in candidates])
 
     def score_candidates() -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base.parallel import thread_count
 from ..images import Array
-from ..spectra import differences, differences_adjoint
+from ..spectra import forward_differences, forward_differences_adjoint
 
 # The iteration starts from the Wiener estimate, so few are needed. Close stars need this many.
 _NUM_ITER = 8
@@ -83,7 +83,7 @@ def minimize_total_variation(
 
         # z- and u-updates. For v = grad x + u, the Huber penalty's proximal operator gives z = (1 - shrinkage) v, and
         # the new dual variable is u = v - z = shrinkage * v.
-        v_y, v_x = differences(image)
+        v_y, v_x = forward_differences(image)
         v_y += dual_y
         v_x += dual_x
         shrinkage = _huber_shrinkage(v_y, v_x, threshold, huber_knee)
@@ -95,7 +95,7 @@ def minimize_total_variation(
         shrinkage += 1
         v_y *= shrinkage
         v_x *= shrinkage
-        split_rhs = differences_adjoint(v_y, v_x)
+        split_rhs = forward_differences_adjoint(v_y, v_x)
 
         if lower_bound is not None:
             # Likewise with v = x + u, for which z = max(v, lower_bound) and z - u = v - 2 u.

@@ -6,8 +6,10 @@ They are found by their energy in the stopband of the modulation transfer functi
 import numpy as np
 
 from ...base.parallel import thread_count
-from ..images import Array, blur, joined_to, size_of
-from ..photometry import point_sources
+from ..filters import gaussian_blur
+from ..images import Array, spatial_size
+from ..masks import hysteresis_mask
+from ..photometry import point_source_mask
 from .mtf import RadialMTF
 
 # Detail counts as blocked fully below the first share of its contrast, and not at all above the second.
@@ -42,10 +44,10 @@ def detect_unblurred_regions(planes: Array, mtf: RadialMTF) -> Array:
     strength = _blocked_detail(image, mtf)
     most = max(np.ptp(image) * max(_VISIBLE, _BEYOND_A_POINT * point), _UNUSUAL * np.median(strength[::4, ::4]))
     if strength.max() <= most:
-        return np.zeros(size_of(image), bool)
+        return np.zeros(spatial_size(image), bool)
     # Coloured text may be as bright as some of what lies behind it.
     in_any_colour = np.max([_blocked_detail(plane, mtf) for plane in planes], axis=0)
-    return joined_to(strength > most, in_any_colour > _FRINGE * most, _POOL) & ~point_sources(image)
+    return hysteresis_mask(strength > most, in_any_colour > _FRINGE * most, _POOL) & ~point_source_mask(image)
 
 
 def _blocked_detail(image: Array, mtf: RadialMTF) -> Array:
@@ -56,7 +58,7 @@ def _blocked_detail(image: Array, mtf: RadialMTF) -> Array:
     passed = mtf.lookup(np.hypot(rows[:, None], columns))
     blocked = np.clip((_BLOCKED[1] - passed) / (_BLOCKED[1] - _BLOCKED[0]), 0, 1)
     spectrum = fft.dctn(image, workers=thread_count()) * blocked
-    return np.sqrt(blur(fft.idctn(spectrum, workers=thread_count(), overwrite_x=True) ** 2, _POOL))
+    return np.sqrt(gaussian_blur(fft.idctn(spectrum, workers=thread_count(), overwrite_x=True) ** 2, _POOL))
 
 
 unblurred_places = detect_unblurred_regions  # ALIAS
