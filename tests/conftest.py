@@ -1,3 +1,5 @@
+"""Fixtures shared by all tests."""
+
 import gc
 
 import pytest
@@ -8,7 +10,7 @@ from recordings import counts, ser_bytes
 
 @pytest.fixture
 def night(tmp_path):
-    """Three different captures, two of them with one name."""
+    """The paths of three different SER captures, two of which have the same file name."""
     paths = [tmp_path / "night" / name for name in ("east/moon.ser", "west/moon.ser", "west/mars.ser")]
     for start, path in enumerate(paths):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -18,7 +20,7 @@ def night(tmp_path):
 
 @pytest.fixture(scope="session")
 def viewer(qapp):
-    """One for all tests, since making one takes longer than most of them."""
+    """A viewer shared by all tests, since creating one takes longer than most of them."""
     import napari
     from napari import settings
 
@@ -29,7 +31,7 @@ def viewer(qapp):
         shared.window.resize(1366, 768)
         # Without a graphics card, drawing the layers would take a third of the tests' time.
         shared.window._qt_viewer.canvas.native.setUpdatesEnabled(False)
-        # napari collects garbage whenever a layer is removed, which would walk through all that is imported.
+        # napari collects garbage whenever a layer is removed, which would traverse every imported module.
         gc.freeze()
         yield shared
         shared.close()
@@ -37,8 +39,10 @@ def viewer(qapp):
 
 @pytest.fixture
 def bench(viewer, qapp, qtbot, monkeypatch):
-    yield (bench := Bench(viewer, qtbot, monkeypatch))
-    for widget in bench.opened:
+    """A `Bench` on the shared viewer, whose widgets and layers are removed afterwards."""
+    bench = Bench(viewer, qtbot, monkeypatch)
+    yield bench
+    for widget in bench.widgets:
         if widget.native.parent():
             viewer.window.remove_dock_widget(widget.native)
         widget.native.deleteLater()

@@ -4,7 +4,7 @@ visibility: public
 categories: ["Image Processing", "Transformations", "IO"]
 contributions:
   commands:
-    - {id: napari-turbulence.open, title: Open capture, python_name: "napari_turbulence.plugin.widgets.opening:OpenCapture"}
+    - {id: napari-turbulence.open, title: Open capture, python_name: "napari_turbulence.plugin.widgets.open_capture:OpenCapture"}
     - {id: napari-turbulence.restore, title: Restore, python_name: "napari_turbulence.plugin.widgets.restore:Restore"}
     - {id: napari-turbulence.pipeline, title: Pipeline, python_name: "napari_turbulence.plugin.widgets.pipeline:Pipeline"}
     - {id: napari-turbulence.prepare, title: Prepare, python_name: "napari_turbulence.plugin.widgets.prepare:Prepare"}
@@ -15,16 +15,16 @@ contributions:
     - {id: napari-turbulence.fuse, title: Fuse, python_name: "napari_turbulence.plugin.widgets.fuse:Fuse"}
     - {id: napari-turbulence.deblur, title: Deblur, python_name: "napari_turbulence.plugin.widgets.deblur:Deblur"}
     - {id: napari-turbulence.inspect, title: Inspect, python_name: "napari_turbulence.plugin.widgets.inspection:Inspect"}
-    - {id: napari-turbulence.deform, title: Apply deformation, python_name: "napari_turbulence.plugin.widgets.deform:ApplyDeformation"}
-    - {id: napari-turbulence.video, title: Stabilize video, python_name: "napari_turbulence.plugin.widgets.video:StabilizeVideo"}
+    - {id: napari-turbulence.deform, title: Apply deformation, python_name: "napari_turbulence.plugin.widgets.apply_deformation:ApplyDeformation"}
+    - {id: napari-turbulence.video, title: Stabilize video, python_name: "napari_turbulence.plugin.widgets.stabilize_video:StabilizeVideo"}
     - {id: napari-turbulence.batch, title: Batch, python_name: "napari_turbulence.plugin.widgets.batch:Batch"}
     - {id: napari-turbulence.simulate, title: Simulate, python_name: "napari_turbulence.plugin.widgets.simulate:Simulate"}
-    - {id: napari-turbulence.read, title: Read a capture, python_name: "napari_turbulence.plugin.files:reader_for"}
-    - {id: napari-turbulence.write_fits, title: Write a FITS picture, python_name: "napari_turbulence.plugin.files:write_layer"}
-    - {id: napari-turbulence.write_ser, title: Write a SER stack, python_name: "napari_turbulence.plugin.files:write_layer"}
-    - {id: napari-turbulence.write_tiff, title: Write a TIFF with its record, python_name: "napari_turbulence.plugin.files:write_layer"}
-    - {id: napari-turbulence.write_motion, title: Write dense fields, python_name: "napari_turbulence.plugin.files:write_motion"}
-    - {id: napari-turbulence.write_folder, title: Write layers to a folder, python_name: "napari_turbulence.plugin.files:write_layers"}
+    - {id: napari-turbulence.read, title: Read a capture, python_name: "napari_turbulence.plugin.reader:get_reader"}
+    - {id: napari-turbulence.write_fits, title: Write a FITS image, python_name: "napari_turbulence.plugin.writers:write_image"}
+    - {id: napari-turbulence.write_ser, title: Write a SER stack, python_name: "napari_turbulence.plugin.writers:write_image"}
+    - {id: napari-turbulence.write_tiff, title: Write a TIFF with its processing record, python_name: "napari_turbulence.plugin.writers:write_image"}
+    - {id: napari-turbulence.write_motion, title: Write displacement fields, python_name: "napari_turbulence.plugin.writers:write_motion"}
+    - {id: napari-turbulence.write_folder, title: Write layers to a folder, python_name: "napari_turbulence.plugin.writers:write_folder"}
     - {id: napari-turbulence.sample_telescope, title: Telescope sample, python_name: "napari_turbulence.plugin.samples:telescope"}
     - {id: napari-turbulence.sample_planet, title: Planet sample, python_name: "napari_turbulence.plugin.samples:planet"}
     - {id: napari-turbulence.sample_cells, title: Cells sample, python_name: "napari_turbulence.plugin.samples:cells"}
@@ -68,7 +68,7 @@ contributions:
       - command: napari-turbulence.simulate
     napari/layers/measure:
       - command: napari-turbulence.inspect
-  # Neither TIFF, Zarr nor folders: claiming them would put a chooser in front of every such file.
+  # TIFF, Zarr and folders are left out: napari would ask the user to choose a reader for every one of them.
   readers:
     - command: napari-turbulence.read
       filename_patterns: ["*.ser", "*.fits", "*.fit", "*.fts", "*.fz", "*.fits.gz", "*.fit.gz", "*.h5", "*.hdf5", "*.nwb", "*.avi", "*.mp4", "*.mov", "*.mkv", "*.m4v"]

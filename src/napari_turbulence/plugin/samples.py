@@ -1,4 +1,4 @@
-"""Seeded sample recordings, each above its truth. A frame is simulated when it is first looked at."""
+"""The sample data contributions: seeded, simulated recordings, each above a hidden layer with its ground truth."""
 
 from collections.abc import Callable
 from functools import cache
@@ -11,37 +11,49 @@ from ..simulation import scenes
 from ..simulation.simulate import frame_maker
 from ..simulation.telescope import dispersed, sky_near_the_horizon
 from ..stacks.lazy import LazyArray
-from .files import LayerData
+from .reader import LayerData
 
 
 def planet() -> list[LayerData]:
-    return _sample("planet", scenes.planet(), "gray", 100, model="kolmogorov", d_over_r0=3, photons=2000)
+    """Simulate a planet seen through Kolmogorov turbulence."""
+    return _simulate_sample("planet", scenes.planet(), 100, model="kolmogorov", d_over_r0=3, photons=2000)
 
 
 def telescope() -> list[LayerData]:
-    settings = {"model": "kolmogorov", "d_over_r0": 4, "photons": 2000}
-    return _sample("telescope", sky_near_the_horizon(), "gray", 120, dispersed, **settings)
+    """Simulate a planet and a double star in colour, with turbulence and atmospheric dispersion."""
+    truth = sky_near_the_horizon()
+    return _simulate_sample("telescope", truth, 120, degrade=dispersed, model="kolmogorov", d_over_r0=4, photons=2000)
 
 
 def cells() -> list[LayerData]:
-    return _sample("cells", scenes.cells(), "magma", 100, model="kolmogorov", d_over_r0=2, photons=200)
+    """Simulate faint cells seen through Kolmogorov turbulence."""
+    return _simulate_sample("cells", scenes.cells(), 100, "magma", model="kolmogorov", d_over_r0=2, photons=200)
 
 
 def mild() -> list[LayerData]:
-    return _sample("coins", scenes.coins(), "gray", 40, mild_share=0.7)
+    """Simulate the coins image with local warps that are mild in most frames."""
+    return _simulate_sample("coins", scenes.coins(), 40, mild_share=0.7)
 
 
 def severe() -> list[LayerData]:
-    return _sample("cameraman", scenes.photograph(), "gray", 60, mild_share=0.2)
+    """Simulate the cameraman image with local warps that are severe in most frames."""
+    return _simulate_sample("cameraman", scenes.photograph(), 60, mild_share=0.2)
 
 
-def _sample(
-    name: str, truth: Array, colormap: str, count: int, seen: Callable[[Array], Array] = np.asarray, **settings: Any
+def _simulate_sample(
+    name: str,
+    truth: Array,
+    num_frames: int,
+    colormap: str = "gray",
+    degrade: Callable[[Array], Array] = np.asarray,
+    **simulation_options: Any,
 ) -> list[LayerData]:
-    make = frame_maker(seen(truth), count=count, **settings)
-    frames = LazyArray((count, *truth.shape), np.float32, cache(lambda index: make(index)[0]))
-    shown = {"colormap": colormap, "contrast_limits": (0, 1), "rgb": truth.ndim == 3}
+    """Return the two layers of a sample. `degrade` is applied to the ground truth ahead of the turbulence."""
+    simulate_frame = frame_maker(degrade(truth), count=num_frames, **simulation_options)
+    # A frame is simulated when it is first read, so that the sample opens at once.
+    frames = LazyArray((num_frames, *truth.shape), np.float32, cache(lambda index: simulate_frame(index)[0]))
+    display = {"colormap": colormap, "contrast_limits": (0, 1), "rgb": truth.ndim == 3}
     return [
-        (truth, {"name": f"truth: {name}", "visible": False, "axis_labels": ("y", "x"), **shown}, "image"),
-        (frames, {"name": name, "axis_labels": ("time", "y", "x"), "multiscale": False, **shown}, "image"),
+        (truth, {"name": f"truth: {name}", "visible": False, "axis_labels": ("y", "x"), **display}, "image"),
+        (frames, {"name": name, "axis_labels": ("time", "y", "x"), "multiscale": False, **display}, "image"),
     ]

@@ -1,4 +1,4 @@
-"""What every widget has: controls that scroll, folded ones, Run, Cancel, progress and a sentence."""
+"""The base class of the widgets: a description, scrolling controls, a status line, a progress bar, Run and Cancel."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -6,238 +6,302 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton
 from psygnal import Signal
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QApplication, QFormLayout, QFrame, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from ...base.errors import InputError
 from ...base.options import unknown
 from ..layers.publishing import published
 from .call import Call
-from .controls import LayerChoice, button, explained, keep_wheel_for_scrolling, row, sentence
+from .control_area import ControlArea
+from .controls import make_button, make_description_label, make_row, make_text_label, with_tooltip
 from .docking import dock_as_tab
 from .job import Job, Task
-from .wording import in_viewer_words
+from .layer_choice import LayerChoice
+from .messages import flags_to_controls
+from .option_form import OptionForm
 
-_POLL_MS = 50
-_LEAST_WIDTH = 320
+_POLL_INTERVAL_MS = 50
+_BUTTONS_PER_ROW = 2
 
 
 class Panel(Container):
-    """Subclasses make their controls, pass them to `arrange`, and say in `call` and `task` what Run does.
+    """A dock widget that runs a task in the background.
 
-    As in any magicgui widget, each control is an attribute, `asdict` gives their values, and calling it runs it.
+    A subclass creates its controls, passes them to `build_layout`, and implements `make_task` and either `make_call`
+    or `as_python`. It can be scripted like any magicgui widget: each control is an attribute, `asdict` returns their
+    values, and calling the widget runs it.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer.
+    description : str
+        What the widget does. It stays at the top of the widget; messages go to the `status` line at the bottom.
+
+    Attributes
+    ----------
+    form : OptionForm
+        The controls that are generated from a table of options. Empty unless a subclass replaces it.
+    controls : list
+        All controls, in display order. Empty until `build_layout`, and again once the Qt widget is destroyed.
+    job : Job or None
+        The work in progress.
+    result : object
+        What the function behind the last run returned.
     """
 
+    #: Emitted with the result after the widget has been called from a script.
     called = Signal(object)
 
-    def __init__(self, viewer: Any, about: str) -> None:
+    def __init__(self, viewer: Any, description: str) -> None:
         super().__init__(labels=False)
         # napari's proxy would wrap this package's objects too, since its name starts with "napari".
         self.viewer = getattr(viewer, "__wrapped__", viewer)
-        self.job: Job | None = None
-        self._was_docked = False
-        self._scrolling_to: Any = None
+        self.form = OptionForm(())
         self.controls: list[Any] = []
-        self._folded: list[Any] = []
-        #: What the last run's function returned.
+        self._advanced_controls: list[Any] = []
+        self.job: Job | None = None
         self.result: Any = None
-        self.status = sentence()
-        self.status.value = about
-        self.bar = ProgressBar(visible=False)
-        self.run_button = button("Run", about, lambda: self.start(self.task))
-        self.cancel_button = button("Cancel", "Stop the work and keep the layers as they are.", self._cancel)
+        self._was_docked = False
+
+        self.description = make_description_label(description)
+        self.status = make_text_label()
+        self.progress_bar = ProgressBar(visible=False)
+        self.more_options = with_tooltip(CheckBox(text="more options"), "Show the advanced options.")
+        self.run_button = make_button("Run", description, lambda: self.start(self.make_task))
+        self.cancel_button = make_button("Cancel", "Stop processing and leave the layers unchanged.", self._cancel)
         self.cancel_button.enabled = False
-        self.copy_button = self.action("Copy as Python", "Copy console code that does what Run does.", self._copy)
-        self.more = explained(CheckBox(text="more options"), "Show the options that are rarely needed.")
-        self._timer = QTimer(self.native)
-        self._timer.timeout.connect(self._poll)
+        self.copy_button = self.make_action_button(
+            "Copy as Python", "Copy the Python code that is equivalent to Run.", self._copy_code
+        )
+        self._poll_timer = QTimer(self.native)
+        self._poll_timer.timeout.connect(self._poll)
+
+    # To be implemented by subclasses
+
+    def make_task(self) -> Task:
+        """Return the work that Run starts, or raise an `InputError`."""
+        raise NotImplementedError
+
+    def make_call(self) -> Call:
+        """Return the call of the public API that corresponds to the controls, or raise an `InputError`."""
+        raise NotImplementedError
+
+    def as_python(self) -> str:
+        """Return a script for napari's console that is equivalent to Run."""
+        return self.make_call().as_python()
+
+    def inactive_controls(self) -> list[Any]:
+        """Return the controls to hide, because they have no effect given the values of the others."""
+        return []
+
+    # magicgui's scripting interface
 
     def __getattr__(self, name: str) -> Any:
-        return self._named().get(name) or super().__getattr__(name) if name[0] != "_" else super().__getattr__(name)
+        if not name.startswith("_"):
+            controls = self._controls_by_name()
+            if name in controls:
+                return controls[name]
+        return super().__getattr__(name)
 
-    def __call__(self, *layers: Any, **values: Any) -> Any:
-        """Set these controls, do what Run does, and wait for it. Refusals are raised."""
+    def __call__(self, *args: Any, **values: Any) -> Any:
+        """Set controls by position or name, run on the calling thread, and return the result. Errors are raised."""
         if self.job:
-            raise InputError("it is running already")
-        self.update(dict(zip(self._named(), layers, strict=False)) | values)
-        task = self.task()
+            raise InputError("the widget is already running")
+        self.update(dict(zip(self._controls_by_name(), args, strict=False)) | values)
+        task = self.make_task()
         try:
-            self.status.value = task.work(lambda step, done, total: None)()
+            finish = task.work(lambda description, done, total: None)
+            self.status.value = finish()
         finally:
-            task.meanwhile()
-        self.result = task.call.result if task.call else self.result
+            task.on_poll()
+        if task.call:
+            self.result = task.call.result
         self.called.emit(self.result)
         return self.result
 
     def asdict(self) -> dict[str, Any]:
-        return {name: control.value for name, control in self._named().items()}
+        """Return the value of each control by its name."""
+        return {name: control.value for name, control in self._controls_by_name().items()}
 
     def update(self, mapping: Any = (), **values: Any) -> None:
-        values, controls = dict(mapping) | values, self._named()
-        for name in values.keys() - controls.keys():
-            raise unknown("option", name, controls)
-        if form := self.__dict__.get("form"):
-            form.check(values)
-        # In the order in which they are shown: a preset sets every option, and a layer brings its own.
-        for name in (name for name in controls if name in values):
-            controls[name].value = values[name]
+        """Set controls by name."""
+        values = dict(mapping) | values
+        controls = self._controls_by_name()
+        for name in values:
+            if name not in controls:
+                raise unknown("option", name, controls)
+        self.form.validate(values)
+        # In display order, because choosing a layer or a preset overwrites the options below it.
+        for name, control in controls.items():
+            if name in values:
+                control.value = values[name]
 
-    def _named(self) -> dict[str, Any]:
-        controls = (c for c in self.__dict__.get("controls", ()) if not isinstance(c, QWidget | Label | PushButton))
-        parts = (part for control in controls for part in (control if isinstance(control, Container) else [control]))
-        return {part.name: part for part in parts if part.name and not isinstance(part, Label | PushButton)}
+    def _controls_by_name(self) -> dict[str, Any]:
+        by_name = {}
+        # `__getattr__` gets here even before `controls` is set.
+        for row in self.__dict__.get("controls", ()):
+            for control in row if isinstance(row, Container) else [row]:
+                if not isinstance(control, QWidget | Label | PushButton) and control.name:
+                    by_name[control.name] = control
+        return by_name
 
-    def idle(self) -> list[Any]:
-        """The controls that do nothing as the others are set."""
-        return []
+    # Layout
 
-    def show_what_applies(self) -> None:
-        if self.controls:
-            hidden = {id(control) for control in (*self.idle(), *([] if self.more.value else self._folded))}
-            for control in self.controls:
-                self.reveal([control], id(control) not in hidden)
-
-    def call(self) -> Call:
-        raise NotImplementedError
-
-    def task(self) -> Task:
-        raise NotImplementedError
-
-    def as_python(self) -> str:
-        return self.call().as_python()
-
-    def arrange(
-        self, shown: Iterable[Any], folded: Iterable[Any] = (), below: Iterable[Any] = (), actions: Iterable[Any] = ()
+    def build_layout(
+        self,
+        controls: Iterable[Any],
+        advanced: Iterable[Any] = (),
+        below: Iterable[Any] = (),
+        actions: Iterable[Any] = (),
     ) -> None:
-        """`below` are Qt widgets such as plots; `actions` are buttons, shown two to a row under Run."""
-        shown, folded, actions = list(shown), list(folded), [*actions, self.copy_button]
-        self.controls, self._folded = [*shown, *folded], folded
-        self._lines = QFormLayout(body := QWidget())
-        self._lines.setContentsMargins(0, 0, 4, 0)
-        self._lines.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        for control in (*shown, *below, *([self.more, *folded] if folded else [])):
-            self._add_line(control)
-        self.more.changed.connect(self.show_what_applies)
-        self.show_what_applies()
+        """Lay out the widget and connect it to the viewer.
 
-        scroll = QScrollArea()
-        self._scroll_timer = QTimer(scroll)
-        self._scroll_timer.setSingleShot(True)
-        self._scroll_timer.timeout.connect(lambda: scroll.ensureWidgetVisible(self._scrolling_to, 0, 0))
-        scroll.setWidget(body)
-        scroll.setWidgetResizable(True)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        scroll.setMinimumWidth(_LEAST_WIDTH)
-        rows = [row(*actions[at : at + 2]) for at in range(0, len(actions), 2)]
-        self.extend([self.status, self.bar, row(self.run_button, self.cancel_button), *rows])
-        self.native.layout().insertWidget(0, scroll, 1)
+        Parameters
+        ----------
+        controls : iterable
+            The controls that are shown from the start.
+        advanced : iterable, optional
+            The controls that "more options" reveals.
+        below : iterable, optional
+            Widgets without a value, such as plots, to go between the two groups.
+        actions : iterable, optional
+            Buttons to go below Run and Cancel.
+        """
+        controls = list(controls)
+        self._advanced_controls = list(advanced)
+        self.controls = [*controls, *self._advanced_controls]
+        rows = [*controls, *below]
+        if self._advanced_controls:
+            rows += [self.more_options, *self._advanced_controls]
+        self.control_area = ControlArea(rows)
+        self.more_options.changed.connect(self.update_visibility)
+        self.update_visibility()
+
+        buttons = [self.run_button, self.cancel_button, *actions, self.copy_button]
+        button_rows = [
+            make_row(*buttons[start : start + _BUTTONS_PER_ROW]) for start in range(0, len(buttons), _BUTTONS_PER_ROW)
+        ]
+        self.extend([self.description, self.status, self.progress_bar, *button_rows])
+        # Between the description and the status line, and with all the spare height.
+        self.native.layout().insertWidget(1, self.control_area.native, stretch=1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         dock_as_tab(self.native)
+        self._connect_to_viewer()
 
-        events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered):
-            event.connect(self._on_layers_changed)
-        events.connect(self._on_layer_event)
-        published.connect(self._on_published)
-        self.native.destroyed.connect(self._on_destroyed)
-        keep_wheel_for_scrolling(body)
-        self._on_layers_changed()
+    def update_visibility(self) -> None:
+        """Show the controls that have an effect, leaving out the advanced ones unless they are asked for."""
+        if not self.controls:
+            return
+        hidden = list(self.inactive_controls())
+        if not self.more_options.value:
+            hidden += self._advanced_controls
+        hidden_ids = {id(control) for control in hidden}
+        for control in self.controls:
+            self.control_area.set_visible(control, id(control) not in hidden_ids)
 
-    def scroll_to(self, native: QWidget) -> None:
-        """Once the layout has made room for it."""
-        self._scrolling_to = native
-        self._scroll_timer.start(_POLL_MS)
+    # Actions and background work
 
-    def reveal(self, controls: Iterable[Any], shown: bool) -> None:
-        for control in controls:
-            native = getattr(control, "native", control)
-            if hasattr(self._lines, "setRowVisible"):
-                self._lines.setRowVisible(native, shown)
-                continue
-            # Qt 5 hides no whole rows.
-            for part in filter(None, (native, self._lines.labelForField(native))):
-                part.setVisible(shown)
+    def make_action_button(self, text: str, tooltip: str, action: Callable[[], str | None]) -> Any:
+        """Return a button that passes `action` to `run_action`."""
+        return make_button(text, tooltip, lambda: self.run_action(action))
 
-    def mark(self, control: Any, is_marked: bool) -> None:
-        label = self._lines.labelForField(control.native) or control.native
-        if label.styleSheet() != (style := "font-weight: bold" * is_marked):
-            label.setStyleSheet(style)
+    def make_task_button(self, text: str, tooltip: str, make_task: Callable[[], Task | None]) -> Any:
+        """Return a button that passes `make_task` to `start`."""
+        return make_button(text, tooltip, lambda: self.start(make_task))
 
-    def action(self, text: str, tooltip: str, act: Callable[[], str | None]) -> Any:
-        """A button whose sentence, or refusal, goes to the status line."""
-        return button(text, tooltip, lambda: self.tell(act))
-
-    def start(self, make_task: Callable[[], Task | None]) -> None:
-        def begin() -> None:
-            if not self.job and (task := make_task()):
-                self._set_job(Job(task))
-
-        self.tell(begin)
-
-    def _add_line(self, control: Any) -> None:
-        if isinstance(control, QWidget | CheckBox | Label | PushButton) or not control.label.strip():
-            self._lines.addRow(getattr(control, "native", control))
-        else:
-            self._lines.addRow(control.label, control.native)
-            self._lines.labelForField(control.native).setToolTip(control.tooltip or "")
-
-    def tell(self, act: Callable[[], str | None]) -> None:
+    def run_action(self, action: Callable[[], str | None]) -> None:
+        """Call `action` on the GUI thread, and show the message that it returns, or its error, in the status line."""
         try:
-            if said := act():
-                self.status.value = said
+            message = action()
+            if message:
+                self.status.value = message
         except InputError as error:
-            self.status.value = in_viewer_words(str(error))
+            self.status.value = flags_to_controls(str(error))
         except MemoryError:
             self.status.value = "Out of memory; use a region of interest or the auto preset."
         except Exception as error:
             self.status.value = f"Failed: {type(error).__name__}: {error}"
             raise
 
-    def _copy(self) -> str:
-        QApplication.clipboard().setText(self.as_python())
-        return "Copied. Paste it into napari's console."
+    def start(self, make_task: Callable[[], Task | None]) -> None:
+        """Run the task that `make_task` returns in the background, unless a job is already running."""
+
+        def start_job() -> None:
+            task = None if self.job else make_task()
+            if task:
+                self._set_job(Job(task))
+
+        self.run_action(start_job)
 
     def _set_job(self, job: Job | None) -> None:
-        self.job, self._was_docked = job, self.native.parent() is not None
-        self.run_button.enabled, self.cancel_button.enabled, self.bar.visible = not job, bool(job), bool(job)
-        if job:
-            self._timer.start(_POLL_MS)
+        self.job = job
+        self._was_docked = self.native.parent() is not None
+        is_running = job is not None
+        self.run_button.enabled = not is_running
+        self.cancel_button.enabled = is_running
+        self.progress_bar.visible = is_running
+        if is_running:
+            self._poll_timer.start(_POLL_INTERVAL_MS)
         else:
-            self._timer.stop()
+            self._poll_timer.stop()
+
+    def _poll(self) -> None:
+        job = self.job
+        if not job:
+            return
+        # Closing a dock does not destroy the widget, but only takes it out of the dock.
+        if self._was_docked and self.native.parent() is None:
+            job.stop()
+        # Read first, so that `on_poll` is certain to run once after the end.
+        has_ended = job.stop_reason or job.future.done()
+        job.task.on_poll()
+        if not has_ended:
+            self._show_progress(*job.progress)
+            return
+        self._set_job(None)
+        if job.stop_reason:
+            self.status.value = job.stop_reason
+        else:
+            # `result` re-raises an error from the worker thread, which `run_action` then reports.
+            self.run_action(lambda: job.future.result()())
+
+    def _show_progress(self, description: str, done: int, total: int) -> None:
+        self.status.value = description
+        self.progress_bar.native.setRange(0, total)
+        self.progress_bar.native.setValue(done)
 
     def _cancel(self) -> None:
         if self.job:
             self.job.stop()
 
-    def _poll(self) -> None:
-        if not (job := self.job):
-            return
-        # Closing a dock only takes the widget out of it.
-        if self._was_docked and self.native.parent() is None:
-            job.stop()
-        is_over = job.stopped or job.outcome.done()
-        job.meanwhile()
-        if not is_over:
-            self.status.value, done, total = job.progress
-            self.bar.native.setRange(0, total)
-            self.bar.native.setValue(done)
-            return
-        self._set_job(None)
-        if job.stopped:
-            self.status.value = job.stopped
-        else:
-            self.tell(lambda: job.outcome.result()())
+    def _copy_code(self) -> str:
+        QApplication.clipboard().setText(self.as_python())
+        return "Copied. Paste it into napari's console."
+
+    # Events
+
+    def _connect_to_viewer(self) -> None:
+        events = self.viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered):
+            event.connect(self._on_layers_changed)
+        events.connect(self._on_layer_event)
+        published.connect(self._on_published)
+        self.native.destroyed.connect(self._on_destroyed)
+        self._on_layers_changed()
 
     def _on_layers_changed(self, _: object = None) -> None:
-        if self.job and (gone := [layer for layer in self.job.inputs if layer not in self.viewer.layers]):
-            self.job.stop(f"Stopped: '{gone[0].name}' was removed.")
+        if self.job:
+            removed = [layer for layer in self.job.task.inputs if layer not in self.viewer.layers]
+            if removed:
+                self.job.stop(f"Stopped: '{removed[0].name}' was removed.")
         for control in self.controls:
             if isinstance(control, LayerChoice):
-                control.follow()
+                control.refresh()
 
     def _on_layer_event(self, event: Any) -> None:
-        # The list passes on its layers' own events. It has one for renaming only since napari 0.7.
+        # The layer list forwards its layers' events. It has a `renamed` event of its own only since napari 0.7.
         if event.type == "name":
             self._on_layers_changed()
 
@@ -246,7 +310,7 @@ class Panel(Container):
             self._on_layers_changed()
 
     def _on_destroyed(self) -> None:
-        # The garbage collector may have emptied this object already.
+        # The garbage collector may already have cleared this object's attributes.
         with suppress(AttributeError):
             self._cancel()
             self.controls = []

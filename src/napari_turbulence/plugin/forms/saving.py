@@ -6,17 +6,31 @@ from typing import Any
 from ...base.errors import InputError
 from ...base.parallel import Progress
 from ...io.writing import write
-from .controls import ask_where_to_save
+from .dialogs import ask_save_path
 from .job import Finish, Task
 
-PICTURE_KINDS = {".tif": "TIFF, 32-bit float", ".fits": "FITS, 32-bit float", ".png": "PNG, 16-bit"}
+IMAGE_FORMATS = {".tif": "TIFF, 32-bit float", ".fits": "FITS, 32-bit float", ".png": "PNG, 16-bit"}
+NO_RESULT_MESSAGE = "There is no result yet; press Run."
 
 
-def saving(parent: Any, name: str, content: Any, kinds: dict[str, str]) -> Task | None:
-    """Ask for a file, and write there whatever `write` takes."""
+def make_save_task(parent: Any, name: str, content: Any, formats: dict[str, str]) -> Task | None:
+    """Ask for a file, and return the task that writes it, or None if the dialog is cancelled.
+
+    Parameters
+    ----------
+    parent : QWidget
+        The dialog's parent.
+    name : str
+        The suggested file name, without a suffix.
+    content : object
+        Anything that `write` accepts. None raises an `InputError`.
+    formats : dict
+        Descriptions by suffix. The first is the default.
+    """
     if content is None:
-        raise InputError("There is no result to save yet; press Run.")
-    if not (path := ask_where_to_save(parent, name, kinds)):
+        raise InputError(NO_RESULT_MESSAGE)
+    path = ask_save_path(parent, name, formats)
+    if not path:
         return None
 
     def work(progress: Progress) -> Finish:

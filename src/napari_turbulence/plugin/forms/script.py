@@ -1,49 +1,83 @@
-"""Console code that does what a stage's Run does."""
+"""Generation of the console scripts that reproduce a run of the stages."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from ...base.options import changes, names_for, resolve
 from ...io.result import CALIBRATIONS
-from ...workflows.chain import CHAIN, FUNCTIONS, between, inputs_of
+from ...workflows.chain import FUNCTIONS, between, inputs_of
+from ...workflows.run import Settings
 from ..layers.recording import Recording
+from .call import IMPORT_LINE, format_call, to_code
 
-_NAMES = dict(zip(CHAIN, ("prepared", "chosen", "stable", "absorbed", "registered", "fused", "sharp"), strict=True))
+# The variable that holds the result of each stage. That of the script's last stage is always `result`.
+_VARIABLES = {
+    "prepare": "prepared",
+    "subsample": "selected",
+    "internal": "stable",
+    "absorbing": "absorbed",
+    "register": "registered",
+    "fuse": "fused",
+}
 
 
-class _Name(str):
-    """A variable, whose attributes are code too."""
+class _Expression(str):
+    """Code that stands in for a stage's result: ``_Expression("fused").detail`` is the code ``fused.detail``."""
 
-    def __getattr__(self, attribute: str) -> "_Name":
-        return _Name(f"{self}.{attribute}")
+    def __getattr__(self, attribute: str) -> "_Expression":
+        return _Expression(f"{self}.{attribute}")
 
 
-def script_of(recording: Recording, stage: str, at_once: bool) -> str:
+def restore_script(recording: Recording) -> str:
+    """Return a script that runs all stages in one call of ``nt.restore``."""
     settings = recording.run.settings
-    source, changed = _source_code(recording), changes(settings.preset, settings.options)
-    given = {name: f"viewer.layers[{layer.name!r}]" for name, layer in recording.given.items() if name != "evidence"}
-    given |= {"evidence": f"{source}.metadata['evidence']"} if "evidence" in recording.given else {}
+    source = _source_code(recording)
+    calibrations = {name: code for name, code in _extra_input_code(recording, source).items() if name in CALIBRATIONS}
+    call = format_call("restore", [source], calibrations | _option_code(settings, settings.options))
+    return _join_script(recording, [f"result = {call}"])
 
-    def call(function: str, arrays: list[Any], named: dict[str, Any], names: list[str]) -> str:
-        options = {"preset": settings.preset} | {name: changed[name] for name in names if name in changed}
-        keywords = {**named, **{name: repr(value) for name, value in options.items()}}
-        return f"nt.{function}({', '.join([*arrays, *(f'{name}={code}' for name, code in keywords.items())])})"
 
-    lines = ["import numpy as np"] * (len(recording.layers) > 1) + ["import napari_turbulence as nt", ""]
-    if at_once:
-        calibrations = {name: code for name, code in given.items() if name in CALIBRATIONS}
-        return "\n".join([*lines, f"result = {call('restore', [source], calibrations, list(changed))}", ""])
-    done: dict[str, Any] = {}
-    for name in between(settings.entry, stage):
-        arrays, named = inputs_of(name, source, done, resolve(settings.preset, settings.options), given)
-        done[name] = _Name("result" if name == stage else _NAMES[name])
-        lines.append(f"{done[name]} = {call(FUNCTIONS[name].__name__, arrays, named, names_for(name))}")
-    return "\n".join([*lines, ""])
+def stage_script(recording: Recording, last_stage: str) -> str:
+    """Return a script that calls each stage in turn, from the run's entry stage to `last_stage`."""
+    settings = recording.run.settings
+    options = resolve(settings.preset, settings.options)
+    source = _source_code(recording)
+    extra_inputs = _extra_input_code(recording, source)
+    variables: dict[str, Any] = {}
+    statements = []
+    for stage in between(settings.entry, last_stage):
+        # The function that routes results between the stages routes their code just as well.
+        positional, keywords = inputs_of(stage, source, variables, options, extra_inputs)
+        call = format_call(FUNCTIONS[stage].__name__, positional, keywords | _option_code(settings, names_for(stage)))
+        variables[stage] = _Expression("result" if stage == last_stage else _VARIABLES[stage])
+        statements.append(f"{variables[stage]} = {call}")
+    return _join_script(recording, statements)
+
+
+def _join_script(recording: Recording, statements: list[str]) -> str:
+    imports = ["import numpy as np", IMPORT_LINE] if len(recording.layers) > 1 else [IMPORT_LINE]
+    return "\n".join([*imports, "", *statements, ""])
+
+
+def _option_code(settings: Settings, names: Iterable[str]) -> dict[str, str]:
+    """Return the code of the preset, and of those options among `names` that differ from it."""
+    changed = changes(settings.preset, settings.options)
+    return {"preset": repr(settings.preset)} | {name: repr(changed[name]) for name in names if name in changed}
+
+
+def _extra_input_code(recording: Recording, source: str) -> dict[str, str]:
+    code = {name: to_code(layer) for name, layer in recording.extra_inputs.items() if name != "evidence"}
+    if "evidence" in recording.extra_inputs:
+        code["evidence"] = f"{source}.metadata['evidence']"
+    return code
 
 
 def _source_code(recording: Recording) -> str:
-    axes = f", axes={recording.axes!r}" if recording.axes else ""
-    layers = [f"viewer.layers[{layer.name!r}]" for layer in recording.layers]
-    if len(layers) == 1:
-        return f"nt.read({layers[0]}{axes})" if axes else layers[0]
-    channels = ", ".join(f"nt.read({layer}{axes})" for layer in layers)
-    return f"nt.read(np.stack([{channels}], axis=-3), axes={recording.source().axes!r})"
+    layers = [to_code(layer) for layer in recording.layers]
+    if len(layers) == 1 and not recording.axes:
+        return layers[0]
+    keywords = {"axes": repr(recording.axes)} if recording.axes else {}
+    channels = [format_call("read", [layer], keywords) for layer in layers]
+    if len(channels) == 1:
+        return channels[0]
+    return f"nt.read(np.stack([{', '.join(channels)}], axis=-3), axes={recording.read_source().axes!r})"

@@ -1,7 +1,11 @@
-"""A view of a recording's run: what the widgets of the stages, Restore and Pipeline share."""
+"""The base class of the widgets that run stages: the seven stage widgets, Restore and Pipeline.
+
+These widgets keep no options or results of their own. Each is a view of the `Recording` that its input layer belongs
+to: a control writes to that recording's settings, and `StagePanel.refresh` reads them back in every widget.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 from weakref import ref
@@ -14,325 +18,395 @@ from ...base.options import FINISHING, PRESETS, names_for, resolve
 from ...base.parallel import Progress
 from ...io.reading import read
 from ...io.result import CALIBRATIONS
-from ...stacks.capture import unwrap
-from ...workflows.chain import CHAIN, between
+from ...workflows.chain import CHAIN
 from ...workflows.recipe import Recipe
 from ...workflows.run import Settings, Step
-from ..files import content_of, layer_of
-from ..layers.look import is_picture
-from ..layers.provenance import EVIDENCE, is_recording, made_of, sibling
-from ..layers.recording import Recording, are_channels, forget_removed, recording_of
-from ..layers.showing import outputs_for, show, show_finishing, shown_stages
-from .controls import LayerChoice, ask_for_recipe, ask_where_to_save, button, explained, show_details
-from .form import Form
+from ..layers.provenance import EVIDENCE_KEY, find_sibling, is_input_data, owned_provenance
+from ..layers.recording import Recording, could_be_channels, discard_removed_recordings, get_recording
+from ..layers.run_layers import update_finishing
+from ..layers.search import default_stage_input
+from ..reader import capture_layer_data
+from ..writers import writable_content
+from .controls import with_tooltip
+from .dialogs import DETAILS_TOOLTIP, ask_recipe_path, ask_save_path, show_details
 from .job import Finish, Task
+from .layer_choice import LayerChoice, describe_input
+from .messages import MESSAGE_KINDS, collect_messages, list_messages_by_part, shorten_status
+from .option_form import OptionForm
 from .panel import Panel
-from .remarks import briefly, by_part, remarks_on
-from .saving import PICTURE_KINDS, saving
-from .script import script_of
+from .saving import IMAGE_FORMATS, NO_RESULT_MESSAGE, make_save_task
+from .script import restore_script, stage_script
+from .stage_execution import StageExecution
+from .stage_texts import STAGE_TITLES
 
-TITLES = dict(zip(CHAIN, ("Prepare", "Subsample", "Internal", "Absorbing", "Register", "Fuse", "Deblur"), strict=True))
-# The layer of each stage that the next one takes.
-MAIN_ROLES = dict(
-    zip(CHAIN, ("prepared", "kept", "stable", "absorbed", "registered", "low-rank", "restored"), strict=True)
-)
-_GIVEN_HELP = {
-    "dark": ("none", "A dark frame or a stack of them, shaped like the frames."),
-    "flat": ("none", "A flat frame or a stack of them, with its own bias removed."),
-    "psf": ("measured", "The blur, if it is known. Otherwise it is measured."),
-    "sharp": ("Subsample's", "Sharp frames of your own, in place of those that Subsample chose."),
-    "reference": ("automatic", "A picture to register to, in place of the frames' mean."),
-    "detail": ("Fuse's", "A detail layer of your own, added with weight beta."),
+# For each extra input: what is used without a layer, and the tooltip.
+_EXTRA_INPUT_TEXTS = {
+    "dark": ("none", "A master dark, or a series of dark frames, of the same size as the frames."),
+    "flat": ("none", "A master flat, or a series of flat frames, with the bias already subtracted."),
+    "psf": ("estimated", "A known point spread function. Without one, it is estimated from the data."),
+    "sharp": ("from Subsample", "Sharp frames to align, instead of those that Subsample selected."),
+    "reference": ("automatic", "A reference image to register to, instead of the mean of the frames."),
+    "detail": ("from Fuse", "A detail image to add with weight 'beta', instead of the one from Fuse."),
 }
+_SOURCE_TOOLTIP = "The recording, or the output of an earlier stage. Any other layer starts a new run at this stage."
+_PRESET_TOOLTIP = (
+    "A set of options: auto for the best image quality, paper for the published method, fast for a quick preview."
+)
+
+
+@dataclass(frozen=True)
+class _PreviousOptions:
+    """The settings of the recording that a widget showed before the current one."""
+
+    preset: str
+    options: Mapping[str, Any]
+    #: Weak references, so that deleted layers are freed.
+    extra_inputs: Mapping[str, ref[Any]]
 
 
 class StagePanel(Panel):
-    """It runs up to the last of `stages`, and first whatever is stale before that."""
+    """A widget whose Run computes the last of its stages, after any earlier stage that is stale.
 
-    def __init__(self, viewer: Any, about: str, *stages: str, given: Iterable[str] = (), label: str = "frames") -> None:
-        super().__init__(viewer, about)
-        self.stages, self.stage = stages, [stage for stage in stages if stage in CHAIN][-1]
-        self.form = Form(names_for(*stages))
-        self.form.show(asdict(PRESETS["auto"]))
-        self.preset = explained(
-            ComboBox(choices=list(PRESETS), name="preset"),
-            "Sets the method. auto gives the best picture, paper the published method, fast a quick look.",
-        )
-        tooltip = "The recording, or what an earlier stage made of it. Any other layer enters at this stage."
-        self.source = LayerChoice(self.viewer, label, tooltip, self._preferred)
-        self.calibrations = {
-            name: LayerChoice(self.viewer, name, _GIVEN_HELP[name][1], nothing=_GIVEN_HELP[name][0]) for name in given
-        }
-        self.save_recipe_button = self.action("Save recipe…", "Save the settings of every stage.", self._save_recipe)
-        self.load_recipe_button = self.action("Load recipe…", "From a recipe or a saved result.", self._load_recipe)
-        tooltip = "Save the restored picture. TIFF and FITS keep the record of how it was made."
-        self.save_button = button("Save result…", tooltip, lambda: self.start(self._saving))
-        self.reset_button = self.action("Reset options", "Those in bold differ from the preset's.", self._reset)
-        self.take_over_button = self.action("Reuse options", "Those of the recording shown before.", self._take_over)
-        self.details_button = self.action("Details…", "Every warning, note and correction.", self._details)
-        self.option_buttons = [
-            self.reset_button,
-            self.take_over_button,
-            self.save_recipe_button,
-            self.load_recipe_button,
-        ]
-        #: The preset, options and calibration layers of the recording that was shown before this one.
-        self._previous: tuple[str, Mapping[str, Any], dict[str, Any]] | None = None
-        #: The run on show. Until there is a layer, it is one of this widget's own.
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer.
+    description : str
+        What the widget does.
+    *stages : str
+        The stages whose options it shows, in pipeline order.
+    extra_inputs : iterable of str, optional
+        The layers that it takes beside the main input, such as ``"dark"``.
+    source_label, source_name : str, optional
+        The label of the main input, and its name in scripts if that differs.
+    """
+
+    def __init__(
+        self,
+        viewer: Any,
+        description: str,
+        *stages: str,
+        extra_inputs: Iterable[str] = (),
+        source_label: str = "frames",
+        source_name: str | None = None,
+    ) -> None:
+        super().__init__(viewer, description)
+        self.stages = stages
+        # `stages` may end with "series", which is a group of options but no stage.
+        self.last_stage = [stage for stage in stages if stage in CHAIN][-1]
+        #: The recording on display. An empty one holds the options until there is an input layer.
         self.recording = Recording(())
-        self.recording.changed.connect(self.show_run)
-        self._channels: tuple[Any, ...] = ()
-        self.preset.changed.connect(self._on_preset)
-        for name, control in self.form.controls.items():
-            control.changed.connect(partial(self._on_option, name))
-        for name, choice in self.calibrations.items():
-            choice.changed.connect(partial(self._on_given, name))
-        self.source.changed.connect(self._bind)
-        if stages[0] in CHAIN[:2]:
-            self.viewer.layers.selection.events.changed.connect(self._on_selection)
+        self._previous: _PreviousOptions | None = None
+        # Layers that were selected together, to be processed as the channels of one recording.
+        self._channel_layers: tuple[Any, ...] = ()
 
-    def arrange_stage(
+        self.source = LayerChoice(self.viewer, source_label, _SOURCE_TOOLTIP, self._default_source, name=source_name)
+        self.preset = with_tooltip(ComboBox(choices=list(PRESETS), name="preset"), _PRESET_TOOLTIP)
+        self.form = OptionForm(names_for(*stages))
+        self.form.set_silently(asdict(PRESETS["auto"]))
+        self.extra_inputs = {}
+        for name in extra_inputs:
+            none_label, tooltip = _EXTRA_INPUT_TEXTS[name]
+            self.extra_inputs[name] = LayerChoice(self.viewer, name, tooltip, none_label=none_label)
+        self._create_buttons()
+        self._connect_controls()
+
+    def _create_buttons(self) -> None:
+        self.reset_button = self.make_action_button(
+            "Reset options", "Return to the preset. Options that differ from it are in bold.", self._reset_options
+        )
+        self.reuse_button = self.make_action_button(
+            "Reuse options", "Copy the options and calibration layers of the previous recording.", self._reuse_options
+        )
+        self.save_recipe_button = self.make_action_button(
+            "Save recipe…", "Save the settings of all stages to a file.", self._save_recipe
+        )
+        self.load_recipe_button = self.make_action_button(
+            "Load recipe…", "Load the settings from a recipe or a saved result.", self._load_recipe
+        )
+        self.option_buttons = [self.reset_button, self.reuse_button, self.save_recipe_button, self.load_recipe_button]
+        self.details_button = self.make_action_button("Details…", DETAILS_TOOLTIP, self._show_details)
+        self.save_button = self.make_task_button(
+            "Save result…",
+            "Save the restored image. TIFF and FITS include the processing record.",
+            self._make_save_task,
+        )
+
+    def _connect_controls(self) -> None:
+        self.recording.changed.connect(self.refresh)
+        self.source.changed.connect(self._switch_recording)
+        self.preset.changed.connect(self._on_preset_changed)
+        for name, control in self.form.controls.items():
+            control.changed.connect(partial(self._on_option_changed, name))
+        for name, choice in self.extra_inputs.items():
+            choice.changed.connect(partial(self._on_extra_input_changed, name))
+        if self.stages[0] in ("prepare", "subsample"):
+            self.viewer.layers.selection.events.changed.connect(self._on_selection_changed)
+
+    # Layout and display
+
+    def build_layout(
+        self,
+        controls: Iterable[Any],
+        advanced: Iterable[Any] = (),
+        below: Iterable[Any] = (),
+        actions: Iterable[Any] = (),
+    ) -> None:
+        super().build_layout(controls, advanced, below, actions)
+        self._on_selection_changed()
+
+    def build_stage_layout(
         self,
         inputs: Sequence[Any] = (),
-        folded: Sequence[Any] = (),
+        advanced: Sequence[Any] = (),
         below: Sequence[Any] = (),
         actions: Sequence[Any] = (),
     ) -> None:
-        self.arrange(
-            [self.source, *inputs, self.preset, *self.form.listed(common=True)],
-            [*folded, *self.form.listed(common=False)],
+        """Lay out the widget of a single stage. The arguments are additions to the controls that all of them have."""
+        self.build_layout(
+            [self.source, *self.extra_inputs.values(), *inputs, self.preset, *self.form.common_controls()],
+            [*advanced, *self.form.advanced_controls()],
             below,
             [*self.option_buttons, self.details_button, *actions],
         )
-        self._on_selection()
 
-    def idle(self) -> list[Any]:
-        return self.form.idle()
+    def inactive_controls(self) -> list[Any]:
+        return self.form.inactive_controls()
 
-    def show_run(self) -> None:
+    def refresh(self) -> None:
+        """Update the controls from the recording's run."""
         settings = self.recording.run.settings
-        self.form.show(settings.options)
+        self.form.set_silently(settings.options)
         with self.preset.changed.blocked():
             self.preset.value = settings.preset
-        for name, choice in self.calibrations.items():
-            choice.show_layer(self.recording.given.get(name))
-        usual = asdict(PRESETS[settings.preset])
-        for name, control in self.form.controls.items() if self.controls else ():
-            self.mark(control, settings.options[name] != usual[name])
-        self.take_over_button.enabled = self._previous is not None
-        self.show_what_applies()
+        for name, choice in self.extra_inputs.items():
+            choice.set_silently(self.recording.extra_inputs.get(name))
+        if self.controls:
+            defaults = asdict(PRESETS[settings.preset])
+            for name, control in self.form.controls.items():
+                self.control_area.set_bold(control, settings.options[name] != defaults[name])
+        self.reuse_button.enabled = self._previous is not None
+        self.update_visibility()
 
-    def report(self, step: Step) -> str:
-        return f"{TITLES[step.stage]}: {step.figure}."
+    def _show_details(self) -> None:
+        steps = self.recording.run.steps.values()
+        show_details(self.native, collect_messages(steps, *MESSAGE_KINDS), list_messages_by_part(steps))
 
-    def result_of(self, step: Step) -> Any:
-        """What the stage's function returns."""
-        if step.stage != CHAIN[-1]:
+    # Running
+
+    def summarize(self, step: Step) -> str:
+        """Return the first sentence of the status line after a run."""
+        return f"{STAGE_TITLES[step.stage]}: {step.figure}."
+
+    def get_result(self, step: Step) -> Any:
+        """Return what the public function that corresponds to this widget would have returned."""
+        if step.stage != "deblur":
             return step.result
         finishing = self.recording.run.settings.finishing
         return step.result._finished_with(finishing) if step.is_single else step.restored(finishing)
 
     def as_python(self) -> str:
-        return script_of(self.ready(self.stage), self.stage, at_once=len(self.stages) > 1)
+        recording = self.configure_run(self.last_stage)
+        return restore_script(recording) if len(self.stages) > 1 else stage_script(recording, self.last_stage)
 
-    def ready(self, stage: str) -> Recording:
-        """The recording, set to run up to `stage` from what its layers hold now."""
+    def configure_run(self, stage: str) -> Recording:
+        """Check the input, set the run up to compute `stage` from the current data, and return the recording."""
         recording = self.recording
         if not recording.layers:
-            self.source.required(
-                "an Image layer with " + ("one picture" if self.stages == CHAIN[-1:] else "frames over time")
-            )
-        entry = CHAIN[0] if self.stages[0] == CHAIN[0] else recording.run.entry_for(stage)
-        self.source.check(recording.layers[0], picture=entry == CHAIN[-1] and not recording.axes)
-        evidence = recording.layers[0].metadata.get(EVIDENCE) if entry == CHAIN[-1] else None
-        recording.given = {name: k for name, k in (recording.given | {"evidence": evidence}).items() if k is not None}
+            self.source.require(describe_input(single_image=self.stages == ("deblur",)))
+        layer = recording.layers[0]
+        entry = "prepare" if self.stages[0] == "prepare" else recording.run.entry_for(stage)
+        self.source.check_layer(layer, single_image=entry == "deblur" and not recording.axes)
+        recording.set_extra_input("evidence", layer.metadata.get(EVIDENCE_KEY) if entry == "deblur" else None)
         with naming(recording.name):
-            recording.change(entry=entry, source=recording.source())
+            recording.update_settings(entry=entry, source=recording.read_source())
         return recording
 
-    def task(self, stage: str | None = None, also: Collection[str] = ()) -> Task:
-        """`also` are earlier stages to make layers of."""
-        stage = stage or self.stage
-        recording = self.ready(stage)
-        plan, finishing = recording.run.plan(stage), recording.run.settings.finishing
-        steps, finished = dict(plan.reused), list[Step]()
-        # Layers that are there already must not go on showing what has been made anew.
-        shown = shown_stages(self.viewer, recording)
-        wanted = {stage, *also, *(name for name, step in shown.items() if step is not plan.reused.get(name))}
-        has_kernel = sibling(self.viewer.layers, recording.layers[0], "kernel") is not None
+    def make_task(self) -> Task:
+        return self.make_stage_task(self.last_stage)
 
-        def keep_finished() -> None:
-            while finished:
-                recording.run.steps[finished[0].stage] = finished[0]
-                del finished[0]
-                recording.changed.emit()
+    def make_stage_task(self, stage: str, extra_stages: Collection[str] = ()) -> Task:
+        """Return the task that runs up to `stage`, and creates layers for it and for the earlier `extra_stages`."""
+        recording = self.configure_run(stage)
+        has_kernel_layer = find_sibling(self.viewer.layers, recording.layers[0], "kernel") is not None
+        include_kernel = has_kernel_layer or bool(extra_stages) or len(self.stages) == 1
+        execution = StageExecution(self.viewer, recording, stage, extra_stages, include_kernel)
 
         def work(progress: Progress) -> Finish:
-            with naming(recording.name):
-                for step in plan.carry_out(progress):
-                    steps[step.stage] = step
-                    finished.append(step)
-                with_kernel = bool(also) or len(self.stages) == 1 or has_kernel
-                outputs = outputs_for(steps, wanted, finishing, progress, with_kernel)
-
-            def finish() -> str:
-                keep_finished()
-                show(self.viewer, recording, outputs)
-                if recording.run.settings.finishing != finishing:
-                    show_finishing(self.viewer, recording)
-                recording.changed.emit()
-                self.result = self.result_of(steps[stage])
-                made = (step for name, step in steps.items() if name not in plan.reused)
-                warnings = remarks_on(steps.values(), "warnings")
-                return briefly([self.report(steps[stage]), *warnings, *remarks_on(made, "notes")])
-
+            execution.compute(progress)
             return finish
 
-        inputs = [layer for layer in (*recording.layers, *recording.given.values()) if layer in self.viewer.layers]
-        return Task(work, inputs, meanwhile=keep_finished)
+        def finish() -> str:
+            execution.publish()
+            step = execution.steps[stage]
+            self.result = self.get_result(step)
+            return shorten_status([self.summarize(step), *execution.messages()])
 
-    def recipe(self) -> Recipe:
-        settings = self.recording.run.settings
-        overrides = (
-            self.recording.source().info.overrides if self.recording.layers and settings.entry == CHAIN[0] else {}
-        )
-        calibrations = {name: data for name, data in settings.given.items() if name in CALIBRATIONS}
-        return Recipe(settings.preset, settings.options, dict(overrides), **calibrations)
+        inputs = [item for item in (*recording.layers, *recording.extra_inputs.values()) if item in self.viewer.layers]
+        return Task(work, inputs, on_poll=execution.store_finished_steps)
 
-    def apply(self, recipe: Recipe) -> None:
-        recording, given = self.recording, {}
-        self.source.pin()
-        for name in CALIBRATIONS:
-            if (data := recipe._calibration(name, recording.run.settings.source)) is not None:
-                array, settings, _ = layer_of(read(data))
-                given[name] = self.viewer.add_image(array, **settings | {"name": name, "visible": False})
-                self.viewer.layers.move(len(self.viewer.layers) - 1, 0)
-        recording.given = given
-        recording.change(preset=recipe.preset, options=asdict(resolve(recipe.preset, recipe.options)))
+    # Choosing the recording
 
-    def _preferred(self) -> Any:
-        """The latest that an earlier stage made of the topmost recording, or else that recording."""
-        layers, first = [layer for layer in self.viewer.layers if isinstance(layer, Image)], self.stages[0]
-        if self._channels and all(layer in layers for layer in self._channels):
-            return self._channels[0]
-        roles = [MAIN_ROLES[stage] for stage in between(CHAIN[0], first)[-2::-1]] if first != CHAIN[0] else []
-        stacks = [layer for layer in layers if is_recording(layer) and not is_picture(layer) and _may_be_taken(layer)]
-        # A stack that is named as darks or flats is no recording.
-        lights = [k for k in stacks if not any(word in k.name.lower() for word in ("dark", "flat", "bias"))] or stacks
-        staged = [layer for layer in layers if roles and (made := made_of(layer)) and made.recording]
-        for top in reversed([k for k in layers if k in staged or (k in lights and first != CHAIN[-1])]):
-            if found := sibling(layers, top, *roles) or (top if is_recording(top) else None):
-                return found
-        pictures = [k for k in layers if is_recording(k) and is_picture(k) and (k.visible or k is self.source.value)]
-        return next(reversed(pictures if first == CHAIN[-1] else lights), None)
+    def _default_source(self) -> Any:
+        if self._channel_layers and all(layer in self.viewer.layers for layer in self._channel_layers):
+            return self._channel_layers[0]
+        return default_stage_input(self.viewer.layers, self.stages[0], self.source.value)
 
-    def _on_selection(self, _: object = None) -> None:
-        selected = [k for k in self.viewer.layers if k in self.viewer.layers.selection]
-        if all(isinstance(k, Image) and is_recording(k) for k in selected) and are_channels(selected):
-            self._channels = tuple(selected)
-            self.source.show_layer(selected[0])
-            self.source.unpin()
-            self._bind()
-            self.status.value = f"{self.recording.name} are channels, with one motion. Choose a layer to take it alone."
-
-    def _bind(self) -> None:
-        """Show the run that the chosen layer belongs to."""
-        layer, before = self.source.value, self.recording
-        if self.source.is_pinned or layer not in self._channels[:1]:
-            self._channels = ()
-        made = None if layer is None else made_of(layer)
-        is_earlier = made and made.step and made.step.stage in between(CHAIN[0], self.stages[0])[:-1]
-        if made and is_earlier:
-            self.recording = made.recording
-        elif layer is not None:
-            self.recording = recording_of(self.viewer, self._channels or [layer])
-        elif before.layers:
-            self.recording = Recording(())
-        if self.recording is before:
+    def _on_selection_changed(self, _: object = None) -> None:
+        """Take several selected layers as the channels of one recording, if they can be."""
+        selected = [layer for layer in self.viewer.layers if layer in self.viewer.layers.selection]
+        are_inputs = all(isinstance(layer, Image) and is_input_data(layer) for layer in selected)
+        if not are_inputs or not could_be_channels(selected):
             return
-        before.changed.disconnect(self.show_run)
-        self.recording.changed.connect(self.show_run)
-        settings, self.result = before.run.settings, None
-        if not before.layers and not self.recording.run.steps:
-            # They were set for whichever recording would come.
-            self._carry_over(settings.preset, settings.options, before.given)
-        elif set(before.layers) < set(self.recording.layers) and not self.recording.run.steps:
-            # The same recording, now with its other channels. One channel's dark would not suit them.
-            self._carry_over(settings.preset, settings.options, {})
-        elif before.layers:
-            self._previous = settings.preset, settings.options, {name: ref(k) for name, k in before.given.items()}
-        self.show_run()
+        self._channel_layers = tuple(selected)
+        self.source.set_silently(selected[0])
+        self.source.unpin()
+        self._switch_recording()
+        self.status.value = (
+            f"{self.recording.name} will be aligned together, as channels. Choose a layer to process it alone."
+        )
 
     def _on_layers_changed(self, _: object = None) -> None:
         super()._on_layers_changed()
-        forget_removed(self.viewer)
+        discard_removed_recordings(self.viewer)
 
-    def _carry_over(self, preset: str, options: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-        new = self.recording.run.settings
-        new = new.with_preset(preset) if preset != Settings().preset else new
-        usual = asdict(PRESETS[preset])
-        own = {name: options[name] for name in self.form.controls if options[name] != usual[name]}
-        self.recording.given |= {name: k for name, k in given.items() if name in self.calibrations}
-        self.recording.change(preset=new.preset, options={**new.options, **own})
+    def _switch_recording(self) -> None:
+        """Display the recording that the chosen input layer belongs to."""
+        layer = self.source.value
+        if self.source.is_pinned or layer not in self._channel_layers[:1]:
+            self._channel_layers = ()
+        previous = self.recording
+        self.recording = self._find_recording(layer)
+        if self.recording is previous:
+            return
+        previous.changed.disconnect(self.refresh)
+        self.recording.changed.connect(self.refresh)
+        self.result = None
+        self._inherit_options(previous)
+        self.refresh()
 
-    def _take_over(self) -> str:
-        assert self._previous
-        preset, options, given = self._previous
-        self._carry_over(preset, options, {name: k() for name, k in given.items() if k() in self.viewer.layers})
-        return "Took over the options and calibrations of the recording before."
-
-    def _reset(self) -> str:
-        settings = self.recording.run.settings
-        usual = {name: getattr(PRESETS[settings.preset], name) for name in self.form.controls}
-        self.recording.change(options={**settings.options, **usual})
-        show_finishing(self.viewer, self.recording)
-        return f"The options are those of {settings.preset}."
-
-    def _details(self) -> None:
-        steps = self.recording.run.steps.values()
-        said = remarks_on(steps, "warnings", "notes", "corrections")
-        show_details(self.native, "\n\n".join(said) or "Nothing has been noted.", by_part(steps))
-
-    def _on_preset(self, preset: str) -> None:
-        self.recording.change(preset=preset, options=self.recording.run.settings.with_preset(preset).options)
-
-    def _on_option(self, name: str, _: object) -> None:
-        self.recording.change(options={**self.recording.run.settings.options, name: self.form.controls[name].value})
-        if name in FINISHING:
-            show_finishing(self.viewer, self.recording)
-
-    def _on_given(self, name: str, layer: Any) -> None:
-        self.recording.given = {key: k for key, k in (self.recording.given | {name: layer}).items() if k is not None}
-        self.recording.change()
-
-    def _saving(self) -> Task | None:
-        layers = self.recording.layers
-        layer = sibling(self.viewer.layers, layers[0], "restored") if layers else None
+    def _find_recording(self, layer: Any) -> Recording:
         if layer is None:
-            raise InputError("There is no result to save yet; press Run.")
-        content, made = content_of(*layer.as_layer_data_tuple()[:2]), made_of(layer)
-        if made and len(layers) > 1:
-            content = replace(
-                made.step.restored({name: content.options[name] for name in FINISHING}), _info=content._info
-            )
-        return saving(self.native, f"restored {self.recording.name}", content, PICTURE_KINDS)
+            return Recording(()) if self.recording.layers else self.recording
+        provenance = owned_provenance(layer)
+        earlier_stages = CHAIN[: CHAIN.index(self.stages[0])]
+        if provenance and provenance.step and provenance.step.stage in earlier_stages:
+            return provenance.recording
+        return get_recording(self.viewer, self._channel_layers or [layer])
+
+    # Options
+
+    def _inherit_options(self, previous: Recording) -> None:
+        """Copy the previous recording's options if they were meant for this one, or else keep them for Reuse."""
+        settings = previous.run.settings
+        has_run = bool(self.recording.run.steps)
+        if not previous.layers and not has_run:
+            # They were set before there was any input layer.
+            self._copy_options(settings.preset, settings.options, previous.extra_inputs)
+        elif set(previous.layers) < set(self.recording.layers) and not has_run:
+            # The same recording with more channels. The dark and flat of one channel would not fit them.
+            self._copy_options(settings.preset, settings.options, {})
+        elif previous.layers:
+            references = {name: ref(layer) for name, layer in previous.extra_inputs.items()}
+            self._previous = _PreviousOptions(settings.preset, settings.options, references)
+
+    def _copy_options(self, preset: str, options: Mapping[str, Any], extra_inputs: Mapping[str, Any]) -> None:
+        """Apply those settings that this widget shows and that are not at their defaults."""
+        settings = self.recording.run.settings
+        if preset != Settings().preset:
+            settings = settings.with_preset(preset)
+        defaults = asdict(PRESETS[preset])
+        changed = {name: options[name] for name in self.form.controls if options[name] != defaults[name]}
+        for name, layer in extra_inputs.items():
+            if name in self.extra_inputs:
+                self.recording.set_extra_input(name, layer)
+        self.recording.update_settings(preset=settings.preset, options={**settings.options, **changed})
+
+    def _reuse_options(self) -> str:
+        assert self._previous
+        layers = {name: reference() for name, reference in self._previous.extra_inputs.items()}
+        remaining = {name: layer for name, layer in layers.items() if layer in self.viewer.layers}
+        self._copy_options(self._previous.preset, self._previous.options, remaining)
+        return "Copied the options and calibration layers of the previous recording."
+
+    def _reset_options(self) -> str:
+        settings = self.recording.run.settings
+        defaults = {name: getattr(PRESETS[settings.preset], name) for name in self.form.controls}
+        self.recording.update_settings(options={**settings.options, **defaults})
+        update_finishing(self.viewer, self.recording)
+        return f"Reset the options to the {settings.preset} preset."
+
+    def _on_preset_changed(self, preset: str) -> None:
+        self.recording.update_settings(preset=preset, options=self.recording.run.settings.with_preset(preset).options)
+
+    def _on_option_changed(self, name: str, _: object) -> None:
+        options = {**self.recording.run.settings.options, name: self.form.controls[name].value}
+        self.recording.update_settings(options=options)
+        if name in FINISHING:
+            update_finishing(self.viewer, self.recording)
+
+    def _on_extra_input_changed(self, name: str, layer: Any) -> None:
+        self.recording.set_extra_input(name, layer)
+        self.recording.update_settings()
+
+    # Results and recipes on disk
+
+    def _make_save_task(self) -> Task | None:
+        sources = self.recording.layers
+        layer = find_sibling(self.viewer.layers, sources[0], "restored") if sources else None
+        if layer is None:
+            raise InputError(NO_RESULT_MESSAGE)
+        data, attributes, _ = layer.as_layer_data_tuple()
+        content = writable_content(data, attributes)
+        provenance = owned_provenance(layer)
+        if provenance and len(sources) > 1:
+            # The layer holds one channel, but the file should hold them all.
+            finishing = {name: content.options[name] for name in FINISHING}
+            content = replace(provenance.step.restored(finishing), _info=content._info)
+        return make_save_task(self.native, f"restored {self.recording.name}", content, IMAGE_FORMATS)
+
+    def make_recipe(self) -> Recipe:
+        """Return the recording's current settings as a recipe."""
+        settings = self.recording.run.settings
+        read_overrides = {}
+        if self.recording.layers and settings.entry == "prepare":
+            read_overrides = dict(self.recording.read_source().info.overrides)
+        calibrations = {name: data for name, data in settings.given.items() if name in CALIBRATIONS}
+        return Recipe(settings.preset, settings.options, read_overrides, **calibrations)
+
+    def apply_recipe(self, recipe: Recipe) -> None:
+        """Take the settings from a recipe. Its calibration frames become hidden layers at the bottom of the list."""
+        recording = self.recording
+        # Otherwise a new calibration layer could become the input.
+        self.source.pin()
+        layers = {}
+        for name in CALIBRATIONS:
+            calibration = recipe._calibration(name, recording.run.settings.source)
+            if calibration is not None:
+                data, keywords, _ = capture_layer_data(read(calibration))
+                keywords.update(name=name, visible=False)
+                layers[name] = self.viewer.add_image(data, **keywords)
+                self.viewer.layers.move(len(self.viewer.layers) - 1, 0)
+        recording.extra_inputs = layers
+        recording.update_settings(preset=recipe.preset, options=asdict(resolve(recipe.preset, recipe.options)))
 
     def _save_recipe(self) -> str | None:
-        recipe = self.recipe()
-        if path := ask_where_to_save(self.native, "recipe", {".json": "Recipe"}):
-            recipe.save(path, overwrite=True)
-            return f"Saved {path}."
-        return None
+        recipe = self.make_recipe()
+        path = ask_save_path(self.native, "recipe", {".json": "Recipe"})
+        if not path:
+            return None
+        recipe.save(path, overwrite=True)
+        return f"Saved {path}."
 
     def _load_recipe(self) -> str | None:
-        if not (path := ask_for_recipe(self.native)):
+        path = ask_recipe_path(self.native)
+        if not path:
             return None
-        self.apply(recipe := Recipe.load(path))
-        missing = [f"{name} {value}" for name, value in recipe.read.items() if self.recipe().read.get(name) != value]
-        return f"Loaded {path}." + f" It opens captures with {', '.join(missing)}: use Open capture." * bool(missing)
-
-
-def _may_be_taken(layer: Any) -> bool:
-    """Unasked, neither a stack of one frame is, nor a stabilized video."""
-    several = sum(extent > 1 for extent in unwrap(layer).shape[: layer.ndim]) > 2
-    return several and getattr(made_of(layer), "role", "") != "stabilized"
+        recipe = Recipe.load(path)
+        self.apply_recipe(recipe)
+        # The input layer is already open, so the recipe's settings for reading it cannot be applied.
+        in_effect = self.make_recipe().read if recipe.read else {}
+        missing = [f"{name} {value}" for name, value in recipe.read.items() if in_effect.get(name) != value]
+        if missing:
+            return f"Loaded {path}. It reads captures with {', '.join(missing)}; set that in Open capture."
+        return f"Loaded {path}."

@@ -1,4 +1,8 @@
-"""What a layer that the plugin made remembers, and how to find it again."""
+"""Provenance of the layers that the plugin creates, stored in ``layer.metadata``.
+
+Each such layer has a *role* (``"kept"``, ``"restored"``, ...) and an *origin*, the layer that it was computed from.
+It is named ``"<role>: <origin name>"``. The plugin owns the layer, and updates it in place, until the user renames it.
+"""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -6,82 +10,143 @@ from typing import Any, NamedTuple
 
 from ...io.result import Restored
 
-# Keys of layer.metadata. All but the last are documented for use from the console.
-RECORD, FIELDS, TOTAL_FIELDS, EVIDENCE, COVERAGE = "turbulence", "fields", "total_fields", "evidence", "coverage"
-NUMBERS, MADE = "frames", "_turbulence"
-# Of a z-stack or a series: for each plane, the fields of each stretch.
-PART_FIELDS = "_fields_by_plane"
-# The role of a layer that the user brought or took over, or that stands for a new recording.
-GIVEN = "given"
-_NEW_RECORDINGS = ("simulated", "stabilized", "warped")
+# Public keys of layer.metadata, documented for use from the console.
+RECORD_KEY = "turbulence"
+FIELDS_KEY = "fields"
+TOTAL_FIELDS_KEY = "total_fields"
+EVIDENCE_KEY = "evidence"
+COVERAGE_KEY = "coverage"
+FRAME_NUMBERS_KEY = "frames"
+# Private keys.
+PROVENANCE_KEY = "_turbulence"
+#: For a z-stack or a series: nested lists of displacement fields, indexed by plane and then by time window.
+FIELDS_BY_PLANE_KEY = "_fields_by_plane"
+
+#: The role of any layer that counts as input data: the user's own, a renamed result, or a derived recording.
+INPUT_ROLE = "given"
+#: Results that are recordings in their own right, and start a new run when they are processed.
+_DERIVED_RECORDING_ROLES = ("simulated", "stabilized", "warped")
 
 
 class Origin(NamedTuple):
-    """The layer that others were made from."""
+    """Identifies the layer that results were computed from, without keeping it alive."""
 
     id: Hashable
     name: str
 
+    @classmethod
+    def from_layer(cls, layer: Any) -> "Origin":
+        return cls(layer.unique_id, layer.name)
+
 
 @dataclass(frozen=True, eq=False)
-class Made:
+class Provenance:
+    """How a layer was created.
+
+    Attributes
+    ----------
+    role : str
+        What the layer shows.
+    axes : str
+        One letter per axis of the layer's data.
+    shape : tuple of int
+        The shape of the layer's data.
+    origin : Origin
+        The layer that it was computed from.
+    layer_id, name
+        The layer's identity at its last update. A duplicate shares this object but has another id; like a renamed
+        layer, it belongs to the user.
+    settings : mapping
+        The layer properties that the plugin set, for telling which ones the user has changed since.
+    recording : Recording, optional
+        For the layer of a stage, the recording that was processed.
+    step : Step, optional
+        For the layer of a stage, the step that it shows.
+    result : Restored, optional
+        For a restored image, everything needed to write it to a file.
+    """
+
     role: str
-    #: One letter for each axis of the layer's data, and that data's shape.
     axes: str
     shape: tuple[int, ...]
     origin: Origin
-    #: A duplicate shares this object but not the id. It belongs to the user, as does a layer that was renamed.
     layer_id: Hashable = None
     name: str = ""
-    #: The layer's settings as the plugin gave them.
     settings: Mapping[str, Any] = field(default_factory=dict)
-    #: For a stage's layer: the `Recording` and the `Step` that it shows.
     recording: Any = None
     step: Any = None
-    #: For a restored picture: all that is needed to write it.
     result: Restored | None = None
 
     def __repr__(self) -> str:
         return f"<{self.role} of {self.origin.name}>"
 
-    def __deepcopy__(self, memo: object) -> "Made":
+    def __deepcopy__(self, memo: object) -> "Provenance":
+        # napari deep-copies the metadata of a duplicated layer, which would copy the whole run.
         return self
 
 
-def history_of(metadata: Mapping[str, Any], data: Any) -> Made | None:
-    """Also of a copy. A projection inherits the metadata too, but they are not true of it."""
-    made = metadata.get(MADE)
-    return made if isinstance(made, Made) and made.shape == tuple(data.shape) else None
+def data_provenance(metadata: Mapping[str, Any], data: Any) -> Provenance | None:
+    """Return the provenance of a layer's data, even if the layer has been renamed or duplicated.
+
+    A projection inherits the metadata too, although they do not describe it. It is recognized by its shape.
+    """
+    provenance = metadata.get(PROVENANCE_KEY)
+    if isinstance(provenance, Provenance) and provenance.shape == tuple(data.shape):
+        return provenance
+    return None
 
 
-def made_of(layer: Any) -> Made | None:
-    """Only while the layer is still the plugin's to update."""
-    made = layer.metadata.get(MADE)
-    return made if isinstance(made, Made) and (made.layer_id, made.name) == (layer.unique_id, layer.name) else None
+def owned_provenance(layer: Any) -> Provenance | None:
+    """Return a layer's provenance if the plugin still owns the layer, and None otherwise."""
+    provenance = layer.metadata.get(PROVENANCE_KEY)
+    if isinstance(provenance, Provenance) and (provenance.layer_id, provenance.name) == (layer.unique_id, layer.name):
+        return provenance
+    return None
 
 
-def role_of(layer: Any) -> str:
-    made = made_of(layer)
-    return made.role if made and made.role not in _NEW_RECORDINGS else GIVEN
+def get_role(layer: Any) -> str:
+    """Return a layer's role, which is `INPUT_ROLE` for a derived recording or a layer that the plugin does not own."""
+    provenance = owned_provenance(layer)
+    if provenance and provenance.role not in _DERIVED_RECORDING_ROLES:
+        return provenance.role
+    return INPUT_ROLE
 
 
-def is_recording(layer: Any) -> bool:
-    """Whether a layer came from outside, and is neither a stage's result nor a copy or projection of anything."""
-    made = layer.metadata.get(MADE)
-    return made.role in _NEW_RECORDINGS if isinstance(made, Made) else not layer.name.endswith("-proj")
+def get_origin(layer: Any) -> Origin:
+    """Return the layer that this one was computed from. Input data are their own origin."""
+    provenance = owned_provenance(layer)
+    if provenance and provenance.role not in _DERIVED_RECORDING_ROLES:
+        return provenance.origin
+    return Origin.from_layer(layer)
 
 
-def origin_of(layer: Any) -> Origin:
-    made = made_of(layer)
-    return made.origin if made and made.role not in _NEW_RECORDINGS else Origin(layer.unique_id, layer.name)
+def is_input_data(layer: Any) -> bool:
+    """Return whether a layer is neither a stage's result, nor a copy of one, nor a projection."""
+    provenance = layer.metadata.get(PROVENANCE_KEY)
+    if isinstance(provenance, Provenance):
+        return provenance.role in _DERIVED_RECORDING_ROLES
+    return not layer.name.endswith("-proj")
 
 
-def own_layers(layers: Iterable[Any], origin: Origin) -> dict[Any, Made]:
-    """The layers that the plugin made from one layer, bottom first."""
-    return {layer: made for layer in layers if (made := made_of(layer)) and made.origin.id == origin.id}
+def is_stabilized_video(layer: Any) -> bool:
+    """Return whether a layer is the output of the Stabilize video widget."""
+    provenance = owned_provenance(layer)
+    return provenance is not None and provenance.role == "stabilized"
 
 
-def sibling(layers: Iterable[Any], layer: Any, *roles: str) -> Any:
-    """The layer made from the same recording that has the earliest of `roles`, if there is one."""
-    by_role = {made.role: other for other, made in own_layers(layers, origin_of(layer)).items()} if layer else {}
+def owned_layers(layers: Iterable[Any], origin: Origin) -> dict[Any, Provenance]:
+    """Return the plugin's layers that were computed from `origin`, bottom first, each with its provenance."""
+    owned = {}
+    for layer in layers:
+        provenance = owned_provenance(layer)
+        if provenance and provenance.origin.id == origin.id:
+            owned[layer] = provenance
+    return owned
+
+
+def find_sibling(layers: Iterable[Any], layer: Any, *roles: str) -> Any:
+    """Return a layer with the same origin as `layer`, trying `roles` in order, or None if there is none."""
+    if layer is None:
+        return None
+    by_role = {provenance.role: other for other, provenance in owned_layers(layers, get_origin(layer)).items()}
     return next((by_role[role] for role in roles if role in by_role), None)

@@ -1,138 +1,200 @@
-"""The one way that results become layers."""
+"""Creation and in-place update of the plugin's layers. Every result reaches the viewer through this module."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from psygnal import SignalInstance
 
-from .caption import frame_on_show, show_frame, show_frame_numbers
-from .look import Look
-from .provenance import MADE, NUMBERS, Made, Origin, own_layers
-from .sliders import arranged, arranged_vectors, letters_under
+from ...stacks.frames import Frames
+from .appearance import Appearance
+from .axes import is_intensity_layer
+from .frame_numbers import current_frame_number, enable_frame_caption, go_to_frame
+from .provenance import FRAME_NUMBERS_KEY, PROVENANCE_KEY, Origin, Provenance, owned_layers
+from .sliders import broadcast_to_axes, display_axes, reorder_vectors
+from .spec import LayerSpec
 
-#: Emitted with the viewer, also when layers were only updated.
+#: Emitted with the viewer after `publish`, even if no layer was added or removed.
 published = SignalInstance((object,))
 
 
-@dataclass(frozen=True)
-class Output:
-    role: str
-    #: None removes what an earlier run made in this role.
-    data: Any
-    axes: str = "YX"
-    kind: str = "image"
-    visible: bool = False
-    #: Layer settings of its own. An image without contrast limits takes the source's colours.
-    style: Mapping[str, Any] = field(default_factory=dict)
-    metadata: Mapping[str, Any] = field(default_factory=dict)
-    #: Further fields of `Made`.
-    keeps: Mapping[str, Any] = field(default_factory=dict)
-    #: Where it is not placed like the rest.
-    look: Look | None = None
+def publish(
+    viewer: Any, specs: Sequence[LayerSpec], origin: Origin, appearance: Appearance, inputs: Collection[Any] = ()
+) -> None:
+    """Put layers on top of the layer list, and hide the other results of the same origin.
 
-
-def publish(viewer: Any, outputs: Sequence[Output], origin: Origin, look: Look, inputs: Collection[Any] = ()) -> None:
-    """Put `outputs` on top in this order, and hide the rest that was made from the recording.
-
-    A layer that the plugin made in the same role is updated, unless it is one of this run's `inputs`.
+    Parameters
+    ----------
+    viewer : napari.Viewer
+        The viewer.
+    specs : sequence of LayerSpec
+        The layers, bottom first. One that the plugin already owns in the same role is updated in place.
+    origin : Origin
+        The layer that they were computed from.
+    appearance : Appearance
+        Used for each spec that has none of its own.
+    inputs : collection of Layer, optional
+        The input layers of the computation, which must not be overwritten.
     """
-    own, number = own_layers(viewer.layers, origin), _number_on_show(viewer, origin)
-    earlier = {made.role: layer for layer, made in own.items() if layer not in inputs}
-    shown = []
-    for output in outputs:
-        old = earlier.get(output.role)
-        if output.data is not None:
-            layer = put(viewer, old, output, origin, output.look or look)
+    frame_number = _visible_frame_number(viewer, origin)
+    owned = owned_layers(viewer.layers, origin)
+    existing_by_role = {provenance.role: layer for layer, provenance in owned.items() if layer not in inputs}
+    visible = []
+    for spec in specs:
+        existing = existing_by_role.get(spec.role)
+        if spec.data is not None:
+            layer = update_or_add_layer(viewer, existing, spec, origin, spec.appearance or appearance)
             viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
-            shown += [layer] * output.visible
-        elif old is not None:
-            viewer.layers.remove(old)
-    show_alone(viewer, origin, shown, number)
+            if spec.visible:
+                visible.append(layer)
+        elif existing is not None:
+            viewer.layers.remove(existing)
+    show_only(viewer, origin, visible, frame_number)
     published.emit(viewer)
 
 
-def _number_on_show(viewer: Any, origin: Origin) -> int | None:
-    family = [k for k in viewer.layers if k.unique_id == origin.id or k in own_layers([k], origin)]
-    numbers = (frame_on_show(viewer, layer) for layer in reversed(family) if layer.visible and hasattr(layer, "gamma"))
-    return next(numbers, None)
+def show_only(viewer: Any, origin: Origin, visible: Sequence[Any], frame_number: int | None = None) -> None:
+    """Show some results of a recording and hide the others. If `visible` is empty, show the recording itself.
 
-
-def show_alone(viewer: Any, origin: Origin, shown: Sequence[Any], number: int | None = None) -> None:
-    """Among the layers of one recording, or else the recording itself, and on the frame that was on show.
-
-    The recording is hidden where it would shine through, or show past the end of a shorter stack.
+    The time slider moves to `frame_number`, which defaults to the frame of the recording that is displayed now.
     """
-    sources, own = [layer for layer in viewer.layers if layer.unique_id == origin.id], own_layers(viewer.layers, origin)
-    number = _number_on_show(viewer, origin) if number is None else number
-    for layer in own:
-        layer.visible = layer in shown
+    sources = [layer for layer in viewer.layers if layer.unique_id == origin.id]
+    if frame_number is None:
+        frame_number = _visible_frame_number(viewer, origin)
+    for layer in owned_layers(viewer.layers, origin):
+        layer.visible = layer in visible
     for source in sources:
-        would_show = any(layer.blending == "additive" or layer.ndim == source.ndim for layer in shown)
-        source.visible = not would_show and (source.visible or not shown)
-    for layer in shown[:1] or sources:
-        _bring_into_view(viewer, layer, number, is_result=bool(shown))
-    show_frame_numbers(viewer)
+        # The recording would show through an additive layer, or past the end of a shorter sequence of frames.
+        would_interfere = any(layer.blending == "additive" or layer.ndim == source.ndim for layer in visible)
+        source.visible = not would_interfere and (source.visible or not visible)
+
+    if visible:
+        viewer.layers.selection.active = visible[0]
+        _move_sliders_into(viewer, visible[0], frame_number)
+    else:
+        for source in sources:
+            _hide_covering_layers(viewer, source)
+            _move_sliders_into(viewer, source, frame_number)
+    enable_frame_caption(viewer)
 
 
-def put(viewer: Any, old: Any, output: Output, origin: Origin, look: Look) -> Any:
-    """Update `old`, or else add a layer. Whatever the user has set on it stays."""
-    is_image, letters = output.kind == "image", letters_under(output.axes, look.letters)
-    if output.kind == "vectors":
-        data = arranged_vectors(output.data, output.axes, letters)
+def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Origin, appearance: Appearance) -> Any:
+    """Update the layer `existing` from a spec, keeping the settings that the user has changed, and return it.
+
+    If `existing` is None, or has other axes or another type, a new layer takes its place.
+    """
+    axes = display_axes(spec.axes, appearance.axes)
+    if spec.layer_type == "vectors":
+        data = reorder_vectors(spec.data, spec.axes, axes)
     else:
-        data = arranged(output.data, output.axes, letters, look.lengths)
-    settings = look.placement(letters)
-    if is_image and "contrast_limits" not in output.style:
-        settings |= {name: value for name, value in look.colours.items() if name != "colormap" or "S" not in letters}
-    settings |= output.style
-    made = Made(output.role, letters, tuple(data.shape), origin, settings=settings, **output.keeps)
-    if old is not None and (old.metadata[MADE].axes, type(old).__name__.lower()) == (letters, output.kind):
-        layer, before = old, old.metadata[MADE].settings
-        untouched = [name for name in settings if name in before and _is_same(getattr(layer, name), before[name])]
-        layer.data = data
-        for name in (name for name in untouched if not _is_same(settings[name], before[name])):
-            setattr(layer, name, settings[name])
+        data = broadcast_to_axes(spec.data, spec.axes, axes, appearance.lengths)
+    provenance = Provenance(
+        spec.role,
+        axes,
+        tuple(data.shape),
+        origin,
+        settings=_layer_settings(spec, axes, appearance),
+        recording=spec.recording,
+        step=spec.step,
+        result=spec.result,
+    )
+
+    if existing is not None and _is_compatible(existing, axes, spec.layer_type):
+        layer = existing
+        _update_layer(layer, data, provenance.settings)
     else:
-        if old is not None:
-            viewer.layers.remove(old)
-        fixed: dict[str, Any] = {"rgb": "S" in letters, "multiscale": False} if is_image else {}
-        # With its role from the start, or the widgets would take it for a new recording.
-        fixed |= {"name": f"{output.role}: {origin.name}", "visible": output.visible, "metadata": {MADE: made}}
-        layer = getattr(viewer, f"add_{output.kind}")(data, **settings, **fixed)
-    numbers = {NUMBERS: output.data.numbers} if hasattr(output.data, "pool") else {}
-    layer.metadata = {
-        **layer.metadata,
-        **numbers,
-        **output.metadata,
-        MADE: replace(made, layer_id=layer.unique_id, name=layer.name),
-    }
-    if is_image and isinstance(output.data, np.ndarray) and np.isfinite(output.data).any():
+        if existing is not None:
+            viewer.layers.remove(existing)
+        layer = _add_layer(viewer, data, spec, provenance)
+
+    metadata = dict(layer.metadata)
+    if isinstance(spec.data, Frames):
+        metadata[FRAME_NUMBERS_KEY] = spec.data.numbers
+    metadata.update(spec.metadata)
+    metadata[PROVENANCE_KEY] = replace(provenance, layer_id=layer.unique_id, name=layer.name)
+    layer.metadata = metadata
+
+    if spec.layer_type == "image" and isinstance(spec.data, np.ndarray) and np.isfinite(spec.data).any():
         low, high = layer.contrast_limits
-        layer.contrast_limits_range = min(low, np.nanmin(output.data)), max(high, np.nanmax(output.data))
+        layer.contrast_limits_range = min(low, np.nanmin(spec.data)), max(high, np.nanmax(spec.data))
     return layer
 
 
-def _is_same(one: Any, other: Any) -> bool:
-    one, other = (getattr(value, "affine_matrix", getattr(value, "name", value)) for value in (one, other))
+def _layer_settings(spec: LayerSpec, axes: str, appearance: Appearance) -> dict[str, Any]:
+    settings = appearance.transform_settings(axes)
+    if spec.layer_type == "image" and "contrast_limits" not in spec.style:
+        settings.update(appearance.display)
+        if "S" in axes:
+            settings.pop("colormap", None)
+    settings.update(spec.style)
+    return settings
+
+
+def _is_compatible(layer: Any, axes: str, layer_type: str) -> bool:
+    return layer.metadata[PROVENANCE_KEY].axes == axes and type(layer).__name__.lower() == layer_type
+
+
+def _update_layer(layer: Any, data: Any, settings: Mapping[str, Any]) -> None:
+    previous = layer.metadata[PROVENANCE_KEY].settings
+    # Compared first, since assigning the data can change a layer's settings.
+    unchanged_by_user = [
+        name for name in settings if name in previous and _is_same_setting(getattr(layer, name), previous[name])
+    ]
+    layer.data = data
+    for name in unchanged_by_user:
+        if not _is_same_setting(settings[name], previous[name]):
+            setattr(layer, name, settings[name])
+
+
+def _add_layer(viewer: Any, data: Any, spec: LayerSpec, provenance: Provenance) -> Any:
+    keywords = {
+        **provenance.settings,
+        "name": f"{spec.role}: {provenance.origin.name}",
+        "visible": spec.visible,
+        # Without a role from the start, the widgets would take the inserted layer for a new recording.
+        "metadata": {PROVENANCE_KEY: provenance},
+    }
+    if spec.layer_type == "image":
+        keywords.update(rgb="S" in provenance.axes, multiscale=False)
+    return getattr(viewer, f"add_{spec.layer_type}")(data, **keywords)
+
+
+def _is_same_setting(first: Any, second: Any) -> bool:
+    first, second = _plain_setting(first), _plain_setting(second)
     try:
-        return np.shape(one) == np.shape(other) and bool(np.allclose(one, other))
+        return np.shape(first) == np.shape(second) and bool(np.allclose(first, second))
     except TypeError:
-        return str(one) == str(other)
+        return str(first) == str(second)
 
 
-def _bring_into_view(viewer: Any, layer: Any, number: int | None, is_result: bool) -> None:
-    """A stack of kept frames is shorter than the recording, and shows nothing past its end."""
-    if is_result:
-        viewer.layers.selection.active = layer
-    else:
-        for other in viewer.layers[viewer.layers.index(layer) + 1 :]:
-            # Another recording would cover it. One of its own channels is added to it.
-            other.visible &= not hasattr(other, "gamma") or other.blending == "additive"
-    if number is not None:
-        show_frame(viewer, layer, number)
-    first = viewer.dims.ndim - layer.ndim
-    for axis, (low, high) in enumerate(layer.extent.world.T[:-2], first):
+def _plain_setting(value: Any) -> Any:
+    """Return the matrix of a transform, the name of a colormap, or any other value as it is."""
+    return getattr(value, "affine_matrix", getattr(value, "name", value))
+
+
+def _visible_frame_number(viewer: Any, origin: Origin) -> int | None:
+    """Return the frame number that the topmost visible image of a recording or of its results displays."""
+    owned = owned_layers(viewer.layers, origin)
+    for layer in reversed(viewer.layers):
+        is_related = layer.unique_id == origin.id or layer in owned
+        if is_related and layer.visible and is_intensity_layer(layer):
+            return current_frame_number(viewer, layer)
+    return None
+
+
+def _hide_covering_layers(viewer: Any, layer: Any) -> None:
+    """Hide the images above `layer`, except additive ones such as its other channels."""
+    for other in viewer.layers[viewer.layers.index(layer) + 1 :]:
+        if is_intensity_layer(other) and other.blending != "additive":
+            other.visible = False
+
+
+def _move_sliders_into(viewer: Any, layer: Any, frame_number: int | None) -> None:
+    """Move the sliders to where `layer` has data. Selected frames end before the recording does."""
+    if frame_number is not None:
+        go_to_frame(viewer, layer, frame_number)
+    first_axis = viewer.dims.ndim - layer.ndim
+    for axis, (low, high) in enumerate(layer.extent.world.T[:-2], first_axis):
         if not low <= viewer.dims.point[axis] <= high:
             viewer.dims.set_point(axis, low)

@@ -1,4 +1,4 @@
-"""The one `Run` of a layer, or of several that are channels of each other. Widgets and layers only show it."""
+"""The model that the stage widgets share: input layers together with their `Run`."""
 
 import zlib
 from collections.abc import Hashable, Sequence
@@ -16,96 +16,121 @@ from ...stacks.capture import Capture, as_capture, unwrap
 from ...stacks.frames import Frames
 from ...stacks.lazy import LazyArray
 from ...workflows.run import Run
-from .look import axes_in_file, is_picture
-from .provenance import made_of
+from .axes import is_single_image, tiff_axes
 
-_OPEN: WeakKeyDictionary[Any, dict[Hashable, "Recording"]] = WeakKeyDictionary()
-# An array that was painted on is noticed from this many of its values.
-_FINGERPRINT = 100_000
+# For each viewer, its recordings by the ids of their layers.
+_RECORDINGS: WeakKeyDictionary[Any, dict[Hashable, "Recording"]] = WeakKeyDictionary()
+# In-place edits of an array are detected by a checksum of about this many of its values.
+_CHECKSUM_SAMPLES = 100_000
 
 
 class Recording:
-    #: Emitted when the run's settings or steps have changed.
+    """One input layer, or several that are channels of one acquisition, and the state of its processing.
+
+    Attributes
+    ----------
+    layers : tuple of Image
+        The input layers. Empty for the placeholder that holds a widget's options until there is a layer.
+    run : Run
+        The options and the results of the stages.
+    axes : str
+        The axis order given by the user, or "" to infer it.
+    extra_inputs : dict
+        The layers that hold the dark, the flat, the PSF and so on, by the name of the stage's argument.
+    regions : dict
+        The Shapes layers that define the options ``roi`` and ``motion_roi``, by option name.
+    """
+
+    #: Emitted when the settings or the steps of the run have changed.
     changed = Signal()
 
     def __init__(self, layers: Sequence[Any]) -> None:
         self.layers = tuple(layers)
         self.run = Run()
-        #: The user's word on the layer's axes, and on the layers that hold darks, flats and the like.
         self.axes = ""
-        self.given: dict[str, Any] = {}
-        #: The Shapes layers that set 'roi' and 'motion_roi'.
+        self.extra_inputs: dict[str, Any] = {}
         self.regions: dict[str, Any] = {}
 
     @property
     def name(self) -> str:
         return " + ".join(layer.name for layer in self.layers)
 
-    def change(self, **settings: Any) -> None:
-        self.run.settings = replace(self.run.settings, **settings)
-        self.look_again()
+    def update_settings(self, **changes: Any) -> None:
+        """Change fields of the run's settings, bring them up to date with the layers, and emit `changed`."""
+        source_key = (self.axes, *(_fingerprint(layer) for layer in self.layers))
+        # Deblur's `evidence` is the one extra input that is not a layer.
+        given = {
+            name: unwrap(value) if hasattr(value, "multiscale") else value for name, value in self.extra_inputs.items()
+        }
+        self.run.settings = replace(self.run.settings, **changes, source_key=source_key, given=given)
         self.changed.emit()
 
-    def look_again(self) -> None:
-        """Note what the layers hold now."""
-        key = self.axes, *(_fingerprint(layer) for layer in self.layers)
-        given = {name: unwrap(layer) if hasattr(layer, "multiscale") else layer for name, layer in self.given.items()}
-        self.run.settings = replace(self.run.settings, source_key=key, given=given)
+    def set_extra_input(self, name: str, value: Any) -> None:
+        """Set one of `extra_inputs`, or remove it if `value` is None. It takes effect at `update_settings`."""
+        inputs = self.extra_inputs | {name: value}
+        self.extra_inputs = {key: item for key, item in inputs.items() if item is not None}
 
-    def source(self) -> Any:
-        """What goes into the first stage."""
-        if len(self.layers) == 1 and is_picture(self.layers[0]) and not self.axes:
-            return unwrap(self.layers[0])
+    def read_source(self) -> Any:
+        """Return the input of the first stage, without loading any frame."""
         if len(self.layers) > 1:
-            return as_channels([read(layer, axes=self.axes or axes_in_file(layer)) for layer in self.layers])
-        data = unwrap(self.layers[0])
-        # A stage's frames remember their recording, which a new reading of them would not.
-        if isinstance(data, Frames) and not self.axes:
+            return _stack_channels([self._read_layer(layer) for layer in self.layers])
+        layer = self.layers[0]
+        data = unwrap(layer)
+        # The frames from a stage refer to their recording, and reading them anew would lose that reference.
+        if not self.axes and (is_single_image(layer) or isinstance(data, Frames)):
             return data
-        return read(self.layers[0], axes=self.axes or axes_in_file(self.layers[0]))
+        return self._read_layer(layer)
+
+    def _read_layer(self, layer: Any) -> Capture:
+        return read(layer, axes=self.axes or tiff_axes(layer))
 
 
-def as_channels(captures: Sequence[Capture]) -> Capture:
+def get_recording(viewer: Any, layers: Sequence[Any]) -> Recording:
+    """Return the recording of these layers, creating it on first use."""
+    discard_removed_recordings(viewer)
+    recordings = _RECORDINGS.setdefault(viewer, {})
+    key = tuple(layer.unique_id for layer in layers)
+    if key not in recordings:
+        recordings[key] = Recording(layers)
+    return recordings[key]
+
+
+def discard_removed_recordings(viewer: Any) -> None:
+    """Release each recording that has lost a layer, so that its memory can be freed."""
+    recordings = _RECORDINGS.get(viewer, {})
+    for key, recording in list(recordings.items()):
+        if any(layer not in viewer.layers for layer in recording.layers):
+            del recordings[key]
+
+
+def could_be_channels(layers: Sequence[Any]) -> bool:
+    """Return whether there are several layers, all of them greyscale time series on the same grid."""
+    grids = {(unwrap(layer).shape, tuple(layer.scale), tuple(layer.translate)) for layer in layers}
+    return len(layers) > 1 and len(grids) == 1 and not any(is_single_image(layer) or layer.rgb for layer in layers)
+
+
+def _stack_channels(captures: Sequence[Capture]) -> Capture:
+    """Join single-channel captures lazily along a new C axis."""
     first = captures[0]
     if set(first.axes) & set("CS"):
-        raise InputError("these layers have channels or colours of their own; select one at a time")
-    counts = (*first.shape[:-2], len(captures))
+        raise InputError("these layers already have several channels; select one layer at a time")
+    leading_shape = (*first.shape[:-2], len(captures))
 
-    def load(number: int) -> Array:
-        *place, channel = map(int, np.unravel_index(number, counts))
-        return captures[channel][tuple(place)]
+    def load(flat_index: int) -> Array:
+        *position, channel = map(int, np.unravel_index(flat_index, leading_shape))
+        return captures[channel][tuple(position)]
 
-    stack = LazyArray((*counts, *first.shape[-2:]), np.result_type(*(c.dtype for c in captures)), load, len(counts))
-    inputs = tuple(file for capture in captures for file in capture.info.inputs)
-    return as_capture(stack, first.axes[:-2] + "CYX").with_info(replace(first.info, files=inputs, overrides={}))
-
-
-def are_channels(layers: Sequence[Any]) -> bool:
-    """Whether several layers could be channels of one recording."""
-    kinds = {(unwrap(layer).shape, tuple(layer.scale), tuple(layer.translate)) for layer in layers}
-    return len(layers) > 1 and len(kinds) == 1 and not any(is_picture(layer) or layer.rgb for layer in layers)
-
-
-def forget_removed(viewer: Any) -> None:
-    known = _OPEN.get(viewer, {})
-    for key in [key for key, recording in known.items() if any(k not in viewer.layers for k in recording.layers)]:
-        del known[key]
-
-
-def recording_of(viewer: Any, layers: Sequence[Any]) -> Recording:
-    forget_removed(viewer)
-    known = _OPEN.setdefault(viewer, {})
-    key = tuple(layer.unique_id for layer in layers)
-    return known.get(key) or known.setdefault(key, Recording(layers))
-
-
-def recording_behind(layer: Any) -> Recording | None:
-    """That of which a layer shows a stage."""
-    made = made_of(layer)
-    return made.recording if made else None
+    dtype = np.result_type(*(capture.dtype for capture in captures))
+    stack = LazyArray((*leading_shape, *first.shape[-2:]), dtype, load, len(leading_shape))
+    files = tuple(file for capture in captures for file in capture.info.inputs)
+    return as_capture(stack, first.axes[:-2] + "CYX").with_info(replace(first.info, files=files, overrides={}))
 
 
 def _fingerprint(layer: Any) -> Hashable:
+    """Return a value that changes when a layer's data or axis labels do."""
     data = unwrap(layer)
-    values = data.flat[:: data.size // _FINGERPRINT | 1].tobytes() if isinstance(data, np.ndarray) else b""
-    return id(data), tuple(layer.axis_labels), zlib.crc32(values)
+    samples = b""
+    if isinstance(data, np.ndarray):
+        odd_stride = (data.size // _CHECKSUM_SAMPLES) | 1
+        samples = data.flat[::odd_stride].tobytes()
+    return id(data), tuple(layer.axis_labels), zlib.crc32(samples)

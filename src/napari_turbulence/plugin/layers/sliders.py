@@ -1,4 +1,8 @@
-"""Putting a result's axes where its source has them. napari lines layers up from their last axis."""
+"""Rearrangement of a result's axes so that it follows the same sliders as its source layer.
+
+napari aligns layers by their trailing axes. A (Z, Y, X) result of a (Z, T, Y, X) recording would therefore follow
+the time slider, unless it is displayed as (Z, T, Y, X).
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,40 +13,48 @@ from ...numerics.images import Array
 from ...stacks.lazy import LazyArray
 
 
-def letters_under(axes: str, source: str) -> str:
-    """The axes of a layer that shows data with `axes` on the sliders of a source with these letters."""
-    own, theirs = axes.rstrip("YXS"), source.rstrip("YXS")
-    if "Y" in theirs or "X" in theirs or not set(own) <= set(theirs):
+def display_axes(axes: str, source_axes: str) -> str:
+    """Return the axes with which data that have `axes` must be displayed to follow the source's sliders."""
+    sliders, source_sliders = axes.rstrip("YXS"), source_axes.rstrip("YXS")
+    if "Y" in source_sliders or "X" in source_sliders or not set(sliders) <= set(source_sliders):
         return axes
-    first = min((theirs.index(letter) for letter in own), default=len(theirs))
-    return theirs[first:] + axes[len(own) :]
+    first = min((source_sliders.index(letter) for letter in sliders), default=len(source_sliders))
+    return source_sliders[first:] + axes[len(sliders) :]
 
 
-def arranged(data: Any, axes: str, letters: str, lengths: Mapping[str, int]) -> Any:
-    """`data` with `letters` for axes. Along one that it lacks it is repeated, so that no slider can hide it."""
-    if letters == axes:
+def broadcast_to_axes(data: Any, axes: str, new_axes: str, lengths: Mapping[str, int]) -> Any:
+    """Lazily transpose `data` from `axes` to `new_axes`.
+
+    The data are repeated ``lengths[letter]`` times along each added axis, so that they show at any slider position.
+    """
+    if new_axes == axes:
         return data
-    own, wanted = axes.rstrip("YXS"), letters.rstrip("YXS")
-    counts = [data.shape[own.index(letter)] if letter in own else lengths.get(letter, 1) for letter in wanted]
+    sliders, new_sliders = axes.rstrip("YXS"), new_axes.rstrip("YXS")
+    new_lengths = {**lengths, **dict(zip(sliders, data.shape, strict=False))}
+    leading_shape = [new_lengths.get(letter, 1) for letter in new_sliders]
 
-    def load(number: int) -> Array:
-        place = dict(zip(wanted, np.unravel_index(number, counts), strict=True))
-        return data[tuple(int(place[letter]) for letter in own)]
+    def load(flat_index: int) -> Array:
+        indices = dict(zip(new_sliders, np.unravel_index(flat_index, leading_shape), strict=True))
+        return data[tuple(int(indices[letter]) for letter in sliders)]
 
-    return LazyArray((*counts, *data.shape[len(own) :]), data.dtype, load, len(counts))
+    return LazyArray((*leading_shape, *data.shape[len(sliders) :]), data.dtype, load, len(leading_shape))
 
 
-def arranged_vectors(vectors: Array, axes: str, letters: str) -> Array:
+def reorder_vectors(vectors: Array, axes: str, new_axes: str) -> Array:
+    """Reorder the coordinates of (N, 2, D) vectors from `axes` to `new_axes`, with zeros for added axes."""
+    # str.find returns -1 for an added axis, which selects the column of padding.
     padded = np.pad(vectors, ((0, 0), (0, 0), (0, 1)))
-    return padded[..., [axes.find(letter) for letter in letters]]
+    return padded[..., [axes.find(letter) for letter in new_axes]]
 
 
-def channel_of(data: Any, axes: str, channel: int) -> Any:
-    at = axes.index("C")
+def take_channel(data: Any, axes: str, channel: int) -> Any:
+    """Return one channel of `data`, lazily unless it is a NumPy array."""
+    axis = axes.index("C")
     if isinstance(data, np.ndarray):
-        return data.take(channel, at)
+        return data.take(channel, axis)
 
-    def load(number: int) -> Array:
-        return data[(*map(int, np.unravel_index(number, data.shape[:at])), channel)]
+    def load(flat_index: int) -> Array:
+        leading = map(int, np.unravel_index(flat_index, data.shape[:axis]))
+        return data[(*leading, channel)]
 
-    return LazyArray((*data.shape[:at], *data.shape[at + 1 :]), data.dtype, load, at)
+    return LazyArray((*data.shape[:axis], *data.shape[axis + 1 :]), data.dtype, load, axis)

@@ -3,10 +3,14 @@
 from typing import Any
 
 from ..forms.stage_panel import StagePanel
+from ..forms.stage_texts import STAGE_DESCRIPTIONS
 
 
 class Absorbing(StagePanel):
+    """Alignment of the remaining sharp frames, by `stabilize_absorbing`."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        about = "Bring the sharp frames that did not set the geometry into it."
-        super().__init__(napari_viewer, about, "absorbing", given=["sharp"], label="stable")
-        self.arrange_stage(list(self.calibrations.values()))
+        super().__init__(
+            napari_viewer, STAGE_DESCRIPTIONS["absorbing"], "absorbing", extra_inputs=["sharp"], source_label="stable"
+        )
+        self.build_stage_layout()

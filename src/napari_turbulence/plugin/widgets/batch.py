@@ -12,78 +12,98 @@ from ...base.parallel import Progress
 from ...workflows.batch import connect, restore_batch, summary
 from ...workflows.recipe import Recipe
 from ..forms.call import Call
-from ..forms.controls import ask_for_folder, ask_for_recipe, button, explained, path_box, text_box
+from ..forms.controls import make_button, make_line_edit, make_path_edit, with_tooltip
+from ..forms.dialogs import ask_folder, ask_recipe_path
 from ..forms.job import Finish, Task
+from ..forms.messages import flags_to_controls
 from ..forms.panel import Panel
-from ..forms.wording import in_viewer_words
+
+_DESCRIPTION = (
+    "Batch processing: restores many captures into one folder. An interrupted batch resumes where it stopped."
+)
+_MAX_INPUT_LIST_HEIGHT_PIXELS = 90
 
 
 class Batch(Panel):
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, "Restore many captures into one folder. A run that was stopped resumes.")
-        self.inputs = _lines("One file, folder of frames or pattern (night/*.ser) per line")
-        self.inputs.setMaximumHeight(90)
-        self.add_button = button("Add files…", "Add captures to the list.", self._add_files)
-        self.folder, folder_row = path_box("output", "a folder", "Where the pictures go.", ask_for_folder)
-        self.recipe, recipe_row = path_box(
-            "recipe",
-            "optional",
-            "A recipe, or a result whose settings to repeat. It takes the preset's place.",
-            ask_for_recipe,
-        )
-        self.preset = explained(ComboBox(choices=list(PRESETS), name="preset"), "Used when there is no recipe.")
-        self.format = explained(ComboBox(choices=[".tif", ".fits", ".png"], name="format"), "Of the pictures.")
-        self.overwrite = explained(CheckBox(name="overwrite"), "Redo finished captures, and replace existing files.")
-        tooltip = "Run on this dask.distributed scheduler, whose workers must see the same paths."
-        self.scheduler = text_box("scheduler", "tcp://host:8786", tooltip)
-        self.outcomes = _lines("What became of each capture")
-        self.outcomes.setReadOnly(True)
-        self.recipe.changed.connect(lambda path: setattr(self.preset, "enabled", not path.strip()))
-        shown = [self.inputs, self.add_button, folder_row, recipe_row, self.preset, self.format]
-        self.arrange(shown, [self.overwrite, self.scheduler], [self.outcomes])
+    """Restoration of many files with the same settings, by `restore_batch`."""
 
-    def call(self) -> Call:
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, _DESCRIPTION)
+        self.inputs = _make_text_area("One file, folder of frames or pattern (night/*.ser) per line")
+        self.inputs.setMaximumHeight(_MAX_INPUT_LIST_HEIGHT_PIXELS)
+        self.add_button = make_button("Add files…", "Add captures to the list.", self._add_files)
+        self.folder, folder_row = make_path_edit("output", "folder", "The folder for the restored images.", ask_folder)
+        self.recipe, recipe_row = make_path_edit(
+            "recipe", "optional", "A recipe or a saved result, whose settings replace the preset.", ask_recipe_path
+        )
+        self.recipe.changed.connect(self._on_recipe_changed)
+        self.preset = with_tooltip(ComboBox(choices=list(PRESETS), name="preset"), "Used when there is no recipe.")
+        self.format = with_tooltip(
+            ComboBox(choices=[".tif", ".fits", ".png"], name="format"), "The file format of the restored images."
+        )
+        self.overwrite = with_tooltip(
+            CheckBox(name="overwrite"), "Process finished captures again, and replace existing files."
+        )
+        self.scheduler = make_line_edit(
+            "scheduler",
+            "tcp://host:8786",
+            "The address of a dask.distributed scheduler to run on. Its workers must see the same paths.",
+        )
+        self.outcomes = _make_text_area("The outcome for each capture appears here")
+        self.outcomes.setReadOnly(True)
+        self.build_layout(
+            [self.inputs, self.add_button, folder_row, recipe_row, self.preset, self.format],
+            advanced=[self.overwrite, self.scheduler],
+            below=[self.outcomes],
+        )
+
+    def make_call(self) -> Call:
         inputs = [line.strip() for line in self.inputs.toPlainText().splitlines() if line.strip()]
-        folder, path = self.folder.value.strip(), self.recipe.value.strip()
+        folder = self.folder.value.strip()
         if not inputs or not folder:
-            raise InputError("Name at least one capture, and an output folder.")
-        recipe = Call(Recipe.load, path) if path else Call(Recipe, self.preset.value)
+            raise InputError("Choose at least one capture and an output folder.")
+        recipe_path = self.recipe.value.strip()
+        recipe = Call(Recipe.load, recipe_path) if recipe_path else Call(Recipe, self.preset.value)
         return Call(
             restore_batch, inputs, folder, recipe=recipe, suffix=self.format.value, overwrite=self.overwrite.value
         )
 
     def as_python(self) -> str:
-        if not (address := self.scheduler.value.strip()):
-            return super().as_python()
-        code = super().as_python().removesuffix(")\n")
-        return f"from distributed import Client\n{code}, client=Client({address!r}))\n"
+        code = super().as_python()
+        address = self.scheduler.value.strip()
+        if not address:
+            return code
+        unclosed_call = code.removesuffix(")\n")
+        return f"from distributed import Client\n{unclosed_call}, client=Client({address!r}))\n"
 
-    def task(self) -> Task:
-        call, address = self.call(), self.scheduler.value.strip()
+    def make_task(self) -> Task:
+        call = self.make_call()
+        address = self.scheduler.value.strip()
 
         def work(progress: Progress) -> Finish:
             with connect(address) if address else nullcontext() as client:
-                call.result = outcomes = Call(restore_batch, *call.arguments, client=client, **call.keywords).run(
-                    progress
-                )
-
-            def finish() -> str:
-                self.outcomes.setPlainText(in_viewer_words("\n".join(map(str, outcomes))))
-                return summary(outcomes)
-
+                call.run(progress, client=client)
             return finish
+
+        def finish() -> str:
+            self.outcomes.setPlainText(flags_to_controls("\n".join(map(str, call.result))))
+            return summary(call.result)
 
         return Task(work, call=call)
 
     def _add_files(self) -> None:
-        for path in QFileDialog.getOpenFileNames(self.native, "Add captures")[0]:
+        paths, _ = QFileDialog.getOpenFileNames(self.native, "Add captures")
+        for path in paths:
             self.inputs.appendPlainText(path)
 
+    def _on_recipe_changed(self, path: str) -> None:
+        self.preset.enabled = not path.strip()
 
-def _lines(hint: str) -> Any:
-    box = QPlainTextEdit()
-    box.setPlaceholderText(hint)
-    box.setToolTip(hint)
-    # napari's themes give it no frame.
-    box.setStyleSheet("QPlainTextEdit {border: 1px solid gray}")
-    return box
+
+def _make_text_area(placeholder: str) -> Any:
+    area = QPlainTextEdit()
+    area.setPlaceholderText(placeholder)
+    area.setToolTip(placeholder)
+    # napari's themes draw no frame around it.
+    area.setStyleSheet("QPlainTextEdit {border: 1px solid gray}")
+    return area

@@ -3,10 +3,12 @@
 from typing import Any
 
 from ..forms.stage_panel import StagePanel
+from ..forms.stage_texts import STAGE_DESCRIPTIONS
 
 
 class Fuse(StagePanel):
+    """Stacking, by `fuse`."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        about = "Fuse the registered frames into one picture."
-        super().__init__(napari_viewer, about, "fuse")
-        self.arrange_stage()
+        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["fuse"], "fuse")
+        self.build_stage_layout()

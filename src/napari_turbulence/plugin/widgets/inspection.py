@@ -12,175 +12,252 @@ from ...base.errors import InputError, naming
 from ...base.options import changes
 from ...base.parallel import Progress
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
-from ..forms.call import Call, Part, code_of
-from ..forms.controls import LayerChoice, explained, topmost, topmost_motion
+from ..forms.call import IMPORT_LINE, Call, LayerValue, to_code
+from ..forms.controls import with_tooltip
 from ..forms.job import Finish, Task
+from ..forms.layer_choice import LayerChoice
 from ..forms.panel import Panel
 from ..forms.plots import Plots
-from ..layers import provenance
-from ..layers.look import Look, letters_of
-from ..layers.outputs import map_output, signed_style
-from ..layers.provenance import FIELDS, GIVEN, PART_FIELDS, RECORD, made_of, origin_of, sibling
-from ..layers.publishing import Output, publish
+from ..layers.appearance import Appearance
+from ..layers.axes import layer_axes
+from ..layers.coordinates import slider_index
+from ..layers.provenance import (
+    COVERAGE_KEY,
+    FIELDS_BY_PLANE_KEY,
+    FIELDS_KEY,
+    RECORD_KEY,
+    find_sibling,
+    get_origin,
+    owned_provenance,
+)
+from ..layers.publishing import publish
+from ..layers.search import topmost_image, topmost_vectors
+from ..layers.spec import LayerSpec, difference_style, heatmap_spec
 
-TRUTH, RESOLUTION, MOTION, COVERAGE = "error against a truth", "resolution", "distortion maps", "frames per pixel"
-CURVE = "ring correlation by cycles per unit"
-_RESULTS = ("restored", "low-rank", "reference")
+_DESCRIPTION = "Quality assessment: measures resolution, error against ground truth, distortion or frames per pixel."
+
+# The values of `measure` in scripts, and their labels.
+RESOLUTION = "resolution"
+ERROR = "error against a truth"
+DISTORTION = "distortion maps"
+COVERAGE = "frames per pixel"
+_MEASURE_CHOICES = [
+    (RESOLUTION, RESOLUTION),
+    ("error against ground truth", ERROR),
+    (DISTORTION, DISTORTION),
+    (COVERAGE, COVERAGE),
+]
+_MEASURE_TOOLTIP = (
+    "Resolution is the Fourier ring correlation (FRC) between stacks of two independent halves of the frames. "
+    "Error gives PSNR, SSIM and a difference image. Distortion maps summarize a stage's displacement fields. "
+    "Frames per pixel maps the effective number of frames in the stack."
+)
+
+FRC_PLOT = "FRC vs. frequency (cycles per unit)"
+_PLOT_HEIGHT_PIXELS = 190
+_RESULT_ROLES = ("restored", "low-rank", "reference")
 
 
 class Inspect(Panel):
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, "See how far a result can be trusted, with a truth or without one.")
-        viewer, layers = self.viewer, self.viewer.layers
-        self.measure = explained(
-            ComboBox(choices=[RESOLUTION, TRUTH, MOTION, COVERAGE], name="measure"),
-            "Resolution restores two halves of the frames and finds the finest detail that they agree on.",
-        )
-        self.picture = LayerChoice(viewer, "result", "A picture.", self._result)
-        self.truth = LayerChoice(viewer, "truth", "The undistorted picture, on the same grid.", self._truth)
-        tooltip = "First remove one shift of the whole picture, which no recording can reveal."
-        self.align = explained(CheckBox(name="align", text="align as a whole", value=True), tooltip)
-        tooltip = "The recording. Its halves are restored with the settings of its result, if it has one."
-        self.frames = LayerChoice(viewer, "frames", tooltip, lambda: topmost(layers))
-        self.motion = LayerChoice(viewer, "motion", "A stage's Vectors layer.", self._motion, Vectors)
-        self.plots = Plots(viewer, CURVE, height=190)
-        self._needs = {
-            TRUTH: [self.picture, self.truth, self.align],
-            RESOLUTION: [self.frames, self.plots.native],
-            MOTION: [self.motion],
-            COVERAGE: [self.picture],
-        }
-        self.arrange([self.measure, self.picture, self.truth, self.align, self.frames, self.motion, self.plots.native])
-        self.measure.changed.connect(self.show_what_applies)
-        self.measure.value = RESOLUTION if self.truth.value is None else TRUTH
+    """Quality measures of a result, by `resolution`, `compare` and `distortion_maps`."""
 
-    def call(self) -> Call:
-        if self.measure.value == TRUTH:
-            return Call(compare, self.picture.picture(), self.truth.picture(), align=self.align.value)
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, _DESCRIPTION)
+        viewer = self.viewer
+        self.measure = with_tooltip(ComboBox(choices=_MEASURE_CHOICES, name="measure"), _MEASURE_TOOLTIP)
+        self.image = LayerChoice(viewer, "result", "The stacked or restored image to assess.", self._default_image)
+        self.truth = LayerChoice(
+            viewer, "truth", "The ground truth: the undistorted image, on the same pixel grid.", self._default_truth
+        )
+        self.align = with_tooltip(
+            CheckBox(name="align", text="remove global shift", value=True),
+            "Register the result to the ground truth by one translation, which the frames cannot determine.",
+        )
+        self.frames = LayerChoice(
+            viewer,
+            "frames",
+            "The recording. If it has been restored, its two halves are processed with the same settings.",
+            lambda: topmost_image(viewer.layers),
+        )
+        self.motion = LayerChoice(
+            viewer, "motion", "The motion layer of an alignment stage.", self._default_motion, Vectors
+        )
+        self.plots = Plots(viewer, FRC_PLOT, height=_PLOT_HEIGHT_PIXELS)
+        self._controls_by_measure = {
+            ERROR: [self.image, self.truth, self.align],
+            RESOLUTION: [self.frames, self.plots.native],
+            DISTORTION: [self.motion],
+            COVERAGE: [self.image],
+        }
+        self.build_layout(
+            [self.measure, self.image, self.truth, self.align, self.frames, self.motion, self.plots.native]
+        )
+        self.measure.changed.connect(self.update_visibility)
+        self.measure.value = RESOLUTION if self.truth.value is None else ERROR
+
+    def inactive_controls(self) -> list[Any]:
+        active = [self.measure, *self._controls_by_measure[self.measure.value]]
+        return [control for control in self.controls if control not in active]
+
+    def make_call(self) -> Call:
+        if self.measure.value == ERROR:
+            image, truth = self.image.require_single_image(), self.truth.require_single_image()
+            return Call(compare, image, truth, align=self.align.value)
         if self.measure.value == RESOLUTION:
-            return self._resolution_call(self.frames.stack())
-        layer = self.motion.required("a stage's Vectors layer")
-        if not (fields := Part.of_metadata(layer, FIELDS)):
-            raise InputError(f"'{layer.name}' has no dense fields; choose a Vectors layer that a stage made.")
+            return self._resolution_call(self.frames.require_frames())
+        layer = self.motion.require("the motion layer of an alignment stage")
+        fields = LayerValue.from_metadata(layer, FIELDS_KEY)
+        if not fields:
+            raise InputError(
+                f"'{layer.name}' has no displacement fields; choose the motion layer of an alignment stage."
+            )
         return Call(distortion_maps, fields)
 
     def as_python(self) -> str:
         if self.measure.value == COVERAGE:
-            return f"result = {code_of(self._coverage())}\n"
-        if parts := self._part_fields():
-            maps = f"[[nt.distortion_maps(fields) for fields in plane] for plane in {code_of(parts)}]"
-            return f"import napari_turbulence as nt\n\nresult = {maps}\n"
+            return f"result = {to_code(self._require_coverage())}\n"
+        fields = self._fields_by_plane()
+        if fields:
+            maps = f"[[nt.distortion_maps(fields) for fields in plane] for plane in {to_code(fields)}]"
+            return f"{IMPORT_LINE}\n\nresult = {maps}\n"
         return super().as_python()
 
-    def task(self) -> Task:
-        if self.measure.value == COVERAGE:
-            layer, coverage, _ = self._coverage()
-            made_axes = made.result.axes if (made := made_of(layer)) and made.result else letters_of(layer)
-            maps = [
-                map_output(
-                    "coverage", coverage, True, "".join(k for k in made_axes if k in "TZ")[: coverage.ndim - 2] + "YX"
-                )
-            ]
-            least, usual, most = np.percentile(coverage, (0, 50, 100))
-            said = f"A pixel is worth {least:.0f} to {most:.0f} frames, typically {usual:.0f}."
-            return Task(lambda _: self._showing(layer, maps, said), [layer])
-        if parts := self._part_fields():
-            return Task(lambda progress: self._maps(parts.layer, _maps_by_plane(parts.value, progress)), [parts.layer])
-        call = self.call()
-        layer, measure = next(call.layers()), self.measure.value
-        shows: dict[str, Callable[[Any, Any], Finish]] = {
-            TRUTH: self._error,
-            RESOLUTION: partial(self._curve, call.keywords.get("plane")),
-            MOTION: self._maps,
+    def make_task(self) -> Task:
+        measure = self.measure.value
+        if measure == COVERAGE:
+            coverage = self._require_coverage()
+            return Task(lambda progress: partial(self._show_coverage, coverage.layer, coverage.value), [coverage.layer])
+        fields = self._fields_by_plane()
+        if fields:
+            return self._make_pooled_distortion_task(fields)
+
+        call = self.make_call()
+        inputs = list(call.layers())
+        show_by_measure: dict[str, Callable[[Any, Any], str]] = {
+            ERROR: self._show_error,
+            RESOLUTION: partial(self._show_resolution, plane=call.keywords.get("plane")),
+            DISTORTION: self._show_distortion,
         }
 
         def work(progress: Progress) -> Finish:
-            with naming(layer.name):
-                return shows[measure](layer, call.run(None if measure == TRUTH else progress))
+            with naming(inputs[0].name):
+                # `compare` reports no progress.
+                result = call.run(None if measure == ERROR else progress)
+            return partial(show_by_measure[measure], inputs[0], result)
 
-        return Task(work, list(call.layers()), call)
+        return Task(work, inputs, call)
 
-    def _part_fields(self) -> Part | None:
-        layer = self.motion.value
-        return Part.of_metadata(layer, PART_FIELDS) if self.measure.value == MOTION and layer is not None else None
+    def _make_pooled_distortion_task(self, fields: LayerValue) -> Task:
+        def work(progress: Progress) -> Finish:
+            return partial(self._show_distortion, fields.layer, _pool_distortion_maps(fields.value, progress))
 
-    def _coverage(self) -> Part:
-        layer = self.picture.required("a restored or low-rank picture")
-        if not (part := Part.of_metadata(layer, provenance.COVERAGE)):
-            raise InputError(f"'{layer.name}' was not fused here; choose a restored or low-rank picture.")
-        return part
+        return Task(work, [fields.layer])
+
+    # Inputs
+
+    def _default_image(self) -> Any:
+        """Return the topmost result, preferring a single image to a series."""
+        layers = self.viewer.layers
+        return topmost_image(layers, *_RESULT_ROLES, single=True) or topmost_image(layers, *_RESULT_ROLES)
+
+    def _default_truth(self) -> Any:
+        return topmost_image([layer for layer in self.viewer.layers if "truth" in layer.name.lower()], single=True)
+
+    def _default_motion(self) -> Any:
+        """Return the motion of Internal stabilization if there is any, since later stages only refine it."""
+        topmost = topmost_vectors(self.viewer.layers)
+        return find_sibling(self.viewer.layers, topmost, "stable motion") or topmost
+
+    def _fields_by_plane(self) -> LayerValue | None:
+        """Return the fields to map, if they belong to several planes or time windows."""
+        if self.measure.value != DISTORTION or self.motion.value is None:
+            return None
+        return LayerValue.from_metadata(self.motion.value, FIELDS_BY_PLANE_KEY)
+
+    def _require_coverage(self) -> LayerValue:
+        layer = self.image.require("a 'restored' or 'low-rank' layer")
+        coverage = LayerValue.from_metadata(layer, COVERAGE_KEY)
+        if not coverage:
+            raise InputError(f"'{layer.name}' was not stacked by this plugin; choose a 'restored' or 'low-rank' layer.")
+        return coverage
 
     def _resolution_call(self, layer: Any) -> Call:
-        settings: dict[str, Any] = {}
-        if (restored := sibling(self.viewer.layers, layer, "restored")) is not None:
-            record = restored.metadata[RECORD]
-            settings = {"preset": record["preset"], **changes(record["preset"], record["options"])}
-            made = made_of(restored)
-            used = made.step.settings.given if made else {}
-            settings |= {name: k for name in ("dark", "flat") for k in self.viewer.layers if k.data is used.get(name)}
-        if "Z" in (letters := letters_of(layer).replace("S", "")):
-            axis = letters.index("Z") - len(letters)
-            on_show = round((self.viewer.dims.point[axis] - layer.translate[axis]) / layer.scale[axis])
-            settings["plane"] = int(np.clip(on_show, 0, layer.data.shape[letters.index("Z")] - 1))
-        return Call(resolution, layer, pixel_size=float(np.sqrt(np.abs(np.prod(layer.scale[-2:])))), **settings)
+        keywords = self._restoration_settings(layer)
+        axes = layer_axes(layer).replace("S", "")
+        if "Z" in axes:
+            z_axis = axes.index("Z")
+            plane = slider_index(self.viewer, layer, z_axis - len(axes))
+            keywords["plane"] = int(np.clip(plane, 0, layer.data.shape[z_axis] - 1))
+        pixel_area = np.abs(np.prod(layer.scale[-2:]))
+        return Call(resolution, layer, pixel_size=float(np.sqrt(pixel_area)), **keywords)
 
-    def _showing(self, layer: Any, outputs: list[Output], said: str) -> Finish:
-        def finish() -> str:
-            publish(self.viewer, outputs, origin_of(layer), Look.of(layer, letters_of(layer)), [layer])
-            return said
+    def _restoration_settings(self, recording: Any) -> dict[str, Any]:
+        """Return the preset, options and calibration layers with which a recording was restored, if it was."""
+        restored = find_sibling(self.viewer.layers, recording, "restored")
+        if restored is None:
+            return {}
+        record = restored.metadata[RECORD_KEY]
+        settings = {"preset": record["preset"], **changes(record["preset"], record["options"])}
+        provenance = owned_provenance(restored)
+        calibrations = provenance.step.settings.given if provenance else {}
+        for name in ("dark", "flat"):
+            for layer in self.viewer.layers:
+                if layer.data is calibrations.get(name):
+                    settings[name] = layer
+        return settings
 
-        return finish
+    # Results. Each method shows one kind, and returns the status message.
 
-    def _error(self, layer: Any, found: Comparison) -> Finish:
-        axes = letters_of(layer)[-found.error.ndim :]
-        error = Output("error", found.error, axes, visible=True, style=signed_style(found.error, axes))
-        return self._showing(layer, [error], f"PSNR {found.psnr:.2f} dB, SSIM {found.ssim:.3f}.")
+    def _show_error(self, layer: Any, comparison: Comparison) -> str:
+        error = comparison.error
+        axes = layer_axes(layer)[-error.ndim :]
+        self._publish(layer, [LayerSpec("error", error, axes, visible=True, style=difference_style(error, axes))])
+        return f"PSNR {comparison.psnr:.2f} dB, SSIM {comparison.ssim:.3f}."
 
-    def _maps(self, layer: Any, found: DistortionMaps) -> Finish:
-        named = {"folds": found.folds, "Beltrami": found.beltrami, "RMS shift": found.rms}
-        maps = [map_output(role, one, one is found.rms, "ZYX"[-one.ndim :]) for role, one in named.items()]
-        said = (
-            f"RMS displacement {np.sqrt(np.mean(found.rms**2)):.2f} pixels; mean |mu| {found.beltrami.mean():.3f}; "
-            f"{np.count_nonzero(found.folds)} pixels fold in some frame."
-        )
-        return self._showing(layer, maps, said)
-
-    def _curve(self, plane: int | None, layer: Any, found: Resolution) -> Finish:
+    def _show_resolution(self, layer: Any, frc: Resolution, plane: int | None) -> str:
+        self.plots.draw_curve(FRC_PLOT, frc.frequency, frc.correlation)
+        self.plots.add_line(FRC_PLOT, frc.threshold, vertical=False)
+        self.plots.add_line(FRC_PLOT, 1 / frc.period)
+        bound = " or finer" if frc.at_pixel_limit else ""
         where = "" if plane is None else f" in plane {plane}"
+        return f"Resolution {frc.period:.3g} {layer.units[-1]}{bound} (FRC threshold 1/7){where}. {frc.limits}"
 
-        def finish() -> str:
-            self.plots.curve(CURVE, found.frequency, found.correlation)
-            self.plots.line(CURVE, found.threshold, upright=False)
-            self.plots.line(CURVE, 1 / found.period)
-            bound = " or finer" * found.at_pixel_limit
-            return f"Resolution {found.period:.3g} {layer.units[-1]}{bound} (FRC at 1/7){where}. {found.limits}"
+    def _show_distortion(self, layer: Any, maps: DistortionMaps) -> str:
+        axes = "ZYX"[-maps.rms.ndim :]
+        specs = [
+            heatmap_spec("folds", maps.folds, axes, visible=False),
+            heatmap_spec("Beltrami", maps.beltrami, axes, visible=False),
+            heatmap_spec("RMS shift", maps.rms, axes, visible=True),
+        ]
+        self._publish(layer, specs)
+        return (
+            f"RMS displacement: {np.sqrt(np.mean(maps.rms**2)):.2f} px. "
+            f"Mean Beltrami coefficient: {maps.beltrami.mean():.3f}. "
+            f"Pixels that fold in any frame: {np.count_nonzero(maps.folds)}."
+        )
 
-        return finish
+    def _show_coverage(self, layer: Any, coverage: Any) -> str:
+        provenance = owned_provenance(layer)
+        image_axes = provenance.result.axes if provenance and provenance.result else layer_axes(layer)
+        leading_axes = "".join(letter for letter in image_axes if letter in "TZ")[: coverage.ndim - 2]
+        self._publish(layer, [heatmap_spec("coverage", coverage, leading_axes + "YX", visible=True)])
+        minimum, median, maximum = np.percentile(coverage, (0, 50, 100))
+        return f"Effective frames per pixel: {minimum:.0f} to {maximum:.0f}, median {median:.0f}."
 
-    def _result(self) -> Any:
-        """A series, if there is no single picture."""
-        return topmost(self.viewer.layers, *_RESULTS, pictures=True) or topmost(self.viewer.layers, *_RESULTS)
-
-    def _truth(self) -> Any:
-        return topmost((layer for layer in self.viewer.layers if "truth" in layer.name.lower()), GIVEN, pictures=True)
-
-    def _motion(self) -> Any:
-        """Internal stabilization's, since the later stages only refine it."""
-        top = topmost_motion(self.viewer.layers)
-        return sibling(self.viewer.layers, top, "stable motion") or top
-
-    def idle(self) -> list[Any]:
-        needed = self._needs[self.measure.value]
-        return [control for controls in self._needs.values() for control in controls if control not in needed]
+    def _publish(self, layer: Any, specs: list[LayerSpec]) -> None:
+        publish(self.viewer, specs, get_origin(layer), Appearance.from_layer(layer, layer_axes(layer)), [layer])
 
 
-def _maps_by_plane(planes: list[list[Any]], progress: Progress) -> DistortionMaps:
-    """Each over all of its stretches. A blank plane has no motion."""
-    found = [[distortion_maps(fields, progress=progress) for fields in plane] for plane in planes]
-    zero = 0 * next(maps[0].rms for maps in found if maps)
-    squares, beltrami, folds = (
-        np.squeeze([sum(map(part, maps), zero) for maps in found])
-        for part in (lambda one: one.rms**2, lambda one: one.beltrami, lambda one: one.folds)
-    )
-    stretches = max(map(len, found))
-    return DistortionMaps(np.sqrt(squares / stretches), beltrami / stretches, folds.astype(np.int32))
+def _pool_distortion_maps(fields_by_plane: list[list[Any]], progress: Progress) -> DistortionMaps:
+    """Return each plane's maps, pooled over its time windows. A blank plane has no fields, and gets zeros."""
+    maps_by_plane = [[distortion_maps(fields, progress=progress) for fields in plane] for plane in fields_by_plane]
+    zeros = 0 * next(windows[0].rms for windows in maps_by_plane if windows)
+    num_windows = max(map(len, maps_by_plane))
+
+    def sum_over_windows(quantity: Callable[[DistortionMaps], Any]) -> Any:
+        return np.squeeze([sum(map(quantity, windows), zeros) for windows in maps_by_plane])
+
+    rms = np.sqrt(sum_over_windows(lambda maps: maps.rms**2) / num_windows)
+    beltrami = sum_over_windows(lambda maps: maps.beltrami) / num_windows
+    folds = sum_over_windows(lambda maps: maps.folds).astype(np.int32)
+    return DistortionMaps(rms, beltrami, folds)

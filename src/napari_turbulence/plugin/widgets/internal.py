@@ -3,10 +3,12 @@
 from typing import Any
 
 from ..forms.stage_panel import StagePanel
+from ..forms.stage_texts import STAGE_DESCRIPTIONS
 
 
 class Internal(StagePanel):
+    """Template estimation and non-rigid alignment, by `stabilize_internal`."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        about = "Find the scene's true geometry, and bring the kept frames to it."
-        super().__init__(napari_viewer, about, "internal")
-        self.arrange_stage()
+        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["internal"], "internal")
+        self.build_stage_layout()

@@ -1,4 +1,4 @@
-"""The Pipeline widget: every stage's state, figure and options in one place."""
+"""The Pipeline widget: the state, summary and options of every stage in one place."""
 
 from collections.abc import Collection
 from functools import partial
@@ -10,150 +10,210 @@ from qtpy.QtWidgets import QSizePolicy
 from ...base.errors import InputError
 from ...base.options import STAGES, names_for
 from ...base.parallel import Progress
-from ...io.result import CALIBRATIONS, Restored
+from ...io.result import CALIBRATIONS
 from ...workflows.chain import CHAIN, GIVEN_TO
-from ...workflows.run import DONE, NOT_RUN, STALE, Step
-from ..forms.controls import button, explained, row, sentence
+from ...workflows.run import DONE, NOT_RUN, STALE, Run, Step
+from ..forms.controls import make_button, make_row, make_text_label, with_tooltip
 from ..forms.job import Finish, Job, Task
-from ..forms.quality import QualityPlots
-from ..forms.raw_frames import RawFramesPanel
-from ..forms.remarks import briefly, remarks_on
-from ..forms.stage_panel import TITLES
+from ..forms.messages import collect_messages, shorten_status
+from ..forms.quality_plots import QualityPlots, selection_to_plot
+from ..forms.raw_frames_panel import RawFramesPanel
+from ..forms.stage_texts import STAGE_DESCRIPTIONS, STAGE_TITLES
 from ..layers.provenance import Origin
-from ..layers.publishing import show_alone
-from ..layers.showing import outputs_for, show, show_split
-from ..layers.split import split_output
+from ..layers.publishing import show_only
+from ..layers.run_layers import publish_run, publish_split_view, run_specs
+from ..layers.split_view import split_view_spec
 
-# Legible on the dark theme and on the light one.
-_COLOURS = {DONE: "#3a9d4f", STALE: "#d98200", NOT_RUN: "#868e93"}
+_DESCRIPTION = "Calibrate, select, align, stack and deconvolve, stage by stage. Click a stage to inspect it."
+# Legible on both the dark and the light theme.
+_STATE_COLOURS = {DONE: "#3a9d4f", STALE: "#d98200", NOT_RUN: "#868e93"}
 
 
-class _Row:
-    def __init__(self, panel: "Pipeline", stage: str) -> None:
-        self.name = button(TITLES[stage], "Show this stage's layers and options.", partial(panel.select, stage))
-        self.name.native.setCheckable(True)
-        self.name.native.setFixedWidth(82)
-        self.state, self.figure = sentence(), sentence()
+class _StageRow:
+    """One stage in the list: a button that selects it, its state, its summary, and a button that runs it."""
+
+    def __init__(self, pipeline: "Pipeline", stage: str) -> None:
+        self._stage = stage
+        tooltip = f"{STAGE_DESCRIPTIONS[stage]} Click to show its layers and options."
+        self.select_button = make_button(STAGE_TITLES[stage], tooltip, partial(pipeline.select, stage))
+        self.select_button.native.setCheckable(True)
+        self.select_button.native.setFixedWidth(82)
+        self.state = make_text_label()
         self.state.native.setWordWrap(False)
         self.state.native.setFixedWidth(58)
-        self.figure.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.run = button("\N{BLACK RIGHT-POINTING SMALL TRIANGLE}", "Run up to here.", partial(panel.run_up_to, stage))
-        self.run.native.setFixedWidth(26)
-        self.line = explained(row(self.name, self.state, self.figure, self.run), "A stage.")
-        self.line.native.layout().setStretch(2, 1)
+        self.summary = make_text_label()
+        self.summary.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.run_button = make_button(
+            "\N{BLACK RIGHT-POINTING SMALL TRIANGLE}", "Run up to this stage.", partial(pipeline.run_up_to, stage)
+        )
+        self.run_button.native.setFixedWidth(26)
+        self.container = make_row(self.select_button, self.state, self.summary, self.run_button)
+        self.container.native.layout().setStretchFactor(self.summary.native, 1)
+        with_tooltip(self.container, STAGE_DESCRIPTIONS[stage])
+
+    def refresh(self, run: Run, is_selected: bool) -> None:
+        state = run.state(self._stage)
+        step = None if state == NOT_RUN else run.steps[self._stage]
+        has_warnings = bool(step and step.said("warnings"))
+        self.state.value = "warning" if has_warnings and state == DONE else state
+        self.state.native.setStyleSheet(f"color: {_STATE_COLOURS[STALE if has_warnings else state]}")
+        self.summary.value = step.figure if step else ""
+        self.select_button.native.setChecked(is_selected)
 
 
 class Pipeline(RawFramesPanel):
+    """A list of the stages. Selecting one shows its layers, its messages and its options."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        self.rows: dict[str, _Row] = {}
-        about = "Run every stage that is not done. Select one to see its layers and options."
-        super().__init__(napari_viewer, about, *STAGES, given=CALIBRATIONS)
-        self.selected: str | None = None
-        self.rows = {stage: _Row(self, stage) for stage in CHAIN}
-        self.remarks = explained(sentence(), "What the selected stage noticed.")
-        self.before = explained(
-            PushButton(text="Before"), "Flip between what the selected stage took and what it made."
+        super().__init__(napari_viewer, _DESCRIPTION, *STAGES, extra_inputs=CALIBRATIONS)
+        self.selected_stage: str | None = None
+        self.rows = {stage: _StageRow(self, stage) for stage in CHAIN}
+        self.stage_messages = with_tooltip(make_text_label(), "Warnings and notes from the selected stage.")
+        self.quality = QualityPlots(self.viewer, self._on_cutoff_moved)
+        self.before_button = with_tooltip(
+            PushButton(text="Before"), "Toggle between the input and the output of the selected stage."
         )
-        self.before.native.setCheckable(True)
-        self.before.native.clicked.connect(lambda: self.start(self._showing))
-        self.up_to_button = button("Run up to here", "Up to the selected stage.", lambda: self.run_up_to(self.selected))
-        self.split_button = self.action("Split view", "Before beside after; drag the divider.", self._split)
-        self.quality = QualityPlots(self.viewer, lambda count: setattr(self.form.controls["keep"], "value", count))
-        lines = [self.source, self.preset, *(own.line for own in self.rows.values()), self.remarks, self.quality.native]
-        lines += [*self.calibrations.values(), *self.regions.values(), *self.form.controls.values(), self.axes]
+        self.before_button.native.setCheckable(True)
+        self.before_button.native.clicked.connect(lambda: self.start(self._make_display_task))
+        self.split_button = self.make_action_button(
+            "Split view", "Show the selected stage's input and output side by side.", self._show_split_view
+        )
+        self.run_up_to_button = make_button(
+            "Run up to here", "Run up to the selected stage.", lambda: self.run_up_to(self.selected_stage)
+        )
+        controls = [
+            self.source,
+            self.preset,
+            *(row.container for row in self.rows.values()),
+            self.stage_messages,
+            self.quality.native,
+            *self.extra_inputs.values(),
+            *self.regions.values(),
+            *self.form.controls.values(),
+            self.axes,
+        ]
         actions = [
-            self.before,
+            self.before_button,
             self.split_button,
-            self.up_to_button,
+            self.run_up_to_button,
             self.details_button,
             *self.option_buttons,
             self.save_button,
         ]
-        self.arrange(lines, actions=actions)
-        self._on_selection()
-        self.show_run()
+        self.build_layout(controls, actions=actions)
+        self.refresh()
 
-    def idle(self) -> list[Any]:
-        """The options of every stage but the selected one, too."""
-        stages = [self.selected, *(["series"] if self.selected == CHAIN[-1] else [])] if self.selected else []
-        others = [control for name, control in self.form.controls.items() if name not in names_for(*stages)]
-        others += [choice for name, choice in self.calibrations.items() if GIVEN_TO[name] != self.selected]
-        others += [*self.regions.values(), self.axes] * (self.selected != CHAIN[0])
-        others += [self.quality.native] * (self.selected != "subsample" or "subsample" not in self.recording.run.steps)
-        return [*others, *self.form.idle(), *([] if self.remarks.value else [self.remarks])]
+    def inactive_controls(self) -> list[Any]:
+        """Return the controls that have no effect, and those that belong to a stage that is not selected."""
+        stage = self.selected_stage
+        groups = [stage] if stage else []
+        if stage == "deblur":
+            groups.append("series")
+        options = names_for(*groups)
 
-    def show_run(self) -> None:
-        if not self.rows:
-            return
+        hidden = super().inactive_controls()
+        hidden += [control for name, control in self.form.controls.items() if name not in options]
+        hidden += [choice for name, choice in self.extra_inputs.items() if GIVEN_TO[name] != stage]
+        if stage != "prepare":
+            hidden += [*self.regions.values(), self.axes]
+        if stage != "subsample" or "subsample" not in self.recording.run.steps:
+            hidden.append(self.quality.native)
+        if not self.stage_messages.value:
+            hidden.append(self.stage_messages)
+        return hidden
+
+    def refresh(self) -> None:
         run = self.recording.run
-        for stage, own in self.rows.items():
-            state, step = run.state(stage), run.steps.get(stage)
-            is_warned = state != NOT_RUN and bool(step and step.said("warnings"))
-            own.state.value = "warning" if is_warned and state == DONE else state
-            own.state.native.setStyleSheet(f"color: {_COLOURS[STALE if is_warned else state]}")
-            own.figure.value = step.figure if step and state != NOT_RUN else ""
-            own.name.native.setChecked(stage == self.selected)
-        step = run.steps.get(self.selected or "")
-        self.remarks.value = briefly(remarks_on([step] if step else [], "warnings", "notes", "unnoted"))
-        ranked = step.parts[len(step.parts) // 2].done["subsample"] if step and step.stage == "subsample" else None
-        self.quality.show(ranked, run.settings.options["keep"])
-        self.up_to_button.enabled = self.selected is not None
-        self.before.enabled = self.split_button.enabled = step is not None and not self.job
-        super().show_run()
+        for stage, row in self.rows.items():
+            row.refresh(run, is_selected=stage == self.selected_stage)
+        step = self._selected_step()
+        messages = collect_messages([step], "warnings", "notes", "unnoted") if step else []
+        self.stage_messages.value = shorten_status(messages)
+        self.quality.clear()
+        if step and step.stage == "subsample":
+            self.quality.draw_selection(selection_to_plot(step), run.settings.options["keep"])
+        self._update_buttons()
+        super().refresh()
+
+    def select(self, stage: str) -> None:
+        """Select a stage, and show its layers if it has run."""
+        # The canvas could not follow while a job is running.
+        if not self.job:
+            self.selected_stage = stage
+        self.before_button.native.setChecked(False)
+        self.refresh()
+        if stage == "subsample":
+            self.control_area.scroll_to(self.quality.native)
+        if stage in self.recording.run.steps and not self.job:
+            self.start(self._make_display_task)
+
+    def run_up_to(self, stage: str | None) -> None:
+        """Start running the stages up to `stage`, or all of them."""
+        self.start(partial(self.make_stage_task, stage or self.last_stage))
+
+    def make_stage_task(self, stage: str, extra_stages: Collection[str] = ()) -> Task:
+        task = super().make_stage_task(stage, extra_stages)
+        self.selected_stage = stage
+        self.before_button.native.setChecked(False)
+        self.refresh()
+        return task
+
+    def get_result(self, step: Step) -> Any:
+        return step.restored(self.recording.run.settings.finishing) if step.stage == "deblur" else step.result
+
+    def _selected_step(self) -> Step | None:
+        return self.recording.run.steps.get(self.selected_stage) if self.selected_stage else None
 
     def _set_job(self, job: Job | None) -> None:
         super()._set_job(job)
-        self.before.enabled = self.split_button.enabled = not job and self.selected in self.recording.run.steps
+        self._update_buttons()
 
-    def _split(self) -> str:
+    def _update_buttons(self) -> None:
+        self.run_up_to_button.enabled = self.selected_stage is not None
+        can_compare = self._selected_step() is not None and not self.job
+        self.before_button.enabled = can_compare
+        self.split_button.enabled = can_compare
+
+    def _on_cutoff_moved(self, num_frames: int) -> None:
+        self.form.controls["keep"].value = num_frames
+
+    def _show_split_view(self) -> str:
         run = self.recording.run
-        step = run.steps[self.selected or CHAIN[-1]]
-        self.before.native.setChecked(False)
-        show_split(self.viewer, self.recording, split_output(step, run.settings.finishing, False))
-        return f"Before {TITLES[step.stage]} is on the left, and after it on the right. Drag the divider."
+        step = run.steps[self.selected_stage or self.last_stage]
+        self.before_button.native.setChecked(False)
+        spec = split_view_spec(step, run.settings.finishing, against_prepared=False)
+        publish_split_view(self.viewer, self.recording, spec)
+        return f"Left: before {STAGE_TITLES[step.stage]}. Right: after it. Drag the divider to compare."
 
-    def select(self, stage: str) -> None:
-        # While a job runs, the canvas could not follow.
-        self.selected = self.selected if self.job else stage
-        self.before.native.setChecked(False)
-        self.show_run()
-        if stage == "subsample":
-            self.scroll_to(self.quality.native)
-        if stage in self.recording.run.steps and not self.job:
-            self.start(self._showing)
+    def _make_display_task(self) -> Task:
+        """Return the task that shows the selected stage's output, or its input while Before is pressed.
 
-    def run_up_to(self, stage: str | None) -> None:
-        self.start(partial(self.task, stage))
-
-    def task(self, stage: str | None = None, also: Collection[str] = ()) -> Task:
-        task, self.selected = super().task(stage), stage or CHAIN[-1]
-        self.before.native.setChecked(False)
-        self.show_run()
-        return task
-
-    def result_of(self, step: Step) -> Restored | Any:
-        return step.restored(self.recording.run.settings.finishing) if step.stage == CHAIN[-1] else step.result
-
-    def _showing(self) -> Task:
-        """Layers are made when they are first looked at."""
-        recording, stage = self.recording, self.selected
-        if stage not in recording.run.steps:
+        It is a task because a stage's layers are only computed when they are displayed.
+        """
+        recording = self.recording
+        selected = self._selected_step()
+        if selected is None:
             raise InputError("Select a stage that has run.")
-        step: Step | None = recording.run.steps[stage]
-        is_before = self.before.native.isChecked()
-        if step and is_before:
-            step = [None, *step.earlier.values()][-1]
+        is_before = self.before_button.native.isChecked()
+        message = f"{'Before' if is_before else 'After'} {STAGE_TITLES[selected.stage]}."
+
+        def show_recording() -> str:
+            for layer in recording.layers:
+                show_only(self.viewer, Origin.from_layer(layer), [])
+            return message
+
+        if is_before and not selected.earlier:
+            return Task(lambda progress: show_recording)
+
+        step = list(selected.earlier.values())[-1] if is_before else selected
         finishing = recording.run.settings.finishing
 
         def work(progress: Progress) -> Finish:
-            outputs = outputs_for({step.stage: step}, [step.stage], finishing, progress) if step else []
+            specs = run_specs({step.stage: step}, [step.stage], finishing, progress)
 
             def finish() -> str:
-                for layer in recording.layers if not step else ():
-                    show_alone(self.viewer, Origin(layer.unique_id, layer.name), [])
-                if step:
-                    show(self.viewer, recording, outputs)
-                return f"{'Before' if is_before else 'After'} {TITLES[stage]}."
+                publish_run(self.viewer, recording, specs)
+                return message
 
             return finish
 

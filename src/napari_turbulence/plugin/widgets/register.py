@@ -3,10 +3,12 @@
 from typing import Any
 
 from ..forms.stage_panel import StagePanel
+from ..forms.stage_texts import STAGE_DESCRIPTIONS
 
 
 class Register(StagePanel):
+    """Subpixel registration to a reference image, by `register`."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        about = "Put every frame on one reference, to a fraction of a pixel."
-        super().__init__(napari_viewer, about, "register", given=["reference"])
-        self.arrange_stage(list(self.calibrations.values()))
+        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["register"], "register", extra_inputs=["reference"])
+        self.build_stage_layout()

@@ -1,6 +1,5 @@
-"""The Restore widget: every stage at once."""
+"""The Restore widget."""
 
-from collections.abc import Collection
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -10,47 +9,67 @@ from ...base.options import FINISHING, SPECS, STAGES
 from ...io.result import CALIBRATIONS, Restored
 from ...workflows.chain import CHAIN, GIVEN_TO
 from ...workflows.run import Step
-from ..forms.controls import explained, heading
+from ..forms.controls import make_heading, with_tooltip
 from ..forms.job import Task
-from ..forms.raw_frames import RawFramesPanel
-from ..forms.stage_panel import TITLES
-from ..layers.showing import show_split
-from ..layers.split import split_output
+from ..forms.raw_frames_panel import RawFramesPanel
+from ..forms.saving import NO_RESULT_MESSAGE
+from ..forms.stage_texts import LIVE_SLIDERS_HINT, STAGE_DESCRIPTIONS, STAGE_TITLES
+from ..layers.run_layers import publish_split_view
+from ..layers.split_view import split_view_spec
 
-_UNFOLDED = FINISHING
+_DESCRIPTION = "Lucky imaging in one step: selects, aligns and stacks the frames, then deconvolves the image."
 
 
 class Restore(RawFramesPanel):
+    """All stages in one run, as by `restore`."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        about = "Turn a recording into one sharp, undistorted picture."
-        super().__init__(napari_viewer, about, *STAGES, given=CALIBRATIONS)
-        tooltip = "Also add the layers of every stage, hidden under the result."
-        self.keep_layers = explained(CheckBox(name="keep_layers", text="keep each stage's layers"), tooltip)
-        folded = [self.axes, self.region, self.motion_region]
-        for stage in STAGES:
-            options = [name for name, spec in SPECS.items() if spec.stages[0] == stage and name not in _UNFOLDED]
-            given = [choice for name, choice in self.calibrations.items() if GIVEN_TO[name] == stage]
-            folded += [heading(TITLES.get(stage, "Output"))] * bool(options) + given
-            folded += [self.form.controls[name] for name in options]
-        shown = [self.source, self.preset, *(self.form.controls[name] for name in _UNFOLDED), self.keep_layers]
-        self.split_button = self.action("Split view", "A frame beside the result; drag the divider.", self._split)
-        self.arrange(
-            shown, folded, actions=[*self.option_buttons, self.split_button, self.details_button, self.save_button]
+        super().__init__(napari_viewer, _DESCRIPTION, *STAGES, extra_inputs=CALIBRATIONS)
+        self.keep_layers = with_tooltip(
+            CheckBox(name="keep_layers", text="keep each stage's layers"),
+            "Also add the intermediate results, as hidden layers below the restored image.",
         )
-        self._on_selection()
+        self.split_button = self.make_action_button(
+            "Split view", "Show a single frame and the restored image side by side.", self._show_split_view
+        )
+        advanced = [self.axes, self.region, self.motion_region]
+        for stage in STAGES:
+            advanced += self._make_option_group(stage)
+        self.build_layout(
+            [self.source, self.preset, *(self.form.controls[name] for name in FINISHING), self.keep_layers],
+            advanced,
+            actions=[*self.option_buttons, self.split_button, self.details_button, self.save_button],
+        )
 
-    def task(self, stage: str | None = None, also: Collection[str] = ()) -> Task:
-        return super().task(also=CHAIN if self.keep_layers.value else ())
+    def make_task(self) -> Task:
+        return self.make_stage_task(self.last_stage, extra_stages=CHAIN if self.keep_layers.value else ())
 
-    def result_of(self, step: Step) -> Restored:
+    def get_result(self, step: Step) -> Restored:
         return step.restored(self.recording.run.settings.finishing)
 
-    def report(self, step: Step) -> str:
-        pictures = "" if step.is_single else f"{len(step.parts)} pictures, each "
-        return f"Restored {pictures}from {step.earlier['subsample'].figure}. The sliders now answer at once."
+    def summarize(self, step: Step) -> str:
+        selection = step.earlier["subsample"].figure
+        if step.is_single:
+            return f"Restored from {selection}. {LIVE_SLIDERS_HINT}"
+        return f"Restored {len(step.parts)} images, each from {selection}. {LIVE_SLIDERS_HINT}"
 
-    def _split(self) -> str:
-        if not (step := self.recording.run.steps.get(CHAIN[-1])):
-            raise InputError("There is no result yet; press Run.")
-        show_split(self.viewer, self.recording, split_output(step, self.recording.run.settings.finishing, True))
-        return "A frame is on the left, and the result on the right. Drag the divider."
+    def _make_option_group(self, stage: str) -> list[Any]:
+        """Return a stage's heading and advanced controls. A shared option is listed under its first stage."""
+        options = [name for name, spec in SPECS.items() if spec.stages[0] == stage and name not in FINISHING]
+        controls = [choice for name, choice in self.extra_inputs.items() if GIVEN_TO[name] == stage]
+        controls += [self.form.controls[name] for name in options]
+        if not controls:
+            return []
+        if stage in CHAIN:
+            heading = make_heading(STAGE_TITLES[stage], STAGE_DESCRIPTIONS[stage])
+        else:
+            heading = make_heading("Output", "Time series of restored images, and the handling of image edges.")
+        return [heading, *controls]
+
+    def _show_split_view(self) -> str:
+        run = self.recording.run
+        if "deblur" not in run.steps:
+            raise InputError(NO_RESULT_MESSAGE)
+        spec = split_view_spec(run.steps["deblur"], run.settings.finishing, against_prepared=True)
+        publish_split_view(self.viewer, self.recording, spec)
+        return "Left: a single frame. Right: the restored image. Drag the divider to compare."

@@ -4,7 +4,6 @@ import inspect
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
 
 from ...base.errors import naming
 from ...base.parallel import Progress
@@ -12,57 +11,77 @@ from ...simulation.simulate import SIMULATION_SPECS, simulate
 from ...stacks.capture import unwrap
 from ...stacks.fields import as_fields
 from ...stacks.layout import as_picture
-from ..forms.call import Call, Part
-from ..forms.controls import LayerChoice, topmost
-from ..forms.form import Form
+from ..forms.call import Call, LayerValue, evaluate
 from ..forms.job import Finish, Task
+from ..forms.layer_choice import LayerChoice
+from ..forms.option_form import OptionForm
 from ..forms.panel import Panel
-from ..layers.look import Look, is_picture, letters_of
-from ..layers.outputs import motion_output
-from ..layers.provenance import GIVEN, Origin, made_of
-from ..layers.publishing import Output, publish
+from ..layers.appearance import Appearance
+from ..layers.axes import is_single_image, layer_axes
+from ..layers.provenance import Origin, owned_provenance
+from ..layers.publishing import publish
+from ..layers.search import topmost_image
+from ..layers.spec import LayerSpec
+from ..layers.vectors import motion_spec
+
+_DESCRIPTION = "Simulates a recording of an image through turbulence, for tests against a known ground truth."
 
 
 class Simulate(Panel):
+    """Simulation of turbulent frames, by `simulate`."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, "Make a turbulent recording of a picture, to test on a known truth.")
-        self.source = LayerChoice(self.viewer, "picture", "The truth. Of a stack, the slice on show.", self._picture)
-        self.form = Form(SIMULATION_SPECS, SIMULATION_SPECS)
-        self.form.show({name: given.default for name, given in inspect.signature(simulate).parameters.items()})
-        self.form.controls["model"].changed.connect(self.show_what_applies)
-        self.arrange([self.source, *self.form.listed(common=True)], self.form.listed(common=False))
+        super().__init__(napari_viewer, _DESCRIPTION)
+        tooltip = "The ground truth image. For a layer with sliders, the displayed slice is used."
+        self.source = LayerChoice(self.viewer, "image", tooltip, self._default_source, name="picture")
+        self.form = OptionForm(SIMULATION_SPECS, SIMULATION_SPECS)
+        parameters = inspect.signature(simulate).parameters
+        self.form.set_silently({name: parameter.default for name, parameter in parameters.items()})
+        self.form.controls["model"].changed.connect(self.update_visibility)
+        self.build_layout([self.source, *self.form.common_controls()], self.form.advanced_controls())
 
-    def call(self) -> Call:
-        layer = picture = self.source.required("an Image layer")
-        if not is_picture(layer):
-            point = np.rint(layer.world_to_data(self.viewer.dims.point))[:-2]
-            place = np.clip(point, 0, np.subtract(unwrap(layer).shape[: len(point)], 1)).astype(int).tolist()
-            picture = Part(layer, unwrap(layer)[tuple(place)], f".data{'[0]' * layer.multiscale}{place}")
-        return Call(simulate, picture, **self.form.values())
+    def inactive_controls(self) -> list[Any]:
+        return self.form.inactive_controls()
 
-    def task(self) -> Task:
-        call, layer = self.call(), self.source.value
-        look = Look.of(layer, letters_of(layer) if is_picture(layer) else "?" * (layer.ndim - 2) + "YX")
-        truth = call.arguments[0].value if isinstance(call.arguments[0], Part) else layer
+    def make_call(self) -> Call:
+        layer = self.source.require("an Image layer")
+        truth = layer if is_single_image(layer) else self._displayed_slice(layer)
+        return Call(simulate, truth, **self.form.values())
+
+    def make_task(self) -> Task:
+        call = self.make_call()
+        truth = evaluate(call.arguments[0])
+        layer = self.source.value
+        # The leading axes of a sliced layer do not carry over to the simulated frames.
+        source_axes = layer_axes(layer) if is_single_image(layer) else "?" * (layer.ndim - 2) + "YX"
+        appearance = Appearance.from_layer(layer, source_axes)
 
         def work(progress: Progress) -> Finish:
             with naming(layer.name):
-                made = call.run(progress)
-            axes = "T" + as_picture(truth, "the picture")[1].axes
-            motion = motion_output("true motion", as_fields(made.fields), axes, made.frames.shape, visible=False)
+                simulation = call.run(progress)
+            frames = simulation.frames
+            _, layout = as_picture(truth, "the image")
+            axes = "T" + layout.axes
+            specs = [
+                motion_spec("true motion", as_fields(simulation.fields), axes, frames.shape, visible=False),
+                LayerSpec("simulated", frames, axes, visible=True),
+            ]
 
             def finish() -> str:
-                outputs = [motion, Output("simulated", made.frames, axes, visible=True)]
-                publish(self.viewer, outputs, Origin(layer.unique_id, layer.name), look, [layer])
-                return f"Simulated {len(made.frames)} frames."
+                publish(self.viewer, specs, Origin.from_layer(layer), appearance, [layer])
+                return f"Simulated {len(frames)} frames."
 
             return finish
 
         return Task(work, [layer], call)
 
-    def _picture(self) -> Any:
-        layers = [layer for layer in self.viewer.layers if isinstance(layer, Image) and not made_of(layer)]
-        return topmost(layers, GIVEN, pictures=True) or topmost(layers)
+    def _default_source(self) -> Any:
+        layers = [layer for layer in self.viewer.layers if not owned_provenance(layer)]
+        return topmost_image(layers, single=True) or topmost_image(layers)
 
-    def idle(self) -> list[Any]:
-        return self.form.idle()
+    def _displayed_slice(self, layer: Any) -> LayerValue:
+        data = unwrap(layer)
+        position = np.rint(layer.world_to_data(self.viewer.dims.point))[:-2]
+        indices = np.clip(position, 0, np.subtract(data.shape[: len(position)], 1)).astype(int).tolist()
+        data_accessor = ".data[0]" if layer.multiscale else ".data"
+        return LayerValue(layer, data[tuple(indices)], f"{data_accessor}{indices}")

@@ -1,5 +1,6 @@
-"""The Subsample widget, with its plots."""
+"""The Subsample widget."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,81 +8,106 @@ import numpy as np
 from ...base.errors import InputError
 from ...stages.subsample import Subsampled, of_recording
 from ...workflows.run import Step
-from ..forms.controls import row
+from ..forms.controls import make_row
 from ..forms.plots import Plots
+from ..forms.quality_plots import SHARPNESS_PLOT, selection_to_plot
 from ..forms.stage_panel import StagePanel
-from ..layers.look import letters_of
-from ..layers.provenance import origin_of
-from ..layers.publishing import show_alone
+from ..forms.stage_texts import STAGE_DESCRIPTIONS
+from ..layers.axes import layer_axes
+from ..layers.provenance import get_origin
+from ..layers.publishing import show_only
 
-SHARPNESS, DISTORTION, ENERGY = "sharpness by frame (kept in orange)", "distortion by frame", "energy by frames kept"
+DISTORTION_PLOT = "distortion vs. frame"
+ENERGY_PLOT = "selection score vs. number of frames"
+_PLOT_HEIGHT_PIXELS = 88
 
 
 class Subsample(StagePanel):
+    """Frame selection, by `subsample`, with plots in which single frames can be viewed, included and excluded."""
+
     def __init__(self, napari_viewer: Any) -> None:
-        self._ranked: Subsampled | None = None
-        self._clicked: int | None = None
-        super().__init__(napari_viewer, "Choose the frames worth using. Raw frames are prepared first.", "subsample")
-        self.plots = Plots(self.viewer, SHARPNESS, DISTORTION, ENERGY, height=88)
-        self.plots.native.scene().sigMouseClicked.connect(self._on_click)
-        self.include_button = self.action("Include frame", "Keep the clicked frame.", lambda: self._decide("include"))
-        self.exclude_button = self.action("Exclude frame", "Leave it out.", lambda: self._decide("exclude"))
-        self.arrange_stage(below=[self.plots.native, row(self.include_button, self.exclude_button)])
+        description = f"{STAGE_DESCRIPTIONS['subsample']} Raw frames go through Prepare first."
+        super().__init__(napari_viewer, description, "subsample")
+        self._selection: Subsampled | None = None
+        self._clicked_frame: int | None = None
+        self.plots = Plots(self.viewer, SHARPNESS_PLOT, DISTORTION_PLOT, ENERGY_PLOT, height=_PLOT_HEIGHT_PIXELS)
+        self.plots.native.scene().sigMouseClicked.connect(self._on_plot_clicked)
+        self.include_button = self.make_action_button(
+            "Include frame", "Keep the clicked frame, whatever its rank.", partial(self._override_ranking, "include")
+        )
+        self.exclude_button = self.make_action_button(
+            "Exclude frame", "Reject the clicked frame, whatever its rank.", partial(self._override_ranking, "exclude")
+        )
+        self.build_stage_layout(below=[self.plots.native, make_row(self.include_button, self.exclude_button)])
 
-    def report(self, step: Step) -> str:
-        whose = "" if step.is_single else " The plots are of the middle plane or stretch."
-        return f"Kept {step.figure}.{whose} Click a plot to see a frame."
+    def summarize(self, step: Step) -> str:
+        scope = "" if step.is_single else " The plots show the middle plane or time window."
+        return f"Kept {step.figure}.{scope} Click a plot to view a frame."
 
-    def result_of(self, step: Step) -> Subsampled:
-        is_raw = self.source.value in self.recording.layers and step.is_single
-        return of_recording(step.result, step.earlier["prepare"].result) if is_raw else step.result
+    def get_result(self, step: Step) -> Subsampled:
+        # As with `subsample` on raw frames, indices refer to the recording, including frames that Prepare dropped.
+        if self.source.value in self.recording.layers and step.is_single:
+            return of_recording(step.result, step.earlier["prepare"].result)
+        return step.result
 
-    def show_run(self) -> None:
-        super().show_run()
+    def refresh(self) -> None:
+        super().refresh()
         step = self.recording.run.steps.get("subsample")
-        ranked = step.parts[len(step.parts) // 2].done["subsample"] if step else None
-        self._ranked, self._clicked = ranked, self._clicked if ranked is self._ranked else None
-        for item in self.plots.items.values():
-            item.clear()
-        if ranked:
-            self.plots.curve(ENERGY, np.arange(len(ranked.energy)) + 2, ranked.energy)
-            self.plots.line(ENERGY, len(ranked.indices))
-            self._draw_frames(ranked)
+        selection = selection_to_plot(step) if step else None
+        if selection is not self._selection:
+            self._selection = selection
+            self._clicked_frame = None
+        self.plots.clear()
+        if selection:
+            # The energy is defined from two frames on.
+            self.plots.draw_curve(ENERGY_PLOT, np.arange(len(selection.energy)) + 2, selection.energy)
+            self.plots.add_line(ENERGY_PLOT, len(selection.indices))
+            self._draw_frame_plots(selection)
 
-    def _draw_frames(self, ranked: Subsampled) -> None:
-        numbers, (included, excluded) = ranked.numbers, map(self._listed, ("include", "exclude"))
-        kept = np.isin(numbers, [*ranked.frames.numbers, *included]) & ~np.isin(numbers, list(excluded))
-        for title, values in ((SHARPNESS, ranked.sharpness), (DISTORTION, ranked.distortion)):
-            self.plots.dots(title, numbers, values, kept)
-            if self._clicked is not None:
-                self.plots.line(title, self._clicked)
+    def _draw_frame_plots(self, selection: Subsampled) -> None:
+        kept = {*selection.frames.numbers, *self._listed_frames("include")} - self._listed_frames("exclude")
+        is_kept = np.isin(selection.numbers, list(kept))
+        for title, values in ((SHARPNESS_PLOT, selection.sharpness), (DISTORTION_PLOT, selection.distortion)):
+            self.plots.draw_scatter(title, selection.numbers, values, is_kept)
+            if self._clicked_frame is not None:
+                self.plots.add_line(title, self._clicked_frame)
 
-    def _listed(self, name: str) -> set[int]:
-        typed = self.form.controls[name].value
-        return set(typed) if isinstance(typed, tuple) else set()
+    def _listed_frames(self, option: str) -> set[int]:
+        """Return the frame numbers in `include` or `exclude`, or none while its text cannot be parsed."""
+        value = self.form.controls[option].value
+        return set(value) if isinstance(value, tuple) else set()
 
-    def _on_click(self, event: Any) -> None:
-        for title in (SHARPNESS, DISTORTION):
-            if self._ranked and (x := self.plots.x_at(title, event.scenePos())) is not None:
-                self.tell(lambda: self._show_frame(x))
+    def _on_plot_clicked(self, event: Any) -> None:
+        if not self._selection:
+            return
+        for title in (SHARPNESS_PLOT, DISTORTION_PLOT):
+            x = self.plots.x_coordinate(title, event.scenePos())
+            if x is not None:
+                self.run_action(partial(self._show_nearest_frame, x))
 
-    def _show_frame(self, near: float) -> str:
-        ranked = self._ranked
-        assert ranked
-        place = int(np.argmin(np.abs(ranked.numbers - near)))
-        self._clicked = int(ranked.numbers[place])
-        self._draw_frames(ranked)
-        for layer in (layer for layer in self.recording.layers if layer in self.viewer.layers):
-            show_alone(self.viewer, origin_of(layer), [])
-            axis = letters_of(layer, self.recording.axes).index("T")
-            self.viewer.dims.set_point(axis - layer.ndim, layer.translate[axis] + self._clicked * layer.scale[axis])
-        sharpness, distortion = ranked.sharpness[place], ranked.distortion[place]
-        return f"Frame {self._clicked}: sharpness {sharpness:.3f}, distortion {distortion:.3f}."
+    def _show_nearest_frame(self, x: float) -> str:
+        selection = self._selection
+        assert selection
+        index = int(np.argmin(np.abs(selection.numbers - x)))
+        number = int(selection.numbers[index])
+        self._clicked_frame = number
+        self._draw_frame_plots(selection)
+        for layer in self.recording.layers:
+            if layer in self.viewer.layers:
+                show_only(self.viewer, get_origin(layer), [])
+                axis = layer_axes(layer, self.recording.axes).index("T")
+                self.viewer.dims.set_point(axis - layer.ndim, layer.translate[axis] + number * layer.scale[axis])
+        sharpness, distortion = selection.sharpness[index], selection.distortion[index]
+        return f"Frame {number}: sharpness {sharpness:.3f}, distortion {distortion:.3f}."
 
-    def _decide(self, verdict: str) -> str:
-        if not self._ranked or self._clicked is None:
+    def _override_ranking(self, chosen_option: str) -> str:
+        """Add the clicked frame to `include` or `exclude`, and remove it from the other."""
+        number = self._clicked_frame
+        if not self._selection or number is None:
             raise InputError("Press Run, then click a frame in the plots.")
-        for name in ("include", "exclude"):
-            others = self._listed(name) - {self._clicked}
-            self.form.controls[name].value = sorted(others | {self._clicked} if name == verdict else others)
-        return f"Frame {self._clicked} will be {verdict}d at the next Run."
+        for option in ("include", "exclude"):
+            numbers = self._listed_frames(option) - {number}
+            if option == chosen_option:
+                numbers.add(number)
+            self.form.controls[option].value = sorted(numbers)
+        return f"Frame {number} will be {chosen_option}d in the next run."

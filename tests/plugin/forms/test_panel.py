@@ -1,0 +1,90 @@
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from recordings import restored, turbulent
+
+import napari_turbulence as nt
+from napari_turbulence.workflows.chain import FUNCTIONS
+
+
+def test_widget_supports_magicgui_scripting(bench):
+    layer, emitted = bench.add_recording(), []
+    subsample = bench.open("Subsample")
+    subsample.called.connect(emitted.append)
+    selection = subsample(layer, keep=5, exclude=(1, 2))
+    np.testing.assert_array_equal(selection.indices, nt.subsample(turbulent(), keep=5, exclude=(1, 2)).indices)
+    assert (emitted, subsample.exclude.value, subsample.asdict()["frames"]) == ([selection], (1, 2), layer)
+    for invalid, message in (({"kept": 3}, "did you mean 'keep'"), ({"rho": 99}, "rho must be")):
+        with pytest.raises(nt.InputError, match=message):
+            subsample(**invalid)
+    subsample.keep.native.setText("five")
+    assert "keep must be a whole number" in bench.press(subsample)
+    assert len(bench.open("Simulate")(picture=layer, count=3).frames) == 3
+
+
+def test_layer_name_with_markup_or_quotes_is_treated_as_text(bench):
+    bench.add_recording(name="<b>it's</b>")
+    np.testing.assert_array_equal(bench.run_copied_code(bench.open("Restore")).image, restored().image)
+    assert bench.open("Deblur").status.native.textFormat() == Qt.TextFormat.PlainText
+
+
+@pytest.fixture
+def running_widget(bench, monkeypatch):
+    """The Restore widget, blocked in the Fuse stage until its job is stopped. The worker thread must then end."""
+    threads = []
+
+    def fuse_forever(frames, progress, **options):
+        threads.append(threading.current_thread())
+        while True:
+            progress("Fusing", 1, 4)
+            threading.Event().wait(0.01)
+
+    monkeypatch.setitem(FUNCTIONS, "fuse", fuse_forever)
+    bench.add_recording()
+    widget = bench.open("Restore", preset="fast")
+    bench.click(widget.run_button)
+    bench.qtbot.waitUntil(lambda: widget.status.value == "Fusing", timeout=60_000)
+    yield widget
+    bench.qtbot.waitUntil(lambda: not threads[0].is_alive(), timeout=10_000)
+
+
+def test_progress_is_shown_and_cancel_stops_the_job(bench, running_widget):
+    assert (running_widget.progress_bar.native.text(), running_widget.run_button.enabled) == ("25%", False)
+    assert bench.press(running_widget, running_widget.cancel_button) == "Cancelled."
+    assert (len(bench.layers), running_widget.run_button.enabled) == (1, True)
+
+
+def test_removing_the_input_layer_stops_the_job(bench, running_widget):
+    bench.layers.clear()
+    assert bench.wait(running_widget) == "Stopped: 'rec' was removed."
+    assert not bench.layers
+
+
+def test_closing_the_widget_stops_the_job(bench, running_widget):
+    job = running_widget.job
+    bench.viewer.window.remove_dock_widget(running_widget.native)
+    bench.qtbot.waitUntil(job.future.done)
+    assert len(bench.layers) == 1
+
+
+def test_closing_the_viewer_cancels_the_job_without_a_traceback(bench):
+    script = """
+import threading, napari, napari_turbulence as nt, skimage
+from qtpy.QtCore import QTimer
+viewer = napari.Viewer()
+viewer.add_image(nt.simulate(skimage.data.camera(), count=12).frames)
+widget = viewer.window.add_plugin_dock_widget("napari-turbulence", "Restore")[1]
+widget.preset.value = "paper"
+widget.run_button.native.click()
+job = widget.job
+QTimer.singleShot(300, viewer.close)
+napari.run()
+print(type(job.future.exception(timeout=60)).__name__)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, "Cancelled")
+    assert "Traceback" not in done.stderr
