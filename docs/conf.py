@@ -17,7 +17,7 @@ author = "the napari-turbulence contributors"
 copyright = f"2026, {author}"
 release = napari_turbulence.__version__
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary"]
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.extlinks"]
 exclude_patterns = ["_build"]
 # Typographic substitution would turn the flags in help texts into dashes.
 smartquotes = False
@@ -29,6 +29,8 @@ autodoc_member_order = "bysource"
 autosummary_generate = False
 numpydoc_show_class_members = False
 default_role = "literal"
+# The :arXiv: and :DOI: roles of References sections.
+extlinks = {"arxiv": ("https://arxiv.org/abs/%s", "arXiv:%s"), "doi": ("https://doi.org/%s", "DOI:%s")}
 
 html_theme = "furo"
 html_title = f"{project} {release}"
