@@ -28,7 +28,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autosummary_generate = False
 numpydoc_show_class_members = False
-default_role = "literal"
+default_role = "py:obj"
 # The :arXiv: and :DOI: roles of References sections.
 extlinks = {"arxiv": ("https://arxiv.org/abs/%s", "arXiv:%s"), "doi": ("https://doi.org/%s", "DOI:%s")}
 

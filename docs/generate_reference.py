@@ -62,7 +62,10 @@ def format_api_page(name: str) -> str:
     elif issubclass(member, BaseException):
         directive = f".. autoexception:: {name}\n   :show-inheritance:"
     else:
-        directive = f".. autoclass:: {name}\n   :members:"
+        # Users do not construct results, and those signatures would show private fields.
+        is_constructed_by_users = "\nParameters\n" in inspect.getdoc(member)
+        signature = "" if is_constructed_by_users else "()"
+        directive = f".. autoclass:: {name}{signature}\n   :members:\n   :inherited-members: tuple"
     return f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: {nt.__name__}\n\n{directive}\n"
 
 
