@@ -9,7 +9,7 @@ from bspline import BSplineRegistration
 from scipy import fft, ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.base.parallel import each
+from napari_turbulence.base.parallel import parallel_map
 from napari_turbulence.numerics.filters import gaussian_blur
 from napari_turbulence.numerics.fusion.rpca import robust_pca
 from napari_turbulence.numerics.images import evenly_spaced_indices
@@ -71,7 +71,7 @@ def centroid(frames: np.ndarray) -> np.ndarray:
     """
 
     def warp_to_centroid(frame: np.ndarray) -> np.ndarray:
-        mean_flow = sum(each(make_flow_estimator(frame), frames)) / len(frames)
+        mean_flow = sum(parallel_map(make_flow_estimator(frame), frames)) / len(frames)
         return warp_image(frame, invert_field(mean_flow, frame.shape))
 
     selected = frames[evenly_spaced_indices(len(frames), _CENTROID_FRAMES)]
@@ -109,7 +109,7 @@ def two_stage(frames: np.ndarray, num_iter: int = 5) -> np.ndarray:
     for _ in range(num_iter):
         registration = BSplineRegistration(frames.mean(axis=0))
         blurred = [gaussian_blur(frame, sigma) for frame in frames] if sigma > _MIN_BLUR_SIGMA_PIXELS else frames
-        fields = np.array(list(each(registration.estimate_field, blurred)))
+        fields = np.array(list(parallel_map(registration.estimate_field, blurred)))
         frames = np.array([warp_image(frame, field) for frame, field in zip(frames, fields, strict=True)])
         sigma = float(fields.std(axis=0).mean())
     low_rank, _ = robust_pca(frames.reshape(len(frames), -1))
@@ -126,7 +126,7 @@ def near_diffraction_limited(frames: np.ndarray) -> np.ndarray:
     def register(frame: np.ndarray) -> np.ndarray:
         return warp_image(frame, registration.estimate_field(frame, symmetric=True))
 
-    registered = np.array(list(each(register, frames)))
+    registered = np.array(list(parallel_map(register, frames)))
     return nt.deblur(fuse_sharpest_patches(registered), deconvolution="shan").image
 
 

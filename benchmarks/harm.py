@@ -75,7 +75,5 @@ def main(first_seed: int = 1000, count: int = 120) -> None:
     print_table(header, (summarize(event, outcomes) for event in DISTURBANCES))
 
 
-outcome_of = evaluate_recording  # ALIAS
-
 if __name__ == "__main__":
     main(*map(int, sys.argv[1:]))

@@ -117,7 +117,3 @@ def _draw_disturbance(event: str, count: int, rng: Generator) -> tuple[np.ndarra
     if event == "flicker":
         return np.broadcast_to(flicker, shape), black
     return np.zeros_like(moving_texture), black
-
-
-EVENTS = DISTURBANCES  # ALIAS
-film = simulate_disturbed_recording  # ALIAS

@@ -12,8 +12,8 @@ from tables import print_table
 
 import napari_turbulence as nt
 from napari_turbulence.numerics.filters import band_pass
+from napari_turbulence.numerics.frc import align_by_translation
 from napari_turbulence.numerics.images import downscale_by, luminance
-from napari_turbulence.numerics.rings import align_by_translation
 from napari_turbulence.simulation import scenes
 
 CAMERAS = ("raw", "demosaiced", "JPEG")

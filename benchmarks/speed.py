@@ -1,6 +1,7 @@
 """Time and peak memory: by stage and preset, by frame count and size, and against PlanetarySystemStacker (PSS)."""
 
 import argparse
+import dataclasses
 import multiprocessing
 import shutil
 import tempfile
@@ -18,7 +19,7 @@ from tables import print_table
 import napari_turbulence as nt
 from napari_turbulence.simulation.scenes import planet
 from napari_turbulence.stacks.lazy import LazyArray
-from napari_turbulence.workflows.chain import FUNCTIONS
+from napari_turbulence.workflows.stage_table import STAGES
 
 _PSS_COLUMNS = ("Whole process", "Time against PSS", "Memory against PSS")
 _PRESETS_AGAINST_PSS = ("auto", "fast")
@@ -47,8 +48,8 @@ def write_capture(path: Path, count: int, side: int) -> Path:
 def measure_stages(capture: Path, preset: str) -> list[Cost]:
     """Return the cost of each stage. This patches the table of stages, and must run in a process of its own."""
     costs: list[Cost] = []
-    for name, stage in list(FUNCTIONS.items()):
-        FUNCTIONS[name] = record_cost(psutil.Process(), costs)(stage)
+    for name, stage in list(STAGES.items()):
+        STAGES[name] = dataclasses.replace(stage, function=record_cost(psutil.Process(), costs)(stage.function))
     nt.restore(nt.read(capture), preset=preset)
     return costs
 
@@ -60,7 +61,7 @@ def report_stages(folder: Path) -> None:
     # A new process for each preset, so that no earlier run's memory counts.
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         columns = [pool.apply(measure_stages, (capture, preset)) for preset in presets]
-    rows = [[name.title(), *(format_cost(column[index]) for column in columns)] for index, name in enumerate(FUNCTIONS)]
+    rows = [[name.title(), *(format_cost(column[index]) for column in columns)] for index, name in enumerate(STAGES)]
     print_table(["100 frames of 256 x 256", *(f"`{preset}`" for preset in presets)], rows)
 
 

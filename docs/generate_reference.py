@@ -12,7 +12,7 @@ from unittest import mock
 
 import napari_turbulence as nt
 from napari_turbulence import cli
-from napari_turbulence.base.options import PRESETS, SPECS, STAGES
+from napari_turbulence.base.options import OPTION_GROUPS, PRESETS, SPECS
 
 HELP_WIDTH_COLUMNS = 88
 DEFAULT_PRESET = "auto"
@@ -72,7 +72,7 @@ def format_api_page(name: str) -> str:
 def format_options() -> str:
     """One table per stage. An option that several stages use is listed under the first."""
     lines = []
-    for stage in STAGES:
+    for stage in OPTION_GROUPS:
         names = [name for name, spec in SPECS.items() if spec.stages[0] == stage]
         if not names:
             continue

@@ -84,5 +84,3 @@ class Bench:
     def data(self, role, source="rec"):
         """Return the data of a result layer."""
         return self.layers[f"{role}: {source}"].data
-
-    record = add_recording  # ALIAS

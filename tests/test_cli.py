@@ -10,8 +10,7 @@ import tifffile
 from recordings import counts
 
 import napari_turbulence as nt
-from napari_turbulence import cli
-from napari_turbulence.cli import main
+from napari_turbulence.cli import commands, main
 from napari_turbulence.workflows import recipe
 
 
@@ -118,7 +117,7 @@ def test_a_job_that_is_terminated_while_writing_leaves_no_draft(command, monkeyp
             assert len(list(Path().iterdir())) == 3
             signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr(cli, "_progress_bar", lambda: nullcontext(terminate))
+    monkeypatch.setattr(commands, "progress_bar", lambda: nullcontext(terminate))
     with pytest.raises(SystemExit, match="143"):
         command("stabilize mars.ser -o a.tif")
     assert sorted(path.name for path in Path().iterdir()) == ["mars.ser", "moon.ser"]

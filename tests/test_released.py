@@ -8,8 +8,8 @@ import pytest
 from npe2 import PluginManifest
 
 import napari_turbulence as nt
-from napari_turbulence.base.options import resolve
-from napari_turbulence.io.receipts import Receipt, digest
+from napari_turbulence.base.options import resolve_options
+from napari_turbulence.io.receipts import Receipt, file_sha256
 
 STORED = Path(__file__).with_name("stored")
 
@@ -17,7 +17,7 @@ STORED = Path(__file__).with_name("stored")
 @pytest.mark.parametrize("name", ["recipe_1.json", "result_1.tif", "result_1.fits"])
 def test_a_format_1_recipe_opens_whole(name):
     recipe = nt.Recipe.load(STORED / name)
-    options = asdict(resolve(recipe.preset, recipe.options))
+    options = asdict(resolve_options(recipe.preset, recipe.options))
     assert (recipe.preset, len(recipe.options), options["strength"], options["keep"]) == ("fast", 32, 0.5, 3)
 
 
@@ -28,7 +28,7 @@ def test_format_1_fields_open_whole():
 
 
 def test_a_format_1_receipt_vouches_for_its_picture():
-    assert Receipt.of(STORED / "result_1.tif").sha256 == digest(STORED / "result_1.tif")
+    assert Receipt.load(STORED / "result_1.tif").sha256 == file_sha256(STORED / "result_1.tif")
 
 
 def test_the_manifests_names_remain():
@@ -58,6 +58,6 @@ def test_format_2_fields_open_whole():
 
 
 def test_a_format_2_receipt_knows_its_members():
-    receipt = Receipt.of(STORED / "series_1.tif")
-    assert (receipt.format, receipt.sha256) == (2, digest(STORED / "series_1.tif"))
+    receipt = Receipt.load(STORED / "series_1.tif")
+    assert (receipt.format, receipt.sha256) == (2, file_sha256(STORED / "series_1.tif"))
     assert receipt.members == {"night/a_1.ome.tif": [2048, 10**18], "night/a_2.ome.tif": None}

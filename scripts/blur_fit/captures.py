@@ -23,12 +23,13 @@ from napari_turbulence import InputError, TurbulenceWarning
 from napari_turbulence.base.options import Options
 from napari_turbulence.numerics.blur.tiling import MAX_FRAMES, FrameTiles
 from napari_turbulence.numerics.filters import gaussian_blur
+from napari_turbulence.numerics.frc import align_by_translation
 from napari_turbulence.numerics.images import TINY, Array, luminance, resize
 from napari_turbulence.numerics.inpainting import inpaint_nearest
 from napari_turbulence.numerics.motion.warping import warp_image
-from napari_turbulence.numerics.rings import align_by_translation
-from napari_turbulence.simulation.optics import simulate_kolmogorov_frame
-from napari_turbulence.workflows.chain import CHAIN, run_stages
+from napari_turbulence.simulation.kolmogorov import simulate_kolmogorov_frame
+from napari_turbulence.workflows.pipeline import Pipeline
+from napari_turbulence.workflows.stage_table import STAGE_NAMES
 
 # Each kind of capture has its own random stream.
 _GENERAL_STREAM = 2026
@@ -173,11 +174,12 @@ def _fuse_with_pipeline(frames: Array, recording: Recording, optics: Optics, rng
     """Run the real stages up to Fuse on `frames`, which are the recording's with any moving objects added."""
     stack = frames if recording.chroma is None else frames[..., None] + recording.chroma
     with warnings.catch_warnings(action="ignore", category=TurbulenceWarning):
-        fused = run_stages(CHAIN[:-1], stack, Options(), {}, None)["fuse"]
+        (part,) = Pipeline(STAGE_NAMES[:-1], stack, Options()).run()
+    fused = part.results["fuse"]
     image = luminance(fused.low_rank)
     image = inpaint_nearest(image, np.isfinite(image))
-    noise = luminance(fused.evidence._noise)
-    tiling = fused.evidence._tilings[0]
+    noise = luminance(fused.evidence.noise)
+    tiling = fused.evidence.tilings[0]
 
     # Where an object passed, deblurring should leave the image as it is.
     truth = recording.truth.astype(np.float32)

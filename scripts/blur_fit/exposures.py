@@ -16,7 +16,7 @@ from scipy import fft
 
 from napari_turbulence.numerics.images import Array
 from napari_turbulence.numerics.spectra import radial_frequency
-from napari_turbulence.simulation.optics import PUPIL_SAMPLES, circular_pupil, kolmogorov_phase_screen
+from napari_turbulence.simulation.kolmogorov import PUPIL_SAMPLES, circular_pupil, kolmogorov_phase_screen
 
 # Phases are cut from one of this many periodic screens, of this side in pupil samples.
 _NUM_SCREENS = 12

@@ -7,9 +7,9 @@ from numpy.random import Generator
 from tiles import FIELD_SHAPE, SHAPE, SIDE, random_fields
 
 from napari_turbulence.numerics.filters import band_pass, gaussian_blur, gradients
+from napari_turbulence.numerics.frc import half_set_index
 from napari_turbulence.numerics.images import TINY, Array, resize
 from napari_turbulence.numerics.motion.warping import warp_image
-from napari_turbulence.numerics.rings import half_set_index
 
 
 def warp_frames(frames: Array, fields: Array, interpolation: int = cv2.INTER_CUBIC) -> Array:

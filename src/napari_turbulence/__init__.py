@@ -1,30 +1,46 @@
-"""One sharp, undistorted picture from a video of a still scene seen through moving air, water or tissue."""
+"""Lucky imaging, stacking and motion correction for videos of a static scene seen through air, water or tissue."""
 
+from .alignment.aligned import Aligned
+from .base.corrections import Correction
 from .base.errors import Cancelled, InputError, TurbulenceWarning
 from .io.formats.field_file import read_fields
 from .io.reading import read
+from .io.result import Restored, Stabilized
 from .io.writing import write
-from .simulation.simulate import simulate
+from .simulation.simulate import Simulated, simulate
 from .stacks.fields import interpolate_vectors
 from .stages.absorbing import stabilize_absorbing
-from .stages.deblur.stage import deblur
-from .stages.fuse.stage import fuse
-from .stages.internal.stage import stabilize_internal
-from .stages.prepare.stage import prepare
+from .stages.deblur.stage import Deblurred, deblur
+from .stages.fuse.stage import Fused, fuse
+from .stages.internal import stabilize_internal
+from .stages.prepare.stage import Prepared, prepare
 from .stages.register import register
-from .stages.subsample import subsample
+from .stages.subsample import Subsampled, subsample
 from .version import __version__
-from .workflows.batch import restore_batch
-from .workflows.inspection import compare, distortion_maps, resolution
+from .workflows.batch import Outcome, restore_batch
+from .workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
 from .workflows.recipe import Recipe
 from .workflows.restore import restore
 from .workflows.stabilize import stabilize_video
 from .workflows.warp import warp
 
 __all__ = [
+    "Aligned",
     "Cancelled",
+    "Comparison",
+    "Correction",
+    "Deblurred",
+    "DistortionMaps",
+    "Fused",
     "InputError",
+    "Outcome",
+    "Prepared",
     "Recipe",
+    "Resolution",
+    "Restored",
+    "Simulated",
+    "Stabilized",
+    "Subsampled",
     "TurbulenceWarning",
     "__version__",
     "compare",

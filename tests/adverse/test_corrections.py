@@ -4,24 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from harm import outcome_of
-from intruders import EVENTS, film
+from harm import evaluate_recording
+from intruders import DISTURBANCES, simulate_disturbed_recording
 from mishaps import COLUMNS, ROWS, SIZE, drifting, filmed, ground, inner, misplaced, path, photons
 from recordings import disc, noisy, rms, scene
 from scipy import ndimage
 
 import napari_turbulence as nt
 from napari_turbulence.numerics.fusion.dispersion import channel_offsets
-from napari_turbulence.stages.fuse.plain import no_worse_than_plain
+from napari_turbulence.stages.fuse.fallback import fall_back_where_worse
 
 
 def verdicts(result):
     return {correction.name: correction.applied for correction in result.corrections}
 
 
-@pytest.mark.parametrize("seed", range(len(EVENTS)))
+@pytest.mark.parametrize("seed", range(len(DISTURBANCES)))
 def test_a_random_recording_is_not_silently_harmed(seed):
-    outcome = outcome_of(film(seed))
+    outcome = evaluate_recording(simulate_disturbed_recording(seed))
     assert outcome.is_warned or not outcome.is_harmed, outcome
 
 
@@ -58,10 +58,10 @@ def test_a_region_that_lost_the_scene_falls_back_in_every_colour():
     damaged = np.mean(frames, axis=0)
     whole = damaged.copy()
     damaged[30:66, 40:80, 2] = damaged[..., 2].mean()
-    compared = no_worse_than_plain(damaged, frames, None)
-    assert rms((compared.picture - whole)[36:60, 46:74]) < 0.002
-    assert "lost detail" in compared.warnings[0]
-    assert not no_worse_than_plain(whole, frames, None).warnings
+    compared = fall_back_where_worse(damaged, frames, None)
+    assert rms((compared.image - whole)[36:60, 46:74]) < 0.002
+    assert "lost detail" in str(compared.messages[0])
+    assert not fall_back_where_worse(whole, frames, None).messages
 
 
 def test_each_correction_is_listed_with_its_figure_and_can_be_turned_off():
@@ -85,7 +85,7 @@ def test_a_gradient_of_hue_and_a_blue_companion_are_no_dispersion():
 @pytest.mark.parametrize(("apart", "removed", "applied"), [(20, 0.1, False), (20, 0.6, True), (0.5, 0.03, True)])
 def test_a_wide_offset_between_colours_needs_more_evidence_than_a_slight_one(monkeypatch, apart, removed, applied):
     offsets = np.array([(apart, 0), (0, 0), (0, 0)], float)
-    monkeypatch.setattr("napari_turbulence.stages.fuse.stage.channel_offsets", lambda *_, **__: (offsets, removed))
+    monkeypatch.setattr("napari_turbulence.stages.fuse.channels.channel_offsets", lambda *_, **__: (offsets, removed))
     frames = noisy([np.dstack([scene()] * 3)] * 3)
     fused = nt.fuse(frames, fusion="mean")
     assert verdicts(fused)["align_channels"] == applied
@@ -122,7 +122,7 @@ def test_stabilize_leaves_the_scan_lines_alone_if_asked():
 def test_the_flux_is_kept_though_a_movers_trace_is_left_unsharpened():
     fused = nt.fuse(noisy([ndimage.gaussian_filter(scene(), 1.5)] * 4, 0.002))
     is_fused = np.indices(fused.low_rank.shape)[1] < 40
-    sharp = nt.deblur(fused.low_rank, evidence=replace(fused.evidence, _is_fused=is_fused)).image
+    sharp = nt.deblur(fused.low_rank, evidence=replace(fused.evidence, is_stacked=is_fused)).image
     assert rms((sharp - fused.low_rank)[:, :36]) > 0.002
     assert np.ptp((sharp - fused.low_rank)[:, 50:]) < 1e-6
     assert sharp.mean(dtype=float) == pytest.approx(fused.low_rank.mean(dtype=float), rel=1e-6)
@@ -130,7 +130,7 @@ def test_the_flux_is_kept_though_a_movers_trace_is_left_unsharpened():
 
 def test_a_given_psf_is_removed_even_from_a_picture_that_fell_back_whole():
     fused = nt.fuse(drifting(0, 14, 0.1)[0])
-    fallen = replace(fused.evidence, _is_fused=np.zeros_like(fused.evidence._is_fused))
+    fallen = replace(fused.evidence, is_stacked=np.zeros_like(fused.evidence._is_fused))
     psf = np.outer(*[[1, 4, 6, 4, 1]] * 2)
     np.testing.assert_array_equal(nt.deblur(fused.low_rank, evidence=fallen).image, fused.low_rank)
     given, usual = (nt.deblur(fused.low_rank, psf=psf, evidence=one).image for one in (fallen, fused.evidence))

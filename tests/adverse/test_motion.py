@@ -7,8 +7,8 @@ from recordings import disc, noisy, psnr, rms
 from scipy import ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.numerics.camera.lines import line_offset
-from napari_turbulence.simulation.optics import optics_frame
+from napari_turbulence.numerics.camera.line_offset import estimate_line_offset
+from napari_turbulence.simulation.kolmogorov import simulate_kolmogorov_frame
 
 each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
 
@@ -23,7 +23,7 @@ def test_a_jolt_of_forty_pixels_is_followed_at_either_end(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 6, 7, 8])
-@pytest.mark.filterwarnings("ignore:.*show too little")
+@pytest.mark.filterwarnings("ignore:.*too little signal")
 def test_cells_that_light_up_in_turn_throw_no_frame(seed):
     rng, (y, x) = np.random.default_rng(seed), np.indices(WIDE)
     places = MARGIN + 12 + 24 * np.array(list(np.ndindex(4, 4)))[rng.permutation(16)[:9]] + rng.uniform(-3, 3, (9, 2))
@@ -91,7 +91,7 @@ def test_the_offset_of_a_line_scan_is_measured_and_removed(offset, seed):
     clean = filmed(ground(seed), path(12, seed))
     combed = clean.copy()
     combed[:, 1::2] = ndimage.shift(clean[:, 1::2], (0, 0, offset), mode="nearest")
-    assert line_offset(noisy(combed, 0.05, seed))[0] == pytest.approx(offset, abs=0.15)
+    assert estimate_line_offset(noisy(combed, 0.05, seed))[0] == pytest.approx(offset, abs=0.15)
     prepared = nt.prepare(noisy(combed, 0.003))
     assert "between odd and even scan lines" in prepared.notes[0]
     assert (
@@ -102,8 +102,11 @@ def test_the_offset_of_a_line_scan_is_measured_and_removed(offset, seed):
 
 @each_seed
 def test_slanted_edges_and_noise_are_no_line_offset(seed):
-    assert line_offset(noisy([np.sin((ROWS + COLUMNS * (seed + 1)) / 9) + inner(ground(seed))] * 9, 0.2, seed))[0] == 0
-    assert line_offset(noisy(np.zeros((9, *SIZE)), 1, seed))[0] == 0
+    assert (
+        estimate_line_offset(noisy([np.sin((ROWS + COLUMNS * (seed + 1)) / 9) + inner(ground(seed))] * 9, 0.2, seed))[0]
+        == 0
+    )
+    assert estimate_line_offset(noisy(np.zeros((9, *SIZE)), 1, seed))[0] == 0
 
 
 @each_seed
@@ -118,7 +121,7 @@ def test_a_dancing_star_is_followed_though_its_smear_covers_more(seed):
     star = np.zeros((96, 96), np.float32)
     star[46, 46], star[51, 48] = 1, 0.6
     rng = np.random.default_rng(seed)
-    light, fields = zip(*(optics_frame(star, 5, 3, rng) for _ in range(48)), strict=True)
+    light, fields = zip(*(simulate_kolmogorov_frame(star, 5, 3, rng) for _ in range(48)), strict=True)
     prepared = nt.prepare(photons(20_000 * np.array(light) + 20, seed))
     assert not prepared.warnings
     assert np.median(misplaced(prepared.shifts, -np.array(fields)[prepared.indices, 48, 47])) < 2

@@ -59,7 +59,7 @@ def test_a_large_scene_that_only_trembles_is_not_taken_for_dust(shake, seed):
 
 @each_seed
 @pytest.mark.parametrize("light", [0.1, 0.5, 4])
-@pytest.mark.filterwarnings("ignore:.*show too little", "ignore:.*share no scene")
+@pytest.mark.filterwarnings("ignore:.*too little signal", "ignore:.*share no scene")
 def test_photons_are_no_hot_pixels(light, seed):
     notes = nt.prepare(photons(2 * light * filmed(ground(seed, 0.15), path(30, seed)), seed)).notes
     assert not [note for note in notes if "hot" in note]

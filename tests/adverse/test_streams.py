@@ -6,7 +6,7 @@ from mishaps import ROWS, filmed, ground, inner, misplaced, path
 from recordings import disc, noisy, rms, texture, turbulent
 
 import napari_turbulence as nt
-from napari_turbulence.numerics.motion.streams import streams_in
+from napari_turbulence.numerics.motion.directed_motion import detect_directed_motion
 
 LANE, BANKS = np.abs(ROWS - 50) < 9, np.abs(ROWS - 50) > 14
 
@@ -22,14 +22,14 @@ def streaming(scene, speed, moves, light=0.6):
 @pytest.mark.parametrize("speed", [1, -3])
 def test_a_stream_is_found_in_either_direction(speed):
     frames = streaming(ground(0, 0.05), speed, np.zeros((26, 2)))
-    found = streams_in(frames[::2], frames[1::2])
+    found = detect_directed_motion(frames[::2], frames[1::2])
     assert found[LANE].mean() > 0.95
     assert not found[np.abs(ROWS - 50) > 28].any()
 
 
 def test_air_and_noise_are_no_streams():
     for frames in (np.float32(turbulent(26)), noisy(np.zeros((26, 96, 120), np.float32), 1)):
-        assert not streams_in(frames[::2], frames[1::2]).any()
+        assert not detect_directed_motion(frames[::2], frames[1::2]).any()
 
 
 def test_the_drift_is_that_of_the_banks_even_if_they_show_less():

@@ -30,7 +30,7 @@ def test_an_alignment_that_did_harm_is_undone(seed):
     frames = nt.prepare(drifting(seed, 16, 0.1)[0]).frames
     wrong = as_fields(np.broadcast_to(noisy(np.zeros((16, 1, 1, 2)), 3, seed), (16, *SIZE, 2)))
     with pytest.warns(nt.TurbulenceWarning, match="only the drift was removed"):
-        fused = nt.fuse(frames.warped(wrong))
+        fused = nt.fuse(frames.warp(wrong))
     np.testing.assert_array_equal(fused.low_rank, nt.fuse(frames).low_rank)
 
 
@@ -46,7 +46,7 @@ def test_the_command_and_the_batch_summary_say_warning(tmp_path, capsys):
 
 @pytest.mark.filterwarnings("ignore::napari_turbulence.TurbulenceWarning")
 def test_the_widgets_show_a_warning_at_its_stage(bench):
-    bench.record(nothing_shared("noise"))
+    bench.add_recording(nothing_shared("noise"))
     assert "Warning: The frames share no scene" in bench.run("Restore").status.value
     pipeline = bench.open("Pipeline")
     assert [row.state.value for row in pipeline.rows.values()] == ["warning", *["done"] * 6]

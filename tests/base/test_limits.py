@@ -34,7 +34,7 @@ def test_memory_and_cores_follow_the_tightest_control_group(tmp_path, monkeypatc
         (tmp_path / name).write_text(f"{text}\n")
     monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(limits, "granted_cores", limits.granted_cores.__wrapped__)
+    monkeypatch.setattr(limits, "cpu_quota", limits.cpu_quota.__wrapped__)
     assert (limits.free_memory(), limits.usable_cores()) == (40 * MIB, 1)
 
 

@@ -26,6 +26,6 @@ def test_unusable_vectors_are_refused(vectors):
 
 
 def test_samples_of_a_coarse_field_are_those_of_the_dense_one():
-    fields = Fields.collect(1, (60, 90), [wave((15, 22))])
+    fields = Fields.from_iterable(1, (60, 90), [wave((15, 22))])
     rows, columns = np.array([0, 7, 59]), np.array([3, 40, 88])
     np.testing.assert_allclose(fields.at(0, rows, columns), fields[0][np.ix_(rows, columns)], atol=0.01)

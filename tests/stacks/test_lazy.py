@@ -24,7 +24,7 @@ def test_only_what_is_asked_for_is_made():
 def test_arrays_that_spill_to_disk_come_back_whole(monkeypatch):
     monkeypatch.setattr(lazy, "MEMORY_BEFORE_SPOOLING", 200)
     items = [np.full((n + 1, 4), n, np.float32) for n in range(8)]
-    held = lazy.hold(items)
+    held = lazy.spool_arrays(items)
     assert held(0) is items[0]
     assert held(7) is not items[7]
     for n in (7, 0, 4, 5):

@@ -6,9 +6,9 @@ from recordings import disc, noisy, rms, texture, wave
 from scipy import ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.alignment import template
-from napari_turbulence.alignment.pairs import stabilizing_field
-from napari_turbulence.stages.internal.stage import _surveyed
+from napari_turbulence.alignment import dense_flow
+from napari_turbulence.alignment.consensus import _survey_indices
+from napari_turbulence.alignment.pairs import robust_mean_flow
 
 TRUTH = texture(grain=2)
 INNER = np.s_[..., 8:-8, 8:-8]
@@ -47,14 +47,14 @@ def test_registration_returns_a_known_warp(options):
 def test_rpca_leaves_out_a_failed_flow():
     flows = noisy([wave((30, 40))] * 16, 0.02)
     flows[3, 10:20, 10:20] += 30
-    field, trusted = stabilizing_field(flows, outlier_shift=1)
+    field, trusted = robust_mean_flow(flows, outlier_shift=1)
     assert trusted
     assert np.abs(field - wave((30, 40))).max() < 0.3
 
 
 def test_the_centroid_is_taken_when_the_flows_share_nothing():
     flows = noisy(np.zeros((16, 30, 40, 2)), 8)
-    field, trusted = stabilizing_field(flows, outlier_shift=1)
+    field, trusted = robust_mean_flow(flows, outlier_shift=1)
     assert not trusted
     np.testing.assert_array_equal(field, flows.mean(axis=0))
 
@@ -73,8 +73,10 @@ def test_the_field_over_empty_sky_carries_on_from_the_limb():
 
 
 def test_the_number_of_flows_is_linear_in_the_frames(monkeypatch):
-    measured, measure = [], template.Template.measure
-    monkeypatch.setattr(template.Template, "measure", lambda *given: measured.append(1) or measure(*given))
+    measured, measure = [], dense_flow._FlowRegistration.estimate
+    monkeypatch.setattr(
+        dense_flow._FlowRegistration, "estimate", lambda *args, **kwargs: measured.append(1) or measure(*args, **kwargs)
+    )
     nt.stabilize_internal(waving(40), survey=10, passes=2)
     assert 40 <= len(measured) <= 50
 
@@ -89,8 +91,8 @@ def test_frames_of_another_size_are_refused():
 def test_the_survey_takes_the_sharpest_frame_of_each_stretch_of_time():
     softness = [9, 8, 7, 1, 2, 3, 6, 4, 5]
     pool = nt.prepare([ndimage.gaussian_filter(texture(), 0.5 + width / 8) for width in softness]).frames
-    assert _surveyed(pool, 3).tolist() == [2, 3, 7]
-    assert _surveyed(pool, 100).tolist() == list(range(9))
+    assert _survey_indices(pool, 3).tolist() == [2, 3, 7]
+    assert _survey_indices(pool, 100).tolist() == list(range(9))
 
 
 @pytest.mark.parametrize("wild", [(1, 7), (13, 22)])

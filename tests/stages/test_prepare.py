@@ -134,5 +134,5 @@ def test_a_blank_recording_is_refused():
 
 def test_the_noise_of_demosaiced_frames_is_the_cameras():
     raw = noisy(np.broadcast_to(texture(96, 96, grain=5), (4, 96, 96)), 0.02).astype(np.float32)
-    findings = nt.prepare(np.array([demosaic(frame, "RGGB") for frame in raw])).frames.findings
+    findings = nt.prepare(np.array([demosaic(frame, "RGGB") for frame in raw])).frames.analysis
     assert findings.scale.noise * findings.levels[1] == pytest.approx(0.02, rel=0.35)

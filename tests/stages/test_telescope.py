@@ -9,8 +9,8 @@ from recordings import disc, mosaic, noisy, psnr, rms, scene, texture, turbulent
 from scipy import fft, ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.numerics.blur import transfer
-from napari_turbulence.simulation.optics import PUPIL, phase_screen, point_spread
+from napari_turbulence.numerics.blur import estimation as transfer
+from napari_turbulence.simulation.kolmogorov import PUPIL_SAMPLES, kolmogorov_phase_screen, short_exposure_psf
 from napari_turbulence.simulation.scenes import photograph
 from napari_turbulence.stacks.info import Info
 
@@ -21,8 +21,8 @@ def through_a_telescope(truth, d_over_r0, sampling, count, seed=0):
     """With one blur for the whole frame, and seeing that changes from each to the next."""
     rng, frames = np.random.default_rng(seed), []
     for _ in range(count):
-        screen, _ = phase_screen(4 * PUPIL, d_over_r0 * np.exp(rng.normal(0, 0.2)), rng)
-        kernel = point_spread(screen[:PUPIL, :PUPIL], sampling)
+        screen, _ = kolmogorov_phase_screen(4 * PUPIL_SAMPLES, d_over_r0 * np.exp(rng.normal(0, 0.2)), rng)
+        kernel = short_exposure_psf(screen[:PUPIL_SAMPLES, :PUPIL_SAMPLES], sampling)
         padded = np.pad(truth, len(kernel), "symmetric")
         spread = fft.irfft2(fft.rfft2(padded) * fft.rfft2(kernel, padded.shape), padded.shape)
         moved = ndimage.shift(spread, rng.normal(0, 1, 2) - len(kernel) // 2, order=3)
@@ -138,7 +138,7 @@ def test_raw_samples_that_add_only_noise_are_not_preferred_to_demosaiced_ones():
     capture = nt.read(noisy(mosaic(filmed(wide, path(30, 2, shake=2)), "BGGR"), 0.02), bayer="BGGR")
     stable = nt.stabilize_internal(nt.prepare(capture).frames).frames
     fused = nt.fuse(stable, fusion="mean", align_channels="never").low_rank
-    assert stable.findings.scale.binning == 2
+    assert stable.analysis.scale.binning == 2
     assert psnr(fused[..., 0], inner(wide)) > psnr(np.mean(stable, axis=0)[..., 0], inner(wide)) - 0.3
 
 
@@ -148,7 +148,7 @@ def test_an_oversampled_mosaic_fuses_to_the_mean_of_its_demosaiced_frames(patter
     light = ndimage.gaussian_filter([disc(y, x, 40, (128, 128)) for y, x in places], (0, 6, 6))
     frames = noisy(mosaic(light, pattern), 0.06)[:, :-1, :-1] + 1000
     stable = nt.stabilize_internal(nt.prepare(nt.read(frames, bayer=pattern)).frames).frames
-    assert stable.findings.scale.binning > 2
+    assert stable.analysis.scale.binning > 2
     fused = nt.fuse(stable, fusion="mean", align_channels="never").low_rank
     assert np.isfinite(fused).all()
     assert rms((fused - np.mean(stable, axis=0, dtype=float))[8:-8, 8:-8]) < 0.004
@@ -159,7 +159,7 @@ def test_an_oversampled_mosaics_samples_land_on_their_own_pixel_whether_the_shif
     steps = np.array(list(np.ndindex(4, 4)) * 2)
     light = ndimage.gaussian_filter([disc(62 + y, 62 + x, 40, (128, 128)) for y, x in steps], (0, 6, 6))
     frames = nt.prepare(nt.read(noisy(mosaic(light, pattern), 0.06), bayer=pattern)).frames
-    assert frames.findings.scale.binning > 2
+    assert frames.analysis.scale.binning > 2
     fused = nt.fuse(frames, fusion="mean", align_channels="never").low_rank
     # A pixel's error would show as 0.05 on the limb.
     assert np.abs(fused - np.mean(frames, axis=0))[8:-8, 8:-8].max() < 0.004
@@ -200,7 +200,7 @@ def test_a_series_shows_each_stretch_in_one_geometry_and_is_a_stack_on_disk(tmp_
     [
         ({"window": 17}, "longer than"),
         ({"window_step": 2}, "needs a window"),
-        ({"upscale": 2, "fusion": "rpca"}, "RPCA"),
+        ({"upscale": 2, "fusion": "rpca"}, "rpca fusion"),
     ],
 )
 def test_what_cannot_be_done_is_refused(options, words):

@@ -43,7 +43,7 @@ def test_a_killed_run_resumes(night, tmp_path):
     script = """
 import os, sys, napari_turbulence as nt
 def die(step, done, total):
-    if step.startswith("2/3") and step.endswith("Fusing"):
+    if step.startswith("2/3") and step.endswith("Stacking"):
         os._exit(9)
 nt.restore_batch(sys.argv[2:], sys.argv[1], recipe=nt.Recipe("fast"), progress=die)
 """
@@ -77,9 +77,9 @@ def test_a_cluster_gives_the_same_pictures_though_a_worker_dies_midway(night, tm
     class DieOnceWhileFusing(WorkerPlugin):
         def setup(self, worker):
 
-            from napari_turbulence.workflows.chain import FUNCTIONS
+            from napari_turbulence.workflows.stage_table import STAGES, Stage
 
-            fuse = FUNCTIONS["fuse"]
+            fuse = STAGES["fuse"].function
 
             def fatal(*arguments, **options):
                 if marker.exists():
@@ -87,7 +87,7 @@ def test_a_cluster_gives_the_same_pictures_though_a_worker_dies_midway(night, tm
                 marker.touch()
                 os._exit(9)
 
-            FUNCTIONS["fuse"] = fatal
+            STAGES["fuse"] = Stage("fuse", fatal)
 
     client.register_plugin(DieOnceWhileFusing())
     outcomes = nt.restore_batch(night, tmp_path / "out", recipe=FAST, client=client)

@@ -119,13 +119,13 @@ def test_a_callback_hears_each_stage_and_can_stop_the_work():
 
     def listen(step, done, total):
         heard.append(step)
-        if step == "Fusing":
+        if step == "Stacking":
             raise nt.Cancelled
 
     with pytest.raises(nt.Cancelled):
         nt.restore(counts(), progress=listen)
     assert {"Checking frames", "Absorbing", "Registering"} < set(heard)
-    assert heard.count("Fusing") == 1
+    assert heard.count("Stacking") == 1
 
 
 def test_a_job_that_cannot_fit_is_refused_before_a_frame_is_read():
@@ -138,7 +138,7 @@ def test_a_job_that_cannot_fit_is_refused_before_a_frame_is_read():
 @pytest.mark.parametrize(
     ("frames", "options", "words"),
     [
-        (scene(), {}, "single picture"),
+        (scene(), {}, "single image"),
         (turbulent()[:, :5], {}, "too small"),
         ("moon.ser", {}, r"read\(\) first"),
         (turbulent(), {"preset": "best"}, "unknown preset"),

@@ -29,7 +29,7 @@ def test_labels_keep_their_type_and_exact_values():
 
 @pytest.mark.parametrize("labels", [False, True])
 def test_fields_from_a_recording_pick_their_frames(labels):
-    fields = Fields.of_shifts(np.zeros((2, 2)), (80, 96)).of_frames(np.array([3, 9]))
+    fields = Fields.from_shifts(np.zeros((2, 2)), (80, 96)).with_numbers(np.array([3, 9]))
     np.testing.assert_allclose(nt.warp(turbulent(), fields, labels=labels), turbulent()[[3, 9]], atol=1e-6)
 
 

@@ -1,1 +1,1 @@
-"""What the stages that move frames share: templates, flow between pairs, and their result."""
+"""Motion estimation on stacks of frames, shared by Internal and Absorbing stabilization and by Register."""

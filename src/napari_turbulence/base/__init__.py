@@ -1,1 +1,1 @@
-"""What every other part stands on: errors, options, threads and memory."""
+"""Infrastructure for every other package: errors, messages, options, threads and memory."""

@@ -1,6 +1,5 @@
 """The exceptions and warnings that the package raises on purpose."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,30 +9,24 @@ class InputError(ValueError):
 
 
 class UnreadableFrameError(InputError):
-    """One frame is damaged; the others may be fine."""
+    """One frame is damaged; the others may be readable."""
 
 
 class SoftwareError(InputError):
-    """A file cannot be read here for a cause that does not lie in it."""
+    """A file cannot be read because of this installation, such as a missing reader, and not because of its content."""
 
 
 class Cancelled(Exception):
-    """Raise this from a progress callback to stop the work."""
+    """Raise this from a progress callback to stop the computation."""
 
 
 class TurbulenceWarning(UserWarning):
-    """The result may not be what was hoped for. The message says what was seen and what to try."""
-
-
-def warn_of(*sentences: str) -> tuple[str, ...]:
-    for sentence in sentences:
-        warnings.warn(sentence, TurbulenceWarning, stacklevel=3)
-    return sentences
+    """The result may be unreliable. The message says what was observed and what to try."""
 
 
 @contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Put the name of the file or layer in front of any refusal that lacks it."""
+def prefix_errors(source: object) -> Iterator[None]:
+    """Put the name of a file or layer in front of any `InputError` that does not already start with it."""
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What this process may use: a job queue or a container grants less than the machine has."""
+"""The cores and memory available to this process, which a job scheduler or container may limit."""
 
 import math
 import os
@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# The files of a limit and of what is used, and the entry for cached files that would give way: versions 2 and 1.
+# For cgroups v2 and v1: the files with the limit and the usage, and the entries that count reclaimable page cache.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", ("inactive_file", "active_file")),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_inactive_file", "total_active_file")),
@@ -16,39 +16,42 @@ _MEMORY_FILES = (
 
 
 @cache
-def granted_cores() -> float:
-    """The tightest quota on processor time."""
+def cpu_quota() -> float:
+    """The tightest cgroup quota on processor time, in cores."""
     quotas = [math.inf]
-    for group in _groups("cpu"):
-        match _words(group / "cpu.max") or _words(group / "cpu.cfs_quota_us") + _words(group / "cpu.cfs_period_us"):
+    for group in _cgroup_folders("cpu"):
+        match _read_words(group / "cpu.max") or _read_words(group / "cpu.cfs_quota_us") + _read_words(
+            group / "cpu.cfs_period_us"
+        ):
             case [quota, period] if quota.isdecimal():
                 quotas.append(int(quota) / int(period))
     return min(quotas)
 
 
 def usable_cores() -> int:
+    """The number of cores that the CPU affinity and the quota allow."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(cores, granted_cores()))
+    return math.ceil(min(cores, cpu_quota()))
 
 
 def free_memory() -> int:
-    """In bytes."""
+    """The bytes that this process can still allocate."""
     import psutil
 
-    return max(min(psutil.virtual_memory().available, *_left_by_cgroups(), *_left_by_ulimit(), sys.maxsize), 0)
+    return max(min(psutil.virtual_memory().available, *_cgroup_headroom(), *_ulimit_headroom(), sys.maxsize), 0)
 
 
-def _left_by_cgroups() -> Iterator[int]:
-    for group in _groups("memory"):
-        for limit, usage, cached in _MEMORY_FILES:
-            match _words(group / limit) + _words(group / usage):
-                case [most, used] if most.isdecimal():
-                    words = _words(group / "memory.stat")
+def _cgroup_headroom() -> Iterator[int]:
+    for group in _cgroup_folders("memory"):
+        for limit_file, usage_file, cached in _MEMORY_FILES:
+            match _read_words(group / limit_file) + _read_words(group / usage_file):
+                case [limit, used] if limit.isdecimal():
+                    words = _read_words(group / "memory.stat")
                     entries = dict(zip(words[::2], words[1::2], strict=False))
-                    yield int(most) - int(used) + sum(int(entries.get(name, 0)) for name in cached)
+                    yield int(limit) - int(used) + sum(int(entries.get(name, 0)) for name in cached)
 
 
-def _left_by_ulimit() -> Iterator[int]:
+def _ulimit_headroom() -> Iterator[int]:
     if sys.platform == "linux":
         import resource
 
@@ -56,24 +59,24 @@ def _left_by_ulimit() -> Iterator[int]:
 
         used = psutil.Process().memory_info()
         for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
-            if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                yield most - taken
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - taken
 
 
-def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's control group and of those above it, whose limits all hold."""
-    for line in _text(_MEMBERSHIP).splitlines():
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of its ancestors, whose limits all apply."""
+    for line in _read_text(_MEMBERSHIP).splitlines():
         _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             own = Path(name.lstrip("/"))
             yield from (_CGROUPS / controllers / folder for folder in (own, *own.parents))
 
 
-def _words(path: Path) -> list[str]:
-    return _text(path).split()
+def _read_words(path: Path) -> list[str]:
+    return _read_text(path).split()
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
         return path.read_text()
     except OSError:

@@ -1,4 +1,4 @@
-"""Refusing a job that cannot fit, before it starts."""
+"""Checks on memory and temporary disk space."""
 
 import ctypes
 import sys
@@ -12,7 +12,7 @@ from .limits import free_memory
 
 @contextmanager
 def temporary_space() -> Iterator[None]:
-    """For writing to the temporary folder."""
+    """Turn a failure to write to the temporary folder into an `InputError` that says what to do."""
     try:
         yield
     except OSError as error:
@@ -23,6 +23,7 @@ def temporary_space() -> Iterator[None]:
 
 
 def require_memory(needed: int, what: str, instead: str) -> None:
+    """Refuse the job called `what` if it needs more bytes than are free, and suggest `instead`."""
     free = free_memory()
     if needed > free:
         raise InputError(
@@ -32,6 +33,6 @@ def require_memory(needed: int, what: str, instead: str) -> None:
 
 
 def return_freed_memory() -> None:
-    """glibc keeps what threads have freed, so that a program that lives long would grow with each run."""
+    """Return freed heap memory to the system. glibc keeps it per thread, so a viewer would grow with each run."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)

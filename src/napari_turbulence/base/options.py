@@ -1,145 +1,164 @@
-"""Every option, once: its default, range and help. Flags, widgets and recipes are all made from this."""
+"""The single table of options: each one's default, range and help.
+
+Command-line flags, widgets, recipes and the docstrings of the public functions are all generated from it.
+"""
 
 import difflib
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections import ChainMap
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from .errors import InputError
 
 
 @dataclass(frozen=True)
-class Spec:
+class OptionSpec:
+    """What values an option takes, and how it is presented."""
+
+    #: The stages whose results depend on it.
     stages: tuple[str, ...]
     help: str
-    #: bool, int, float, str (one of `choices`) or tuple (of whole numbers).
+    #: bool, int, float, str (one of `choices`) or tuple (of non-negative integers).
     kind: type
     choices: tuple[str, ...] = ()
     limits: tuple[float, float] = (0, math.inf)
-    #: For a tuple: what its numbers mean, if it has a fixed length.
+    #: For a tuple of fixed length: the names of its elements.
     parts: tuple[str, ...] = ()
-    #: Shown unfolded in the widgets.
+    #: Whether the widgets show it outside their advanced section.
     common: bool = False
-    #: None is allowed, and means that the data decides.
+    #: Whether None is allowed, which leaves the value to be derived from the data.
     optional: bool = False
     slider: bool = False
 
 
-_BY_SCALE: dict[str, Any] = {"limits": (-1, 3), "common": True, "slider": True}
+_SHARPENING_SLIDER: dict[str, Any] = {"limits": (-1, 3), "common": True, "slider": True}
+_RECTANGLE = ("TOP", "LEFT", "BOTTOM", "RIGHT")
 
 
-def _option(default: Any, stages: str, help: str, kind: type | None = None, **spec: Any) -> Any:
-    described = Spec(tuple(stages.split()), help, kind or type(default), optional=default is None, **spec)
-    return field(default=default, metadata={"spec": described})
+def _option(default: Any, stages: str, help: str, kind: type | None = None, **details: Any) -> Any:
+    spec = OptionSpec(tuple(stages.split()), help, kind or type(default), optional=default is None, **details)
+    return field(default=default, metadata={"spec": spec})
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of all stages. The defaults are the ``auto`` preset."""
+    """The options of all stages. The defaults are the ``auto`` preset.
+
+    The choices of `model`, `fusion` and `deconvolution` come from their tables of methods; see `declare_methods`.
+    """
 
     frame_range: tuple[int, ...] = _option(
         (), "prepare", "Use only the frames from START up to, but not including, STOP.", parts=("START", "STOP")
     )
     roi: tuple[int, ...] = _option(
-        (), "prepare", "Use only this rectangle of each frame, in pixels.", parts=("TOP", "LEFT", "BOTTOM", "RIGHT")
+        (), "prepare", "Region of interest: crop each frame to this rectangle, in pixels.", parts=_RECTANGLE
     )
     motion_channel: int | None = _option(
-        None, "prepare", "Measure motion on this channel, counted from 0, instead of on the mean of all.", int
+        None, "prepare", "Estimate motion on this channel, counted from 0, instead of on the mean of all.", int
     )
-    hot_pixels: bool = _option(True, "prepare", "Replace single pixels that are stuck bright or dark.", common=True)
-    drift: bool = _option(True, "prepare", "Remove whole-frame drift and shake.", common=True)
+    hot_pixels: bool = _option(True, "prepare", "Replace hot and dead pixels.", common=True)
+    drift: bool = _option(True, "prepare", "Global alignment: remove whole-frame drift and jitter.", common=True)
     motion_roi: tuple[int, ...] = _option(
-        (),
-        "prepare",
-        "Measure the drift in this rectangle alone, and move the whole frame by it.",
-        parts=("TOP", "LEFT", "BOTTOM", "RIGHT"),
+        (), "prepare", "Estimate the drift in this rectangle only, and apply it to the whole frame.", parts=_RECTANGLE
     )
-    line_offset: bool = _option(True, "prepare", "With the drift, remove an offset between odd and even scan lines.")
-    dust: bool = _option(True, "prepare", "Even out dust and fringes that stay on the sensor while the scene moves.")
-    obstacles: bool = _option(True, "prepare", "Ignore text, wires and field stops that stay while the scene moves.")
-    equalize: bool = _option(True, "prepare", "Even out changes of brightness between frames.", common=True)
+    line_offset: bool = _option(
+        True, "prepare", "With drift correction, remove the offset between odd and even lines of a bidirectional scan."
+    )
+    dust: bool = _option(
+        True, "prepare", "Flat-field dust shadows and fringes that stay fixed on the sensor while the scene moves."
+    )
+    obstacles: bool = _option(
+        True, "prepare", "Mask text, wires and field stops that stay fixed on the sensor while the scene moves."
+    )
+    equalize: bool = _option(
+        True, "prepare", "Normalize each frame's gain and offset, to remove changes of brightness.", common=True
+    )
     drop_bad: bool = _option(
-        True, "prepare", "Drop frames that are corrupt or cut off, or that the target has left.", common=True
+        True, "prepare", "Drop frames that are corrupt or truncated, or that the target has left.", common=True
     )
 
     selection: str = _option(
         "adaptive",
         "subsample",
-        "adaptive keeps the sharpest frames, more of them when they are noisy; energy is the paper's Algorithm 1.",
+        "Frame selection: adaptive keeps the sharpest frames, more of them when they are noisy; "
+        "energy is the paper's Algorithm 1.",
         choices=("adaptive", "energy"),
         common=True,
     )
     keep: int | None = _option(
-        None, "subsample", "Keep exactly this many frames instead of choosing.", int, limits=(2, math.inf), common=True
+        None,
+        "subsample",
+        "Stack exactly this many frames, instead of choosing the number from the data.",
+        int,
+        limits=(2, math.inf),
+        common=True,
     )
-    most_frames: int | None = _option(None, "subsample", "Choose no more frames than this.", int, limits=(2, math.inf))
-    include: tuple[int, ...] = _option((), "subsample", "Frame numbers to keep whatever their rank.")
-    exclude: tuple[int, ...] = _option((), "subsample", "Frame numbers to leave out whatever their rank.")
+    most_frames: int | None = _option(None, "subsample", "Select at most this many frames.", int, limits=(2, math.inf))
+    include: tuple[int, ...] = _option((), "subsample", "Frame numbers to keep, whatever their quality.")
+    exclude: tuple[int, ...] = _option((), "subsample", "Frame numbers to leave out, whatever their quality.")
     alpha: float = _option(340.0, "subsample", "energy: the reward for keeping many frames.", limits=(0, 1e5))
     sharpness_weight: float = _option(
         200.0, "subsample", "energy: the weight of sharpness against distortion (lambda).", limits=(0, 1e5)
     )
-    rho: float = _option(0.1, "subsample", "energy: how fast the reward for more frames levels off.", limits=(1e-3, 10))
+    rho: float = _option(0.1, "subsample", "energy: how fast the reward for more frames saturates.", limits=(1e-3, 10))
 
-    model: str = _option(
-        "dense",
-        "internal absorbing register",
-        "The motion to remove: shift of the whole frame, rigid with a turn, lines of a raster scan, or dense warps. "
-        "The first three leave a living sample's own motion alone.",
-        choices=("dense", "shift", "rigid", "lines"),
-        common=True,
-    )
+    model: str = _option("dense", "internal absorbing register", "Motion model:", common=True)
     geometry: str = _option(
         "consensus",
         "internal absorbing",
-        "consensus measures each frame against one template with the recording's mean geometry; "
-        "pairs is the paper's flow between all pairs, with RPCA.",
+        "How the undistorted geometry is found: consensus registers each frame to one template with the recording's "
+        "mean geometry; pairs is the paper's optical flow between all pairs of frames, with robust PCA.",
         choices=("consensus", "pairs"),
         common=True,
     )
     flow: str = _option(
         "dis",
         "internal absorbing register",
-        "Optical flow: dis is quick; ldof, the paper's, also follows small features that move far.",
+        "Optical flow: dis (dense inverse search) is fast; ldof (large displacement optical flow, as in the paper) "
+        "also follows small features that move far.",
         choices=("dis", "ldof"),
     )
     passes: int = _option(
-        5, "internal", "consensus: the most passes; it stops once the template is still.", limits=(1, 20)
+        5, "internal", "consensus: the maximum number of template iterations; it stops on convergence.", limits=(1, 20)
     )
     survey: int = _option(
-        100, "internal", "consensus: the most frames that the geometry is taken from.", limits=(2, 4096)
+        100, "internal", "consensus: the maximum number of frames that define the mean geometry.", limits=(2, 4096)
     )
     rpca: str = _option(
-        "inexact", "internal absorbing fuse", "The augmented Lagrange solver for RPCA.", choices=("inexact", "exact")
+        "inexact",
+        "internal absorbing fuse",
+        "The augmented Lagrange multiplier solver for robust PCA.",
+        choices=("inexact", "exact"),
     )
     outlier_shift: float = _option(
         1.0,
         "internal absorbing",
-        "pairs: when half of RPCA's sparse part exceeds this many pixels, the plain centroid is used.",
+        "pairs: when half of robust PCA's sparse component exceeds this many pixels, the plain mean flow is used.",
         limits=(0, 100),
     )
-    unfold: bool = _option(False, "internal absorbing register", "Repair folds with the Linear Beltrami Solver.")
+    unfold: bool = _option(
+        False, "internal absorbing register", "Remove folds from displacement fields with the Linear Beltrami Solver."
+    )
 
     registration: str = _option(
         "adaptive",
         "register",
-        "adaptive refines the motion as finely as the noise allows; flow is the paper's plain optical flow.",
+        "Sub-pixel registration: adaptive refines the displacement fields as finely as the noise allows; "
+        "flow is the paper's unregularized optical flow.",
         choices=("adaptive", "flow", "none"),
         common=True,
     )
 
-    fusion: str = _option(
-        "lucky",
-        "fuse",
-        "lucky takes each region from the frames that are sharpest there; rpca is the paper's low-rank picture "
-        "and detail layer; mean is the plain mean.",
-        choices=("lucky", "rpca", "mean"),
-        common=True,
+    fusion: str = _option("lucky", "fuse", "Stacking method:", common=True)
+    selectivity: float = _option(
+        1.0, "fuse", "lucky: how strongly each region is weighted by its local sharpness.", limits=(0, 4)
     )
-    selectivity: float = _option(1.0, "fuse", "lucky: how strongly sharper regions are preferred.", limits=(0, 4))
-    reject_outliers: bool = _option(True, "fuse", "lucky: leave out passing objects, spikes and failed registration.")
+    reject_outliers: bool = _option(
+        True, "fuse", "lucky: reject outliers such as moving objects, cosmic rays and misregistered regions."
+    )
     upscale: float = _option(
         1.0,
         "fuse",
@@ -150,80 +169,93 @@ class Options:
     align_channels: str = _option(
         "auto",
         "fuse",
-        "Shift the channels onto each other: auto does so for RGB, which the air disperses, but not for others.",
+        "Align the channels to each other: auto does so for RGB, to correct atmospheric dispersion, "
+        "but not for other channels.",
         choices=("auto", "always", "never"),
     )
     detail_threshold: float = _option(
-        1.0, "fuse", "rpca: the least detail in the sparse part, on a scale of 0 to 255.", limits=(0, 255)
+        1.0, "fuse", "rpca: the threshold for detail in the sparse component, on a scale of 0 to 255.", limits=(0, 255)
     )
     unsharp: float = _option(1.7, "fuse", "rpca: the amount of unsharp masking in the detail layer.", limits=(0, 10))
 
-    deconvolution: str = _option(
-        "measured",
-        "deblur",
-        "measured takes blur and noise from the data and does not ring; wiener is its quick, linear form; "
-        "shan is the paper's blind deconvolution.",
-        choices=("measured", "wiener", "shan", "none"),
-        common=True,
-    )
+    deconvolution: str = _option("measured", "deblur", "Deconvolution method:", common=True)
     strength: float = _option(
         1.0,
         "deblur",
-        "0 leaves the picture as fused, 1 is as measured, more is crisper.",
+        "Deconvolution strength: 0 leaves the stack as it is, 1 removes the measured blur, and more sharpens further.",
         limits=(0, 2),
         common=True,
         slider=True,
     )
     sharpen_fine: float = _option(
-        0.0, "deblur", "Adds detail of about 1 pixel, on top of the measured deblur; below 0 it smooths.", **_BY_SCALE
+        0.0,
+        "deblur",
+        "Wavelet-style sharpening of detail of about 1 pixel, after deconvolution; below 0 it smooths.",
+        **_SHARPENING_SLIDER,
     )
-    sharpen_medium: float = _option(0.0, "deblur", "The same for detail of about 2.5 pixels.", **_BY_SCALE)
-    sharpen_coarse: float = _option(0.0, "deblur", "The same for detail of about 6 pixels.", **_BY_SCALE)
+    sharpen_medium: float = _option(
+        0.0, "deblur", "Wavelet-style sharpening of detail of about 2.5 pixels.", **_SHARPENING_SLIDER
+    )
+    sharpen_coarse: float = _option(
+        0.0, "deblur", "Wavelet-style sharpening of detail of about 6 pixels.", **_SHARPENING_SLIDER
+    )
     colour_balance: bool = _option(
-        False, "deblur", "Scale red, green and blue so that the target is grey on average.", common=True
+        False, "deblur", "White balance: scale red, green and blue so that the target is grey on average.", common=True
     )
     beta: float = _option(0.25, "deblur", "The weight of the detail layer.", limits=(0, 1))
-    kernel_size: int = _option(7, "deblur", "shan: the side of the kernel; an even one is rounded up.", limits=(3, 31))
+    kernel_size: int = _option(
+        7, "deblur", "shan: the side of the blur kernel in pixels; an even one is rounded up.", limits=(3, 31)
+    )
     aperture: float | None = _option(
         None, "deblur", "The telescope's aperture in millimetres, if it is known.", float, limits=(0.1, 1e5)
     )
     focal_length: float | None = _option(
-        None, "deblur", "Its focal length in millimetres, with any Barlow lens.", float, limits=(0.1, 1e7)
+        None, "deblur", "The focal length in millimetres, including any Barlow lens.", float, limits=(0.1, 1e7)
     )
     wavelength: float | None = _option(
-        None, "deblur", "In nanometres; green light if only the other optics are known.", float, limits=(10, 1e6)
+        None, "deblur", "The wavelength in nanometres; 550 if only the other optics are given.", float, limits=(10, 1e6)
     )
     pixel_size: float | None = _option(
-        None, "deblur", "The camera's pixel size in micrometres, with any binning.", float, limits=(0.01, 1e4)
+        None, "deblur", "The camera's pixel size in micrometres, including any binning.", float, limits=(0.01, 1e4)
     )
 
     window: int | None = _option(
-        None, "series", "Restore each stretch of this many frames, into a series over time.", int, limits=(2, math.inf)
+        None,
+        "series",
+        "Restore each time window of this many frames separately, to give a time series.",
+        int,
+        limits=(2, math.inf),
     )
     window_step: int | None = _option(
         None,
         "series",
-        "Frames from one stretch to the next; without it they do not overlap.",
+        "Frames from the start of one time window to the next; by default the windows do not overlap.",
         int,
         limits=(1, math.inf),
     )
     edges: str = _option(
         "repeat",
         "series",
-        "What becomes of places that a frame did not see: they repeat a video's nearest pixel or a series' nearest "
-        "stretch, or are nan; crop cuts a video or a picture to what all frames saw.",
+        "How to fill pixels outside a frame's field of view: repeat uses the nearest pixel of a video or the nearest "
+        "time window of a series; nan leaves them NaN; crop keeps only the area common to all frames.",
         choices=("repeat", "nan", "crop"),
     )
 
 
-SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
-#: With the one option that only a steady video has.
-VIDEO_SPECS = SPECS | {
-    "whole_pixels": Spec((), "Move by whole pixels and planes, which keeps every value and the data type.", bool)
-}
-#: Applied to the deblurred picture, and so changed at once.
-FINISHING = ("strength", "sharpen_fine", "sharpen_medium", "sharpen_coarse", "colour_balance")
-STAGES = ("prepare", "subsample", "internal", "absorbing", "register", "fuse", "deblur", "series")
+SPECS: dict[str, OptionSpec] = {option.name: option.metadata["spec"] for option in fields(Options)}
+#: `SPECS` and the one option that only a stabilized video has.
+VIDEO_SPECS: Mapping[str, OptionSpec] = ChainMap(
+    {
+        "whole_pixels": OptionSpec(
+            (), "Shift by whole pixels and planes, without interpolation, which keeps values and the data type.", bool
+        )
+    },
+    SPECS,
+)
+#: Options that are applied to the deconvolved image, and so can change without running a stage again.
+FINISHING_OPTIONS = ("strength", "sharpen_fine", "sharpen_medium", "sharpen_coarse", "colour_balance")
+#: The groups of options: one for each stage, and "series" for how the results are assembled.
+OPTION_GROUPS = ("prepare", "subsample", "internal", "absorbing", "register", "fuse", "deblur", "series")
 
 PRESETS = {
     "auto": Options(),
@@ -234,65 +266,98 @@ PRESETS = {
 }
 
 
-def names_for(*stages: str) -> list[str]:
+class Method(Protocol):
+    """A row in a table of interchangeable methods."""
+
+    @property
+    def description(self) -> str:
+        """Completes a sentence of the option's help that begins with the method's name."""
+
+
+AnyMethod = TypeVar("AnyMethod", bound=Method)
+
+
+def declare_methods(option: str, methods: Mapping[str, AnyMethod]) -> Mapping[str, AnyMethod]:
+    """Make the names in a table of methods the choices of `option`, and describe them in its help.
+
+    The package imports every such table, so the choices are complete before any user code runs.
+    """
+    spec = SPECS[option]
+    descriptions = "; ".join(f"{name} {method.description}" for name, method in methods.items())
+    SPECS[option] = replace(spec, choices=tuple(methods), help=f"{spec.help} {descriptions}.")
+    return methods
+
+
+def option_names(*stages: str) -> list[str]:
+    """The names of the options that belong to any of `stages`."""
     return [name for name, spec in SPECS.items() if set(spec.stages) & set(stages)]
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+def option_values(options: Options, *stages: str) -> dict[str, Any]:
+    """The options that belong to any of `stages`, as keyword arguments."""
+    return {name: getattr(options, name) for name in option_names(*stages)}
+
+
+def unknown_name_error(what: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for an unknown `name`, which suggests the closest of the `known` ones."""
     known = list(known)
     close = difflib.get_close_matches(str(name), known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
     return InputError(f"unknown {what} {name!r}; {hint}")
 
 
-def resolve(preset: str, overrides: Mapping[str, Any], *stages: str, allowed: Collection[str] = ()) -> Options:
-    """The preset's options with `overrides`, which must be `allowed`, or else belong to `stages` if any are named."""
+def resolve_options(preset: str, overrides: Mapping[str, Any]) -> Options:
+    """The options of `preset`, with `overrides` validated and applied."""
     if not isinstance(preset, str) or preset not in PRESETS:
-        raise unknown("preset", preset, PRESETS)
-    allowed = allowed or names_for(*(stages or STAGES))
+        raise unknown_name_error("preset", preset, PRESETS)
     for name in overrides:
-        if name not in allowed:
-            raise unknown("option", name, allowed)
-    return replace(PRESETS[preset], **{name: checked(name, value, SPECS[name]) for name, value in overrides.items()})
+        if name not in SPECS:
+            raise unknown_name_error("option", name, SPECS)
+    values = {name: validate_option(name, value, SPECS[name]) for name, value in overrides.items()}
+    return replace(PRESETS[preset], **values)
 
 
-def values_for(options: Options, *stages: str) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names_for(*stages)}
-
-
-def changes(preset: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def changes_from_preset(preset: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `options` that differ from the preset's."""
-    resolved = resolve(preset, options)
-    return {name: value for name in SPECS if (value := getattr(resolved, name)) != getattr(PRESETS[preset], name)}
+    resolved, defaults = resolve_options(preset, options), PRESETS[preset]
+    return {name: getattr(resolved, name) for name in SPECS if getattr(resolved, name) != getattr(defaults, name)}
 
 
-def _is_whole(value: object) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def checked(name: str, value: Any, spec: Spec) -> Any:
-    """`value` as the plain type that `spec` asks for."""
-    if value is None and (spec.optional or spec.kind is tuple):
-        return None if spec.optional else ()
+def validate_option(name: str, value: Any, spec: OptionSpec) -> Any:
+    """Return `value` as the plain Python type that `spec` asks for, or raise `InputError`."""
+    if value is None and spec.optional:
+        return None
     if spec.kind is str:
         if not isinstance(value, str) or value not in spec.choices:
-            raise unknown(name, value, spec.choices)
+            raise unknown_name_error(name, value, spec.choices)
         return value
     if spec.kind is bool:
         if value not in (True, False):
             raise InputError(f"{name} must be true or false, not {value!r}")
         return bool(value)
     if spec.kind is tuple:
-        numbers = tuple(value) if isinstance(value, Iterable) else (None,)
-        fits = not numbers or not spec.parts or len(numbers) == len(spec.parts)
-        if not fits or not all(_is_whole(number) and number >= 0 for number in numbers):
-            raise InputError(
-                f"{name} must be {' '.join(spec.parts) or 'a list'} in whole numbers from 0, not {value!r}"
-            )
-        return tuple(map(int, numbers))
+        return () if value is None else _validate_integers(name, value, spec)
+    return _validate_number(name, value, spec)
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _validate_integers(name: str, value: Any, spec: OptionSpec) -> tuple[int, ...]:
+    numbers = tuple(value) if isinstance(value, Iterable) else (None,)
+    has_right_length = not numbers or not spec.parts or len(numbers) == len(spec.parts)
+    if not has_right_length or not all(_is_integer(number) and number >= 0 for number in numbers):
+        raise InputError(f"{name} must be {' '.join(spec.parts) or 'a list'} in whole numbers from 0, not {value!r}")
+    return tuple(map(int, numbers))
+
+
+def _validate_number(name: str, value: Any, spec: OptionSpec) -> float:
     low, high = spec.limits
-    is_number = _is_whole(value) or (spec.kind is float and isinstance(value, Real) and not isinstance(value, bool))
-    if not is_number or not low <= value <= high:
-        span = f"from {low:g}" + (f" to {high:g}" if high < math.inf else "")
-        raise InputError(f"{name} must be a {'whole ' * (spec.kind is int)}number {span}, not {value!r}")
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    has_right_type = is_real if spec.kind is float else _is_integer(value)
+    if not has_right_type or not low <= value <= high:
+        noun = "whole number" if spec.kind is int else "number"
+        bounds = f"from {low:g} to {high:g}" if high < math.inf else f"from {low:g}"
+        raise InputError(f"{name} must be a {noun} {bounds}, not {value!r}")
     return spec.kind(value)

@@ -125,7 +125,3 @@ def _unused_numbered_path(target: Path) -> Path:
 
 def _unwritable_error(target: Path, error: OSError) -> InputError:
     return InputError(f"{target}: it cannot be written ({error.strerror or error})")
-
-
-replacing = atomic_write  # ALIAS
-put_in_place = move_into_place  # ALIAS

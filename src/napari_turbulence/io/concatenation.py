@@ -11,7 +11,7 @@ from ..numerics.images import Array
 from ..stacks.capture import Capture
 from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
-from ..stacks.sky import Card
+from ..stacks.wcs import Card
 
 
 def concatenate_captures(parts: Sequence[Capture]) -> Capture:

@@ -13,7 +13,7 @@ from ..numerics.images import Array, evenly_spaced_indices
 from ..stacks.capture import Capture
 from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
-from ..stacks.sky import Card
+from ..stacks.wcs import Card
 from .concatenation import frame_mismatch_error
 from .formats.interface import DATASET_HINT, StoredArray
 from .names import natural_sort_key

@@ -92,9 +92,3 @@ def _largest_group(paths: list[Path], key: Callable[[Path], str]) -> list[Path]:
     counts = Counter(map(key, paths))
     most_common = max(counts, key=counts.__getitem__, default=None)
     return [path for path in paths if key(path) == most_common]
-
-
-TIFF = TIFF_SUFFIXES  # ALIAS
-FITS = FITS_SUFFIXES  # ALIAS
-suffix_of = format_suffix  # ALIAS
-natural_order = natural_sort_key  # ALIAS

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, SoftwareError
-from ..base.options import unknown
+from ..base.options import unknown_name_error
 from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Capture, as_capture, name_axes
 from .concatenation import concatenate_captures
@@ -130,13 +130,13 @@ def check_overrides(overrides: Mapping[str, Any]) -> None:
     """Raise `InputError` unless `overrides` are valid keyword arguments of `read`."""
     for name, value in overrides.items():
         if name not in READ_OVERRIDES:
-            raise unknown("key", name, READ_OVERRIDES)
+            raise unknown_name_error("key", name, READ_OVERRIDES)
         if not isinstance(value, str):
             raise InputError(f"{name} must be text, not {value!r}")
     if normalize_bayer_pattern(overrides.get("bayer", "none")) not in BAYER_CHOICES:
-        raise unknown("Bayer pattern", overrides["bayer"], BAYER_CHOICES)
+        raise unknown_name_error("Bayer pattern", overrides["bayer"], BAYER_CHOICES)
     if overrides.get("byte_order", "big") not in BYTE_ORDERS:
-        raise unknown("byte order", overrides["byte_order"], BYTE_ORDERS)
+        raise unknown_name_error("byte order", overrides["byte_order"], BYTE_ORDERS)
 
 
 def _is_path_list(source: Any) -> bool:
@@ -251,6 +251,3 @@ def _open_frame_files(files: Sequence[Path], options: ReadOptions, notes: tuple[
 
 def _read_frame_file(path: Path) -> Capture:
     return _read_path(path, ReadOptions(single_file=True, three_plane_axis="S"))
-
-
-normal_pattern = normalize_bayer_pattern  # ALIAS

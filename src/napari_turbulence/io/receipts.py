@@ -62,8 +62,6 @@ class Receipt:
         with atomic_write(_receipt_path(target)) as file:
             file.write(json.dumps(asdict(self)).encode())
 
-    of = load  # ALIAS
-
 
 def _receipt_path(target: Path) -> Path:
     return target.parent / RECEIPT_FOLDER / f"{target.name}.json"
@@ -125,9 +123,3 @@ def _candidate_names(source: Path, suffix: str) -> list[str]:
     path_hash = hashlib.sha256(str(source).encode(errors="surrogateescape")).hexdigest()[:8]
     stems.append(f"{stem}_{path_hash}")
     return [f"{candidate}{suffix}" for candidate in stems]
-
-
-FOLDER = RECEIPT_FOLDER  # ALIAS
-digest = file_sha256  # ALIAS
-state_of = file_states  # ALIAS
-targets_for = assign_output_paths  # ALIAS

@@ -1,65 +1,79 @@
-"""Results, with all that is needed to write them and to repeat them."""
+"""The results of `restore` and `stabilize_video`, with everything needed to write them and to reproduce them."""
 
 import json
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..base.corrections import Correction
+from ..base.messages import HasMessages, Message
 from ..numerics.images import Array
 from ..stacks.capture import unwrap
 from ..stacks.info import Info
 from ..version import __version__
 
-# Of the record in layers and files, and of recipes, which are a part of it.
-FORMAT = 1
+#: The format version of the record in layers and files, and of recipes, which are a subset of it.
+RECORD_FORMAT = 1
 CALIBRATIONS = ("dark", "flat", "psf")
-# Stands in a record for a dark, flat or PSF that did not come from a file.
+#: Stands in a record for a dark, flat or PSF that did not come from a file.
 NOT_A_FILE = "<array>"
-_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
-class Restored:
-    #: Float32, in the input's units.
+class Restored(HasMessages):
+    """The result of `restore`.
+
+    For a z-stack or a time series, `indices`, `kernel` and `blur` are tuples with an entry for each z plane or time
+    window; for both at once, each plane's entry is a tuple over its windows.
+
+    Attributes
+    ----------
+    image : ndarray of float32
+        The restored image, in the input's units.
+    axes : str
+        Its axes: ``[T][Z][C]YX[S]``, where S is RGB.
+    indices : ndarray of int
+        The numbers of the frames that were stacked.
+    kernel : (y, x) ndarray
+        The PSF that was removed.
+    preset : str
+        The preset that was used.
+    options : dict
+        Every option as it was used.
+    coverage : ([T,] [Z,] Y, X) ndarray
+        The effective number of frames at each pixel.
+    blur : dict
+        Measurements of the blur, as in `Deblurred`.
+    corrections : tuple of Correction
+        The corrections that were applied or declined, each with its figure of merit.
+    messages : tuple
+        The notes and warnings. `notes` and `warnings` give them as text.
+    """
+
     image: Array
-    #: The picture's axes: ``[T][Z][C]YX[S]``.
     axes: str
-    #: The numbers of the frames that were fused; for a z-stack or a series, a tuple with those of each.
     indices: Any
-    #: The point-spread function that was removed; for a z-stack, a tuple.
     kernel: Any
     preset: str
-    #: Every option as it was used.
     options: Mapping[str, Any]
-    #: Sentences for the user: what was dropped, repaired or missing.
-    notes: tuple[str, ...] = ()
-    #: ([Z,] Y, X): how many equally weighted frames each pixel is worth.
     coverage: Array | None = None
-    #: Sentences on why the picture may not be what was hoped for, and what to try.
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    #: The blur as `deblur` measured it; for a z-stack or a series, a tuple.
-    blur: Any = field(default_factory=dict, kw_only=True)
-    #: What was applied and what was declined, each with its figure.
-    corrections: tuple[Correction, ...] = field(default=(), kw_only=True)
+    blur: Any = field(default_factory=dict)
+    corrections: tuple[Correction, ...] = ()
+    messages: tuple[Message, ...] = ()
+    # For the writers: the input's metadata and data type, and the file of each dark, flat or PSF.
     _info: Info = field(default_factory=Info, repr=False)
-    _recorded: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
-    #: Top, left, bottom and right of the part of the frames that it was cut to, in its own pixels.
-    _window: tuple[int, ...] = field(default=(), repr=False, kw_only=True)
+    _recorded_dtype: np.dtype[Any] = field(default_factory=lambda: np.dtype(np.float32), repr=False)
     _calibrations: Mapping[str, str] = field(default_factory=dict, repr=False)
+    # The (top, left, bottom, right) that the image was cropped to, in its own pixels, or ().
+    _crop: tuple[int, ...] = field(default=(), repr=False)
 
     @property
     def record(self) -> dict[str, Any]:
-        """How the picture was made, as plain JSON values."""
-
-        def plain(arrays: Any) -> Any:
-            return [plain(array) for array in arrays] if isinstance(arrays, tuple) else np.asarray(arrays).tolist()
-
+        """The processing record, as plain JSON values. `write` stores it in TIFF and FITS files."""
         return {
-            "format": FORMAT,
+            "format": RECORD_FORMAT,
             "preset": self.preset,
             "options": {
                 name: list(value) if isinstance(value, tuple) else value for name, value in self.options.items()
@@ -68,8 +82,8 @@ class Restored:
             **self._calibrations,
             "version": __version__,
             "input": self._info.path and self._info.path.name,
-            "frames": plain(self.indices),
-            "kernel": plain(self.kernel),
+            "frames": _to_nested_lists(self.indices),
+            "kernel": _to_nested_lists(self.kernel),
             "blur": json.loads(json.dumps(self.blur)),
             "corrections": [asdict(correction) for correction in self.corrections],
             "notes": list(self.notes),
@@ -78,57 +92,57 @@ class Restored:
 
 
 @dataclass(frozen=True, eq=False)
-class Stabilized:
-    #: The steady video, lazily resampled once from the recording, with the recording's axes.
+class Stabilized(HasMessages):
+    """The result of `stabilize_video`.
+
+    Attributes
+    ----------
+    frames : lazy array
+        The motion-corrected video, with the recording's axes. Each frame is resampled once, when it is read.
+    fields : (T, [Z,] Y, X, 2) lazy array of float32
+        Displacements (dy, dx) in pixels: ``frames[t][p]`` is the recording's ``[t][p + fields[t][p]]``.
+    indices : (T,) ndarray of int
+        The frames' numbers in the recording.
+    confidence : (T[, Z]) ndarray
+        The confidence in each frame's motion, from 0 to 1. At 0, the motion is taken from neighbouring frames.
+    dz : (T,) ndarray or None
+        For volumes, the axial drift in planes: plane z shows what was recorded at ``z + dz``.
+    window : (int, int, int, int)
+        The top, left, bottom and right of the part of the aligned frames that `frames` shows.
+    corrections : tuple of Correction
+        The corrections that were applied or declined, each with its figure of merit.
+    messages : tuple
+        The notes and warnings. `notes` and `warnings` give them as text.
+    """
+
     frames: Any
-    #: (T, [Z,] Y, X, 2), so that ``frames[t][p]`` is the recording's ``[t][p + fields[t][p]]``.
     fields: Any
-    #: The frames' numbers in the recording.
     indices: Array
-    #: (T[, Z]), from 0 to 1: how far the evidence supports each frame's motion. At 0 it stays with its neighbours.
     confidence: Array
-    #: Sentences for the user: what was found, and why the result may fall short.
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    #: What was applied and what was declined, each with its figure.
-    corrections: tuple[Correction, ...] = ()
-    #: (T,), for volumes: plane z shows what was recorded at ``z + dz``.
-    dz: Array | None = None
-    #: Top, left, bottom and right of the part of the moved frames that `frames` shows.
-    window: tuple[int, ...] = ()
+    dz: Array | None
+    window: tuple[int, ...]
+    corrections: tuple[Correction, ...]
+    messages: tuple[Message, ...]
 
     @property
     def shifts(self) -> Array:
-        """(T, [Z,] 2): the median of each field, as (dy, dx)."""
+        """The median of each field as (dy, dx) in pixels, shaped (T, [Z,] 2)."""
         planes = getattr(self.fields, "planes", [self.fields])
         medians = [[np.median(plane.coarse(t), axis=(0, 1)) for plane in planes] for t in range(len(self.indices))]
         return np.reshape(medians, (*self.confidence.shape, 2))
 
 
-def per_part(name: str, sentences: Sequence[Sequence[str]]) -> tuple[str, ...]:
-    """The sentences of several planes or stretches. Those that differ only in their numbers are summed up in one."""
-    kinds: dict[tuple[str, int], dict[int, str]] = {}
-    for part, own in enumerate(sentences):
-        forms = [_NUMBER.sub("#", text) for text in own]
-        for at, text in enumerate(own):
-            kinds.setdefault((forms[at], forms[:at].count(forms[at])), {})[part] = text
-    return tuple(_summed_up(name, said, len(sentences)) for said in kinds.values())
+def calibration_sources(**calibrations: Any) -> dict[str, str]:
+    """The path of the file that each dark, flat or PSF was read from, or `NOT_A_FILE`. None is left out."""
+    sources = {}
+    for name, data in calibrations.items():
+        if data is not None:
+            info = getattr(unwrap(data), "info", None)
+            sources[name] = str(info.path) if isinstance(info, Info) and info.path else NOT_A_FILE
+    return sources
 
 
-def _summed_up(name: str, said: Mapping[int, str], count: int) -> str:
-    texts = list(said.values())
-    columns = (sorted(column, key=float) for column in zip(*map(_NUMBER.findall, texts), strict=True))
-    ranges = (low if low == high else f"{low} to {high}" for low, high in ((c[0], c[-1]) for c in columns))
-    text = _NUMBER.sub(lambda _: next(ranges), texts[0])
-    if len(said) == count:
-        return text
-    plural = name + ("es" if name.endswith("ch") else "s")
-    return f"{name.capitalize()} {min(said)}: {text}" if len(said) == 1 else f"{len(said)} of {count} {plural}: {text}"
-
-
-def origins(**calibrations: Any) -> dict[str, str]:
-    """The file that each given dark, flat or PSF came from."""
-    paths = {name: getattr(unwrap(data), "info", None) for name, data in calibrations.items() if data is not None}
-    return {
-        name: str(info.path) if isinstance(info, Info) and info.path else NOT_A_FILE for name, info in paths.items()
-    }
+def _to_nested_lists(arrays: Any) -> Any:
+    if isinstance(arrays, tuple):
+        return [_to_nested_lists(array) for array in arrays]
+    return np.asarray(arrays).tolist()

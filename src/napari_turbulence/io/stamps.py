@@ -29,6 +29,3 @@ class ChangeDetector:
         for file in files or self._stamps:
             if file in self._stamps and file_stamp(file) not in (None, self._stamps[file]):
                 raise InputError(f"{file.name} has changed since it was opened; open it again")
-
-
-stamp_of = file_stamp  # ALIAS

@@ -9,13 +9,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..base.errors import InputError, naming
-from ..base.parallel import Progress, each
+from ..base.errors import InputError, prefix_errors
+from ..base.parallel import Progress, parallel_map
 from ..numerics.images import Array
 from ..stacks.capture import Capture, as_capture, unwrap
 from ..stacks.fields import Fields, as_fields
 from ..stacks.frames import Frames
 from ..stacks.info import Info
+from ..stacks.output import OutputFrames, ProcessedFrames
 from ..stacks.volumes import Volumes
 from .atomic import atomic_write, check_target, iterate_with_writeback
 from .formats.field_file import write_fields
@@ -34,7 +35,7 @@ _MAX_NEGATIVE_FRACTION = 0.001
 # The first axis of a plain three-dimensional array is taken for channels up to this length, and for time beyond it.
 _MAX_CHANNELS = 4
 
-_Stack = Frames | Capture | Volumes[Any]
+_Stack = ProcessedFrames | Capture | Volumes[Any]
 
 
 def write(
@@ -112,7 +113,7 @@ def write(
     # The result of a single stage has its array in `image`.
     array = unwrap(getattr(data, "image", data))
     if suffix == ".ser" or _is_stack(array):
-        stack = array if isinstance(array, Frames | Capture | Volumes) else as_capture(data)
+        stack = array if isinstance(array, ProcessedFrames | Capture | Volumes) else as_capture(data)
         _save_stack(target, stack, overwrite, bits, progress)
     else:
         _save_image(target, wrap_image(array), overwrite, bits)
@@ -159,12 +160,12 @@ def wrap_image(array: Any) -> Restored:
     else:
         axes = "TYX"
     return Restored(
-        image.astype(np.float32), axes, indices=None, kernel=None, preset="", options={}, _recorded=image.dtype
+        image.astype(np.float32), axes, indices=None, kernel=None, preset="", options={}, _recorded_dtype=image.dtype
     )
 
 
 def _is_stack(array: Any) -> bool:
-    return isinstance(array, Frames) or len(array.shape) > 3 or (isinstance(array, Capture) and len(array) > 1)
+    return isinstance(array, ProcessedFrames) or len(array.shape) > 3 or (isinstance(array, Capture) and len(array) > 1)
 
 
 def _is_ome(target: Path) -> bool:
@@ -187,14 +188,14 @@ def _save_image(target: Path, result: Restored, overwrite: bool, bits: int | Non
     calibration_files = [Path(file) for file in result._calibrations.values() if file != NOT_A_FILE]
     check_output(target, IMAGE_SUFFIXES, bits, overwrite, [*result._info.inputs, *calibration_files])
     check_axes_fit(target, result.axes, is_series="T" in result.axes)
-    with atomic_write(target) as file, naming(target):
+    with atomic_write(target) as file, prefix_errors(target):
         _encode_image(file, target, result, bits)
 
 
 def _save_stack(target: Path, stack: _Stack, overwrite: bool, bits: int | None, progress: Progress | None) -> None:
     check_output(target, STACK_SUFFIXES, bits, overwrite, stack.info.inputs)
     check_axes_fit(target, stack.axes)
-    with atomic_write(target) as file, naming(target):
+    with atomic_write(target) as file, prefix_errors(target):
         _encode_stack(file, target, stack, bits, progress)
 
 
@@ -202,7 +203,7 @@ def _encode_image(file: BinaryIO, target: Path, result: Restored, bits: int | No
     suffix = target.suffix.lower()
     image = result.image
     if bits == 16 or suffix == ".png":
-        dtype, scale = _choose_16_bit_encoding(image, result._recorded, suffix)
+        dtype, scale = _choose_16_bit_encoding(image, result._recorded_dtype, suffix)
         image = quantize(image * scale, dtype)
     record = json.dumps(result.record) if result.preset else None
     # The few planes of a plain array may be frames rather than channels.
@@ -218,7 +219,7 @@ def _encode_image(file: BinaryIO, target: Path, result: Restored, bits: int | No
 
         write_fits(file, image, result.axes, result._info, record, axes_are_reliable)
     else:
-        from .formats.hyperstack import write_tiff
+        from .formats.tiff_writer import write_tiff
 
         write_tiff(
             file, image, image.shape, image.dtype, result.axes, result._info, record, axes_are_reliable, _is_ome(target)
@@ -229,7 +230,8 @@ def _encode_stack(file: BinaryIO, target: Path, stack: _Stack, bits: int | None,
     suffix = target.suffix.lower()
     processed = _processed_frames(stack)
     info = stack.info if processed is None else _select_timestamps(stack.info, processed.numbers)
-    is_photon_counting = processed is not None and processed.finish.is_sparse
+    plane = _first_plane(stack)
+    is_photon_counting = isinstance(plane, OutputFrames) and plane.format.is_photon_counting
     dtype, scale = _choose_stack_encoding(stack, suffix, bits)
 
     def encode_frame(index: int) -> Array:
@@ -241,22 +243,28 @@ def _encode_stack(file: BinaryIO, target: Path, stack: _Stack, bits: int | None,
             frame = round_preserving_flux(frame)
         return quantize(frame, dtype)
 
-    frames = iterate_with_writeback(each(encode_frame, range(len(stack)), progress, "Writing"), file)
+    frames = iterate_with_writeback(parallel_map(encode_frame, range(len(stack)), progress, "Writing"), file)
     if suffix == ".ser":
         from .formats.ser import write_ser
 
         write_ser(file, frames, stack.shape, dtype, info)
     else:
-        from .formats.hyperstack import write_tiff
+        from .formats.tiff_writer import write_tiff
 
         page_shape = stack.shape[-3:] if stack.axes.endswith("S") else stack.shape[-2:]
         pages = (page for frame in frames for page in frame.reshape(-1, *page_shape))
         write_tiff(file, pages, stack.shape, dtype, stack.axes, info, record=None, as_ome=_is_ome(target))
 
 
+def _first_plane(stack: _Stack) -> Any:
+    return stack.planes[0] if isinstance(stack, Volumes) else stack
+
+
 def _processed_frames(stack: _Stack) -> Frames | None:
     """Return the `Frames` of a stack that a stage made (for volumes, of the first z plane), or None for raw data."""
-    plane = stack.planes[0] if isinstance(stack, Volumes) else stack
+    plane = _first_plane(stack)
+    if isinstance(plane, OutputFrames):
+        return plane.frames
     return plane if isinstance(plane, Frames) else None
 
 
@@ -276,8 +284,8 @@ def _choose_stack_encoding(stack: _Stack, suffix: str, bits: int | None) -> tupl
     if suffix == ".ser" or bits == 16:
         return _choose_16_bit_encoding(middle_frame, source_dtype, suffix)
     # ImageJ has no signed 8-bit type.
-    if not bits and processed is not None and processed.dtype.kind in "ui" and processed.dtype != np.int8:
-        return processed.dtype, 1
+    if not bits and processed is not None and stack.dtype.kind in "ui" and stack.dtype != np.int8:
+        return stack.dtype, 1
     return np.dtype(np.float32), 1
 
 
@@ -289,7 +297,3 @@ def _choose_16_bit_encoding(image: Array, source_dtype: np.dtype[Any], suffix: s
             raise InputError(f"{suffix} stores no values below zero, and these are signed; use .tif")
         dtype = np.dtype("<u2")
     return dtype, choose_16_bit_scale(image, source_dtype)
-
-
-PICTURE_SUFFIXES = IMAGE_SUFFIXES  # ALIAS
-bare_picture = wrap_image  # ALIAS

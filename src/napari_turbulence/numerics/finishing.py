@@ -74,7 +74,3 @@ def balance_grey_world(rgb: Array) -> Array:
     target_means = np.mean(rgb[is_target] - background, axis=0, dtype=float)
     gains = np.where(target_means > TINY, target_means.mean() / np.maximum(target_means, TINY), 1)
     return ((rgb - background) * gains + background.mean()).astype(np.float32)
-
-
-sharpened = sharpen_multiscale  # ALIAS
-balanced = balance_grey_world  # ALIAS

@@ -111,9 +111,6 @@ class Apertures:
             corrected[aperture.window][aperture.interior] += change * aperture.subtract_background(plane)
         return corrected
 
-    fluxes = measure_fluxes  # ALIAS
-    matched = match_fluxes  # ALIAS
-
 
 def point_source_mask(image: Array) -> Array:
     """Return the mask of the point sources in a (Y, X) image, with a margin for their wings."""
@@ -178,6 +175,3 @@ def _place_apertures(image: Array) -> list[_Aperture]:
 def _distance_to(mask: Array) -> Array:
     """Return each pixel's distance to the nearest pixel of `mask`."""
     return cv2.distanceTransform((~mask).view(np.uint8), cv2.DIST_L2, 5)
-
-
-point_sources = point_source_mask  # ALIAS

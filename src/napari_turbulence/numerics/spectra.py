@@ -203,15 +203,3 @@ def cubic_interpolation_mtf(frequency: Array) -> Array:
     mtf_x = np.interp(frequency * _MIDWAY_COSINE, table_frequency, table_mtf)
     mtf_y = np.interp(frequency * _MIDWAY_SINE, table_frequency, table_mtf)
     return mtf_x * mtf_y
-
-
-difference_power = squared_gradient_response  # ALIAS
-differences = forward_differences  # ALIAS
-differences_adjoint = forward_differences_adjoint  # ALIAS
-taper = tukey_window  # ALIAS
-tapered_spectrum = windowed_rfft2  # ALIAS
-ring_means = radial_average  # ALIAS
-cubic_transfer = cubic_interpolation_mtf  # ALIAS
-enlarged_by_cosines = upsample_dct  # ALIAS
-made_periodic = pad_periodic  # ALIAS
-transfer_of = psf_to_otf  # ALIAS

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.errors import InputError, UnreadableFrameError
 from ..io.reading import read
-from ..numerics.images import spread_out
+from ..numerics.images import evenly_spaced_indices
 from ..stacks.capture import Capture
 from .forms.messages import flags_to_controls
 from .layers.axes import AXIS_LABELS
@@ -68,7 +68,7 @@ def _estimate_contrast_limits(capture: Capture) -> tuple[float, float]:
     if capture.dtype == np.uint8:
         return 0, 255
     samples = [np.zeros(0)]
-    for index in spread_out(len(capture), _CONTRAST_FRAMES):
+    for index in evenly_spaced_indices(len(capture), _CONTRAST_FRAMES):
         with suppress(UnreadableFrameError):
             frame = capture[index].ravel()
             stride = 1 + frame.size // _MAX_SAMPLES_PER_FRAME

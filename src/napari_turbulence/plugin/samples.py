@@ -8,8 +8,8 @@ import numpy as np
 
 from ..numerics.images import Array
 from ..simulation import scenes
-from ..simulation.simulate import frame_maker
-from ..simulation.telescope import dispersed, sky_near_the_horizon
+from ..simulation.simulate import make_frame_simulator
+from ..simulation.telescope import add_dispersion, planet_and_double_star
 from ..stacks.lazy import LazyArray
 from .reader import LayerData
 
@@ -21,8 +21,10 @@ def planet() -> list[LayerData]:
 
 def telescope() -> list[LayerData]:
     """Simulate a planet and a double star in colour, with turbulence and atmospheric dispersion."""
-    truth = sky_near_the_horizon()
-    return _simulate_sample("telescope", truth, 120, degrade=dispersed, model="kolmogorov", d_over_r0=4, photons=2000)
+    truth = planet_and_double_star()
+    return _simulate_sample(
+        "telescope", truth, 120, degrade=add_dispersion, model="kolmogorov", d_over_r0=4, photons=2000
+    )
 
 
 def cells() -> list[LayerData]:
@@ -49,7 +51,7 @@ def _simulate_sample(
     **simulation_options: Any,
 ) -> list[LayerData]:
     """Return the two layers of a sample. `degrade` is applied to the ground truth ahead of the turbulence."""
-    simulate_frame = frame_maker(degrade(truth), count=num_frames, **simulation_options)
+    simulate_frame = make_frame_simulator(degrade(truth), count=num_frames, **simulation_options)
     # A frame is simulated when it is first read, so that the sample opens at once.
     frames = LazyArray((num_frames, *truth.shape), np.float32, cache(lambda index: simulate_frame(index)[0]))
     display = {"colormap": colormap, "contrast_limits": (0, 1), "rgb": truth.ndim == 3}

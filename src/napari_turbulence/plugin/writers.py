@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
-from ..io.names import TIFF
+from ..io.names import TIFF_SUFFIXES
 from ..io.reading import read
 from ..io.result import Restored
-from ..io.writing import bare_picture, write
+from ..io.writing import wrap_image, write
 from ..stacks.capture import Capture
-from ..stacks.frames import Frames
 from ..stacks.info import Info
 from ..stacks.lazy import LazyArray
+from ..stacks.output import ProcessedFrames
 from .forms.messages import flags_to_controls
 from .layers.provenance import FIELDS_KEY, PROVENANCE_KEY, data_provenance
 from .reader import LayerData
@@ -29,7 +29,7 @@ from .reader import LayerData
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Write an Image layer in the format given by the suffix of `path`."""
     is_from_plugin = PROVENANCE_KEY in attributes["metadata"] or isinstance(data, LazyArray)
-    if not is_from_plugin and Path(path).suffix.lower() in TIFF:
+    if not is_from_plugin and Path(path).suffix.lower() in TIFF_SUFFIXES:
         # Having the plugin installed must not change how other layers are saved.
         from napari_builtins.io import napari_write_image
 
@@ -82,7 +82,7 @@ def writable_content(data: Any, attributes: Mapping[str, Any]) -> Any:
 
     Returns
     -------
-    Restored, Capture or Frames
+    Restored, Capture or ProcessedFrames
         A restored image includes its processing record. The layer's scale stands in for a missing pixel size.
     """
     if attributes.get("multiscale"):
@@ -93,7 +93,7 @@ def writable_content(data: Any, attributes: Mapping[str, Any]) -> Any:
         # Data that were rearranged to follow the sliders are saved with the result's own axes.
         image = np.asarray(data, np.float32) if provenance.axes == result.axes else result.image
         return _calibrate_result(replace(result, image=image), attributes)
-    if isinstance(data, Capture | Frames):
+    if isinstance(data, Capture | ProcessedFrames):
         return data
 
     has_sliders = len(data.shape) > (3 if attributes["rgb"] else 2)
@@ -104,7 +104,7 @@ def writable_content(data: Any, attributes: Mapping[str, Any]) -> Any:
     elif has_sliders and provenance and len(data.shape) > 3:
         stack = read(data, axes=provenance.axes.replace("1", ""))
     else:
-        return _calibrate_result(bare_picture(data), attributes)
+        return _calibrate_result(wrap_image(data), attributes)
     return stack.with_info(_calibrate_info(stack.info, attributes))
 
 

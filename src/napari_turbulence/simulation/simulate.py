@@ -8,19 +8,19 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.memory import require_memory
-from ..base.options import Spec, checked
-from ..base.parallel import Progress, each
+from ..base.options import OptionSpec, validate_option
+from ..base.parallel import Progress, parallel_map
 from ..numerics.images import Array, spatial_size
 from ..numerics.inpainting import inpaint_nearest
 from ..numerics.masks import finite_pixel_mask
-from ..stacks.capture import MOST_FRAMES, SHORTEST_SIDE
-from ..stacks.layout import as_picture
-from .optics import simulate_kolmogorov_frame
+from ..stacks.capture import MAX_FRAMES, MIN_SIDE_PIXELS
+from ..stacks.layout import as_image
+from .kolmogorov import simulate_kolmogorov_frame
 from .patches import simulate_patch_frame
 
 #: The type, range and tooltip of each option of `simulate`. Their defaults are in its signature.
 SIMULATION_SPECS = {
-    "model": Spec(
+    "model": OptionSpec(
         (),
         "patches: random smooth warps, mild or severe, and a Gaussian blur. kolmogorov: a telescope's short exposures "
         "through a phase screen.",
@@ -28,31 +28,33 @@ SIMULATION_SPECS = {
         choices=("patches", "kolmogorov"),
         common=True,
     ),
-    "count": Spec((), "The number of frames.", int, limits=(1, MOST_FRAMES), common=True),
-    "strength": Spec(
+    "count": OptionSpec((), "The number of frames.", int, limits=(1, MAX_FRAMES), common=True),
+    "strength": OptionSpec(
         (),
         "A factor on the displacement. At 1, a severely distorted frame moves by about 3 pixels RMS along each axis.",
         float,
         limits=(0, 100),
         common=True,
     ),
-    "mild_share": Spec((), "The fraction of frames that are only mildly distorted.", float, limits=(0, 1), common=True),
-    "d_over_r0": Spec(
+    "mild_share": OptionSpec(
+        (), "The fraction of frames that are only mildly distorted.", float, limits=(0, 1), common=True
+    ),
+    "d_over_r0": OptionSpec(
         (),
         "The aperture's diameter over the Fried parameter. More is worse seeing.",
         float,
         limits=(0, 12),
         common=True,
     ),
-    "sampling": Spec((), "Pixels per wavelength / D. 2 is Nyquist sampling.", float, limits=(1, 8), common=True),
-    "photons": Spec(
+    "sampling": OptionSpec((), "Pixels per wavelength / D. 2 is Nyquist sampling.", float, limits=(1, 8), common=True),
+    "photons": OptionSpec(
         (),
         "The photon count per frame at the image's peak intensity. 0 turns the noise off.",
         float,
         limits=(0, 1e9),
         common=True,
     ),
-    "seed": Spec((), "The random seed. The same seed gives the same frames.", int),
+    "seed": OptionSpec((), "The random seed. The same seed gives the same frames.", int),
 }
 # What error messages call the input.
 _INPUT_NAME = "the image to distort"
@@ -161,18 +163,18 @@ def simulate(
         "seed": seed,
     }
     for name, spec in SIMULATION_SPECS.items():
-        checked(name, options[name], spec)
-    truth, layout = as_picture(image, _INPUT_NAME)
+        validate_option(name, options[name], spec)
+    truth, layout = as_image(image, _INPUT_NAME)
     size = spatial_size(truth)
-    if min(size) < SHORTEST_SIDE:
-        raise InputError(f"{_INPUT_NAME} must be at least {SHORTEST_SIDE} pixels a side")
+    if min(size) < MIN_SIDE_PIXELS:
+        raise InputError(f"{_INPUT_NAME} must be at least {MIN_SIDE_PIXELS} pixels a side")
     # float32 for each channel, and for the two components of the field.
     require_memory(4 * count * (layout.channels + 2) * size[0] * size[1], "this simulation", "fewer frames")
 
     frames = np.empty((count, *layout.shape(size)), np.float32)
     fields = np.empty((count, *size, 2), np.float32)
     simulate_frame = make_frame_simulator(image, **options)
-    for index, (frame, field) in enumerate(each(simulate_frame, range(count), progress, "Simulating")):
+    for index, (frame, field) in enumerate(parallel_map(simulate_frame, range(count), progress, "Simulating")):
         frames[index] = frame
         fields[index] = field
     return Simulated(frames, fields)
@@ -194,7 +196,7 @@ def make_frame_simulator(
     The parameters are those of `simulate`, and are not validated. Each frame has a random generator of its own, so
     frames can be computed lazily, in any order and on any thread.
     """
-    truth, layout = as_picture(image, _INPUT_NAME)
+    truth, layout = as_image(image, _INPUT_NAME)
     truth = inpaint_nearest(truth, finite_pixel_mask(truth))
     # The intensity that stands for no photons.
     black_level = min(float(truth.min()), 0)
@@ -210,9 +212,6 @@ def make_frame_simulator(
         if intensity_per_photon:
             expected_photons = np.maximum(frame - black_level, 0) / intensity_per_photon
             frame = rng.poisson(expected_photons) * intensity_per_photon + black_level
-        return layout.present(frame).astype(np.float32), field
+        return layout.from_channels_last(frame).astype(np.float32), field
 
     return simulate_frame
-
-
-frame_maker = make_frame_simulator  # ALIAS

@@ -27,7 +27,3 @@ def add_dispersion(rgb: Array) -> Array:
     channels = [shift_lanczos(red, _DISPERSION_PIXELS), green, shift_lanczos(blue, -_DISPERSION_PIXELS)]
     # Lanczos interpolation undershoots beside a star.
     return np.stack(channels, axis=-1).clip(0)
-
-
-sky_near_the_horizon = planet_and_double_star  # ALIAS
-dispersed = add_dispersion  # ALIAS

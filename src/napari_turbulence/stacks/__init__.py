@@ -1,1 +1,1 @@
-"""Lazy stacks of frames and of deformation fields."""
+"""Lazy stacks of frames and of displacement fields, with their metadata and measurements."""

@@ -1,4 +1,4 @@
-"""A recording with named axes."""
+"""A recording as a lazy array with named axes, and the rules that name an array's axes."""
 
 import copy
 import math
@@ -15,20 +15,20 @@ from .info import Info
 from .lazy import LazyArray
 
 AXIS_ORDER = "TZCYXS"
-MOST_FRAMES = 1_000_000
-LONGEST_SIDE = 16_384
-SHORTEST_SIDE = 8
+MAX_FRAMES = 1_000_000
+MAX_SIDE_PIXELS = 16_384
+MIN_SIDE_PIXELS = 8
 
 
 class Capture(LazyArray):
     """A lazy array whose `axes` are ``T[Z][C]YX[S]``: time, depth, channel, rows, columns, RGB samples."""
 
     def __init__(self, array: Any, axes: str, info: Info, check: Callable[[], None] | None = None) -> None:
-        """`check` raises if `array` is no longer what it was."""
+        """`axes` names those of `array`, in any order. `check` is called before each read, and may raise."""
         self._stored = array, axes
         self._reopen: Callable[[], Capture] | None = None
         sizes = dict(zip(axes, array.shape, strict=True))
-        # Alpha is no light, and an axis of one is no axis.
+        # An alpha channel is dropped, and so is any axis of length one except time.
         samples = 3 if sizes.get("S", 1) >= 3 else 1
         leading = [axis for axis in "TZC" if axis == "T" or sizes.get(axis, 1) > 1]
         counts = [sizes.get(axis, 1) for axis in leading]
@@ -40,16 +40,18 @@ class Capture(LazyArray):
                 check()
             if axes == "TYX":
                 return np.asarray(array[number] if isinstance(array, LazyArray) else array[number, :, :])
-            at = dict(zip(leading, np.unravel_index(number, counts), strict=True))
-            key = tuple(slice(None) if axis in "YXS" else int(at.get(axis, 0)) for axis in axes)
+            position = dict(zip(leading, np.unravel_index(number, counts), strict=True))
+            key = tuple(slice(None) if axis in "YXS" else int(position.get(axis, 0)) for axis in axes)
             plane = np.asarray(array[key]).transpose(order)
-            return plane if plane.ndim == 2 else plane[..., :3] if samples == 3 else plane[..., 0]
+            if plane.ndim == 2:
+                return plane
+            return plane[..., :3] if samples == 3 else plane[..., 0]
 
         shape = (*counts, sizes["Y"], sizes["X"], *([3] if samples == 3 else []))
         super().__init__(shape, np.dtype(array.dtype).newbyteorder("="), load, len(leading))
         self.axes = "".join(leading) + ("YXS" if samples == 3 else "YX")
-        names_fit = len(info.channels) == sizes.get("C", 1) and any(info.channels)
-        self.info = info if names_fit else replace(info, channels=())
+        has_channel_names = len(info.channels) == sizes.get("C", 1) and any(info.channels)
+        self.info = info if has_channel_names else replace(info, channels=())
         if "C" in self.axes and "S" in self.axes:
             raise InputError(
                 "it has both channels and RGB samples; name one of them Z with --axes (or the axes option)"
@@ -69,72 +71,88 @@ class Capture(LazyArray):
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """One from files travels as their names, and is opened again where it arrives."""
+        """A capture that was read from files is pickled as their names, and opened again when it is unpickled."""
         info = replace(self.info, cards_of=None)
-        return (_reopened, (self._reopen, info)) if self._reopen else (Capture, (*self._stored, info))
+        return (_unpickle, (self._reopen, info)) if self._reopen else (Capture, (*self._stored, info))
 
 
-def _reopened(reopen: Callable[[], Capture], info: Info) -> Capture:
+def _unpickle(reopen: Callable[[], Capture], info: Info) -> Capture:
     capture = reopen()
     return capture.with_info(replace(info, cards_of=capture.info.cards_of))
 
 
 def check_limits(count: int, height: int, width: int) -> None:
-    if not 0 < min(height, width) <= max(height, width) <= LONGEST_SIDE:
+    """Refuse dimensions that no camera produces, and that a damaged header would make us allocate."""
+    if not 0 < min(height, width) <= max(height, width) <= MAX_SIDE_PIXELS:
         raise InputError(
-            f"a frame size of {width} x {height} is outside the limit of 1 to {LONGEST_SIDE} pixels a side"
+            f"a frame size of {width} x {height} is outside the limit of 1 to {MAX_SIDE_PIXELS} pixels a side"
         )
-    if not 0 < count <= MOST_FRAMES:
-        raise InputError(f"a count of {count} frames is outside the limit of 1 to {MOST_FRAMES}")
+    if not 0 < count <= MAX_FRAMES:
+        raise InputError(f"a count of {count} frames is outside the limit of 1 to {MAX_FRAMES}")
 
 
 def name_axes(
     shape: tuple[int, ...], labels: str | None = None, override: str | None = None, is_sure: bool = False
 ) -> str:
-    """One letter of `AXIS_ORDER` per axis, or ``1`` for an axis of length one that has no role.
+    """Name an array's axes.
 
-    `labels` are the file's own, which are often wrong unless `is_sure`; `override` is the user's word.
+    Parameters
+    ----------
+    shape : tuple of int
+        The array's shape.
+    labels : str, optional
+        The file's own axis letters. Files often mislabel time as depth, so a single stack axis is taken as time.
+    override : str, optional
+        The user's axis letters, which take precedence.
+    is_sure : bool
+        Whether `labels` are to be trusted as they are.
+
+    Returns
+    -------
+    str
+        One letter of `AXIS_ORDER` per axis, or ``1`` for an axis of length one that has no role.
     """
     if len(shape) < 2 or 0 in shape:
         raise InputError(f"an array shaped {shape} holds no frames")
     if override:
-        return _checked(override.upper(), shape)
+        return _validate_axes(override.upper(), shape)
     if shape[-1] == 1 and sum(extent > 1 for extent in shape) >= 2 and not (labels or "").endswith(("YXS", "XY")):
-        # An axis of one at the end, which programs take for the columns.
+        # Libraries mislabel a trailing axis of length one as the columns.
         return name_axes(shape[:-1]) + "1"
     if labels is None:
-        coloured = len(shape) > 2 and shape[-1] in (3, 4)
-        labels = ("YXS" if coloured else "YX").rjust(len(shape), "Q")
-    stack = [at for at, label in enumerate(labels) if label not in "YXS" and shape[at] > 1]
-    named = [label if label in "YXS" or at in stack else "1" for at, label in enumerate(labels)]
+        is_rgb = len(shape) > 2 and shape[-1] in (3, 4)
+        labels = ("YXS" if is_rgb else "YX").rjust(len(shape), "Q")
+    stack = [axis for axis, label in enumerate(labels) if label not in "YXS" and shape[axis] > 1]
+    named = [label if label in "YXS" or axis in stack else "1" for axis, label in enumerate(labels)]
     if is_sure:
         return "".join(named)
     if len(stack) == 1:
         named[stack[0]] = "T"
     elif stack:
-        roles = [labels[at] for at in stack]
+        roles = [labels[axis] for axis in stack]
         if "T" not in roles or not set(roles) <= set("TZC") or len(set(roles)) < len(roles):
-            raise InputError(f"its axes {labels}, sized {shape}, are ambiguous; {_advice(named, stack)}")
+            raise InputError(f"its axes {labels}, sized {shape}, are ambiguous; {_suggest_axes(named, stack)}")
     return "".join(named)
 
 
-def _advice(named: list[str], stack: list[int]) -> str:
-    """Examples that keep rows, columns and samples where the file has them."""
+def _suggest_axes(named: list[str], stack: list[int]) -> str:
+    """Suggest names for the `stack` axes that keep rows, columns and samples where the file has them."""
     orders = {2: ("TZ", "TC"), 3: ("TZC",)}.get(len(stack), ())
-    examples = [
-        "".join(order[stack.index(at)] if at in stack else label for at, label in enumerate(named)).replace("1", "")
-        for order in orders
-        if "C" not in order or "S" not in named
-    ]
+    examples = []
+    for order in orders:
+        if "C" in order and "S" in named:
+            continue
+        letters = [order[stack.index(axis)] if axis in stack else label for axis, label in enumerate(named)]
+        examples.append("".join(letters).replace("1", ""))
     if not examples:
-        return "it has more than time, depth and colour, so save a part of it"
+        return "it has more than time, depth and channels, so save a part of it"
     return (
         f"name them with --axes (or the axes option), such as {' or '.join(examples)}: "
         "T is time, Z is restored plane by plane, C shares one motion"
     )
 
 
-def _checked(axes: str, shape: tuple[int, ...]) -> str:
+def _validate_axes(axes: str, shape: tuple[int, ...]) -> str:
     if not set("YX") <= set(axes) <= set(AXIS_ORDER) or len(set(axes)) < len(axes):
         raise InputError(f"axes must name Y, X and any of T, Z, C and S once each, not {axes!r}")
     if len(axes) != len(shape):
@@ -170,20 +188,20 @@ def as_capture(data: Any, axes: str | None = None) -> Capture:
         return array
     info = getattr(array, "info", None)
     info = info if isinstance(info, Info) else Info()
-    return Capture(array, axes_of(data, axes), info)
+    return Capture(array, infer_axes(data, axes), info)
 
 
-def axes_of(data: Any, override: str | None = None) -> str:
-    """What `name_axes` makes of an array or a layer."""
+def infer_axes(data: Any, override: str | None = None) -> str:
+    """Name the axes of an array or an Image layer, as `name_axes` does."""
     array = unwrap(data)
     labels = getattr(array, "axes", None) if isinstance(array, LazyArray) else None
     if hasattr(data, "multiscale"):
-        labels = labels or layer_letters(data)
+        labels = labels or layer_axis_letters(data)
     return name_axes(tuple(array.shape), labels, override)
 
 
-def layer_letters(layer: Any) -> str:
-    """What a layer's axis labels say, with Q for an axis that they do not name."""
+def layer_axis_letters(layer: Any) -> str:
+    """A layer's axis labels as letters, with Q for an axis that they do not name."""
     words = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "c": "C", "ch": "C", "channel": "C"}
     leading = "".join(words.get(str(label).lower(), "Q") for label in layer.axis_labels[:-2])
     return leading + ("YXS" if getattr(layer, "rgb", False) else "YX")

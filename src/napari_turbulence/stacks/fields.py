@@ -1,4 +1,4 @@
-"""One deformation field per frame."""
+"""A lazy stack of displacement fields, one per frame, with ``warped[p] = frame[p + field[p]]``."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -9,49 +9,59 @@ import cv2
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.parallel import MOST_THREADS
-from ..numerics.images import Array, Size, resize, shrunk_size, size_of
-from ..numerics.motion.warping import compose, pixels_per_cell, sample, swap_axes
-from .capture import MOST_FRAMES
-from .lazy import LazyArray, hold
+from ..base.parallel import MAX_THREADS
+from ..numerics.images import Array, Size, downscaled_size, resize, spatial_size
+from ..numerics.motion.warping import compose_fields, pixels_per_cell, remap, swap_axes
+from .capture import MAX_FRAMES
+from .lazy import LazyArray, spool_arrays
 
 
 class Fields(LazyArray):
-    """A lazy (T, Y, X, 2) array of (dy, dx) in pixels, stored only as finely as it was measured."""
+    """A lazy (T, Y, X, 2) array of displacements (dy, dx) in pixels.
+
+    Each field is stored on the grid that it was estimated on, which ``coarse(index)`` returns, and is interpolated to
+    the frames' size when it is indexed. A (1, 1, 2) field is a translation.
+    """
 
     def __init__(self, count: int, size: Size, coarse: Callable[[int], Array], numbers: Array | None = None) -> None:
         super().__init__((count, *size, 2), np.float32, lambda index: resize(coarse(index), size))
         self.frame_size = size
         self.coarse = coarse
-        #: The frames of the recording that these fields are for, if they apply to it as it was read.
+        #: The frame numbers that the fields belong to, if they apply directly to the recording.
         self.numbers = numbers
 
     @classmethod
-    def collect(cls, count: int, size: Size, fields: Iterable[Array]) -> "Fields":
-        return cls(count, size, hold(fields))
+    def from_iterable(cls, count: int, size: Size, fields: Iterable[Array]) -> "Fields":
+        """Store coarse fields, on disk if they are many."""
+        return cls(count, size, spool_arrays(fields))
 
     @classmethod
-    def of_shifts(cls, shifts: Array, size: Size) -> "Fields":
+    def from_shifts(cls, shifts: Array, size: Size) -> "Fields":
+        """Translations by (T, 2) `shifts`."""
         return cls(len(shifts), size, lambda index: shifts[index].astype(np.float32).reshape(1, 1, 2))
 
     def at(self, index: int, rows: Array, columns: Array) -> Array:
-        """One field on a grid of pixels, without enlarging all of it."""
+        """Sample one field on a grid of pixels, without interpolating all of it."""
         field = self.coarse(index)
-        places = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
-        cells = (places + 0.5) / pixels_per_cell(size_of(field), self.frame_size) - 0.5
-        return sample(field, swap_axes(cells.astype(np.float32)), cv2.INTER_LINEAR)
+        pixels = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
+        cells = (pixels + 0.5) / pixels_per_cell(spatial_size(field), self.frame_size) - 0.5
+        return remap(field, swap_axes(cells.astype(np.float32)), cv2.INTER_LINEAR)
 
-    def of_frames(self, numbers: Array) -> "Fields":
+    def with_numbers(self, numbers: Array) -> "Fields":
         return Fields(len(self), self.frame_size, self.coarse, numbers)
 
-    def take(self, positions: Array) -> "Fields":
-        return Fields(len(positions), self.frame_size, lambda index: self.coarse(int(positions[index])))
+    def take(self, indices: Array) -> "Fields":
+        return Fields(len(indices), self.frame_size, lambda index: self.coarse(int(indices[index])))
 
     def then(self, later: "Fields") -> "Fields":
-        size = self.frame_size
+        """The composition: warping by it equals warping by these fields and then by `later`."""
+
         # A stage asks for one frame's field several times over.
-        composed = lru_cache(maxsize=2 * MOST_THREADS)(lambda at: compose(self.coarse(at), later.coarse(at), size))
-        return Fields(len(self), size, composed)
+        @lru_cache(maxsize=2 * MAX_THREADS)
+        def composed_field(index: int) -> Array:
+            return compose_fields(self.coarse(index), later.coarse(index), self.frame_size)
+
+        return Fields(len(self), self.frame_size, composed_field)
 
 
 def as_fields(fields: Any) -> Fields:
@@ -73,37 +83,61 @@ def as_fields(fields: Any) -> Fields:
 
 
 def interpolate_vectors(vectors: Any, size: Size) -> Fields:
-    """Dense fields of `size` from scattered vectors, shaped (N, 2, 2) or, with a frame number first, (N, 2, 3).
+    """Interpolate scattered displacement vectors to dense fields.
 
-    As in a Vectors layer, each is a position and a direction; it points from a pixel to where that pixel is
-    taken from. Fields are linear between the vectors, follow the nearest one outside them, and are zero in a
-    frame that has none.
+    Interpolation is linear on the vectors' Delaunay triangulation, and nearest-neighbour outside it. A frame without
+    vectors gets a field of zeros.
+
+    Parameters
+    ----------
+    vectors : (N, 2, 2) or (N, 2, 3) array_like
+        A position and a displacement for each vector, as in a napari Vectors layer: (y, x), or (t, y, x) with the
+        frame number first. A vector points from an output pixel to where that pixel is sampled from.
+    size : (int, int)
+        The height and width of the fields.
+
+    Returns
+    -------
+    fields : (T, Y, X, 2) lazy array
+        Displacements (dy, dx) in pixels, for `warp`.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> vectors = [[[y, x], [2, 0]] for y in (5, 25) for x in (5, 35)]
+    >>> fields = nt.interpolate_vectors(vectors, (30, 40))
+    >>> fields.shape
+    (1, 30, 40, 2)
+    >>> fields[0][15, 20].tolist()
+    [2.0, 0.0]
     """
     given = np.array(vectors, float)
     if given.shape[1:] not in ((2, 2), (2, 3)) or not len(given):
         raise InputError(f"at least one vector in 2D or over time is needed, not an array shaped {given.shape}")
     times = np.rint(given[:, 0, 0]) if given.shape[2] == 3 else np.zeros(len(given))
-    if not np.isfinite(given).all() or not 0 <= times.min() <= times.max() < MOST_FRAMES:
+    if not np.isfinite(given).all() or not 0 <= times.min() <= times.max() < MAX_FRAMES:
         raise InputError("the vectors must be finite, and their frame numbers must count from 0")
     size = (int(size[0]), int(size[1]))
 
     def field(index: int) -> Array:
-        own = given[times == index, :, -2:]
-        return _between(own[:, 0], own[:, 1], size) if len(own) else np.zeros((1, 1, 2), np.float32)
+        in_frame = given[times == index, :, -2:]
+        if not len(in_frame):
+            return np.zeros((1, 1, 2), np.float32)
+        return _interpolate_scattered(in_frame[:, 0], in_frame[:, 1], size)
 
     return Fields(int(times.max()) + 1, size, lru_cache(maxsize=2)(field))
 
 
-def _between(places: Array, directions: Array, size: Size) -> Array:
+def _interpolate_scattered(points: Array, displacements: Array, size: Size) -> Array:
     from scipy.interpolate import griddata
     from scipy.spatial import QhullError
 
-    # Eight cells from one vector to the next lose nothing that matters.
-    grid = shrunk_size(size, max(np.sqrt(np.prod(size) / len(places)) // 8, 1))
+    # A grid with eight cells from one vector to the next is fine enough.
+    grid = downscaled_size(size, max(np.sqrt(np.prod(size) / len(points)) // 8, 1))
     centres = (np.moveaxis(np.indices(grid), 0, -1) + 0.5) * pixels_per_cell(grid, size) - 0.5
-    field = griddata(places, directions, centres, "nearest")
+    field = griddata(points, displacements, centres, "nearest")
     # Vectors on one line span no triangle.
     with suppress(QhullError):
-        linear = griddata(places, directions, centres, "linear")
+        linear = griddata(points, displacements, centres, "linear")
         field = np.where(np.isnan(linear), field, linear)
     return np.ascontiguousarray(field, np.float32)

@@ -1,98 +1,80 @@
-"""Frames that remember their source, so that however many stages move them, each is resampled once."""
+"""The lazy stack that the stages pass on: source pixels and the geometry to resample them by.
 
-from collections.abc import Callable
+A stage does not resample frames. It composes its displacement fields with those already on the stack, so that each
+frame is interpolated once, however many stages have moved it.
+"""
+
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import cv2
 import numpy as np
 
 from ..base.errors import InputError
-from ..numerics.camera.interference import without_interference
-from ..numerics.images import Array, Size, painted_over, per_channel, resize, resize_mask, size_of, smoothed_over
+from ..base.parallel import Progress, parallel_map
+from ..numerics.images import Array, Size, expand_to_channels, spatial_size
+from ..numerics.inpainting import inpaint_from_donors
 from ..numerics.motion import warping
-from .capture import SHORTEST_SIDE, as_capture, unwrap
+from .analysis import Analysis, FrameMetrics
 from .fields import Fields
-from .findings import Findings, Ratings
 from .info import Info
 from .lazy import LazyArray
-from .source import Source, planes_of
-from .study import study
+from .masked import MaskedImage, masked_mean
+from .noise import analyze_source
+from .source import Source
 
 
-class Sample(NamedTuple):
-    #: Finite everywhere: missing pixels hold their nearest neighbour.
-    picture: Array
-    #: Where the frame really shows the scene.
-    valid: Array
+class Template(Protocol):
+    """The undistorted geometry of a recording, to which any of its frames can be registered.
 
-    def filled_from(self, reference: Array) -> Array:
-        """Where the frame has no data it shows the reference, and so neither motion nor difference."""
-        filled = reference.copy()
-        cv2.copyTo(self.picture, self.valid.view(np.uint8), filled)
-        return filled
+    Internal stabilization builds it, and Absorbing stabilization registers further frames to it.
+    """
 
+    @property
+    def defining_frames(self) -> frozenset[int]:
+        """The numbers of the frames whose displacement fields are already known from building it."""
 
-class Geometry(NamedTuple):
-    """The scene's true geometry, as Internal stabilization found it."""
-
-    #: The frames that it was taken from, by number.
-    setters: frozenset[int]
-    #: Measures the field that brings an unwarped frame of the same source there.
-    field_for: Callable[["Frames", int], Array]
-
-
-class Finish(NamedTuple):
-    """How a steady video's frames are given out. The stages never see this."""
-
-    interpolation: int = cv2.INTER_CUBIC
-    #: Whether they hold a few photons a pixel, whose sum has to survive rounding.
-    is_sparse: bool = False
-    #: Whether places that a frame did not see are NaN.
-    marks_unseen: bool = False
-    #: Top, left, bottom and right of the part to show, if not all.
-    window: tuple[int, ...] = ()
-
-
-_AS_THEY_ARE = Finish()
+    def estimate_field(self, frames: "Frames", index: int) -> Array:
+        """The coarse (y, x, 2) field, in pixels, that brings a shifted but unwarped frame to this geometry."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frames(LazyArray):
-    """A lazy float32 stack: chosen frames of a source, each shifted and then warped."""
+    """A lazy float32 stack: selected frames of a source, each shifted by whole pixels and then warped.
+
+    Indexing gives frames in the layout of the input, with NaN where the source has no data. Throughout, an *index*
+    is a position in this stack and a *number* is a position in the recording.
+    """
 
     source: Source
-    #: Each frame's number in the recording.
+    #: (T,): each frame's number in the recording.
     numbers: Array
+    #: (T, 2) int: each frame's drift as (dy, dx).
     shifts: Array
+    #: The displacement fields that are applied after `shifts`.
     motion: Fields | None = None
-    #: All the frames that these were chosen from.
+    #: The template that `motion` leads to, if other frames of the source can be registered to it too.
+    template: Template | None = None
+    #: Whether `motion` undoes a rotation of the scene, so that `shifts` alone do not align the frames.
+    is_derotated: bool = False
+    #: The stack that these frames were selected from.
     pool: "Frames | None" = None
-    #: None until `studied`, or Prepare, has looked at the frames.
-    learnt: Findings | None = None
-    #: The geometry that `motion` leads to, if other frames can be brought there too.
-    geometry: Geometry | None = None
-    finish: Finish = _AS_THEY_ARE
+    _analysis: Analysis | None = None
 
     _leading = 1
 
     @classmethod
-    def of(cls, source: Source, findings: Findings | None = None) -> "Frames":
-        return cls(source, np.arange(source.count), np.zeros((source.count, 2), int), learnt=findings)
+    def from_source(cls, source: Source, analysis: Analysis | None = None) -> "Frames":
+        """All frames of `source`, unmoved."""
+        return cls(source, np.arange(source.count), np.zeros((source.count, 2), int), _analysis=analysis)
 
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
-        return len(self.numbers), *self.source.layout.shape(self._shown_size)
+        return len(self.numbers), *self.source.layout.shape(self.frame_size)
 
     @property
     def dtype(self) -> np.dtype[Any]:  # type: ignore[override]
-        is_exact = self.finish.interpolation == cv2.INTER_NEAREST and not self.finish.marks_unseen
-        return self.source.dtype if is_exact and self.source.dtype.itemsize <= 2 else np.dtype(np.float32)
-
-    @property
-    def _shown_size(self) -> Size:
-        top, left, bottom, right = self.finish.window or (0, 0, *self.frame_size)
-        return bottom - top, right - left
+        return np.dtype(np.float32)
 
     @property
     def axes(self) -> str:
@@ -100,59 +82,84 @@ class Frames(LazyArray):
 
     @property
     def info(self) -> Info:
-        info, window = self.source.info, self.finish.window
-        return info.showing((window[0], window[1]), self._shown_size, self.frame_size) if window else info
+        return self.source.info
 
     @property
     def frame_size(self) -> Size:
         return self.source.size
 
-    @property
-    def findings(self) -> Findings:
-        assert self.learnt, "stages study their frames first"
-        return self.learnt
+    # Measurements
 
     @property
-    def prepared(self) -> bool:
-        return bool(self.learnt and self.learnt.ratings)
+    def analysis(self) -> Analysis:
+        """What has been measured of the recording. A stage calls `analyzed` before it uses this."""
+        assert self._analysis, "the frames have not been analyzed"
+        return self._analysis
+
+    def analyzed(self) -> "Frames":
+        """These frames with their intensity levels and noise measured, unless that has been done."""
+        return self if self._analysis else self.with_analysis(analyze_source(self.source, self.numbers))
+
+    def with_analysis(self, analysis: Analysis) -> "Frames":
+        return replace(self, _analysis=analysis)
 
     @property
-    def ratings(self) -> Ratings:
-        """Of these frames, in order. Frames that Prepare has not seen are all alike."""
-        rated = self.learnt and self.learnt.ratings
-        return Ratings(
-            *(column[self.numbers] for column in rated) if rated else np.ones((len(Ratings._fields), len(self)))
+    def is_prepared(self) -> bool:
+        """Whether Prepare has measured each frame."""
+        return bool(self._analysis and self._analysis.metrics)
+
+    @property
+    def metrics(self) -> FrameMetrics:
+        """The metrics of these frames, by index. They are all 1 if Prepare has not measured them."""
+        if self._analysis and self._analysis.metrics:
+            return FrameMetrics(*(by_number[self.numbers] for by_number in self._analysis.metrics))
+        return FrameMetrics(*np.ones((len(FrameMetrics._fields), len(self))))
+
+    # Selection and geometry
+
+    def take(self, indices: Array, keep_pool: bool = True) -> "Frames":
+        """Select frames. Without `keep_pool`, later stages treat the selection as a whole recording."""
+        return replace(
+            self,
+            numbers=self.numbers[indices],
+            shifts=self.shifts[indices],
+            motion=self.motion.take(indices) if self.motion else None,
+            pool=(self.pool or self) if keep_pool else None,
         )
 
-    @property
-    def kept_share(self) -> float:
-        return len(self) / len(self.pool or self)
-
-    def studied(self) -> "Frames":
-        return self if self.learnt else replace(self, learnt=study(self.source, self.numbers))
-
-    def take(self, positions: Array, as_whole: bool = False) -> "Frames":
-        """Some of the frames. `as_whole` makes them forget the others."""
-        motion, pool = self.motion.take(positions) if self.motion else None, None if as_whole else self.pool or self
-        return replace(self, numbers=self.numbers[positions], shifts=self.shifts[positions], motion=motion, pool=pool)
-
-    def warped(self, fields: Fields) -> "Frames":
+    def warp(self, fields: Fields) -> "Frames":
+        """These frames moved further by `fields`. Nothing is resampled until a frame is read."""
         if self.info.bayer:
             raise InputError("these frames are a Bayer mosaic; run prepare on them first")
-        return replace(self, motion=self.motion.then(fields) if self.motion else fields, geometry=None)
+        return replace(self, motion=self.motion.then(fields) if self.motion else fields, template=None)
+
+    def field(self, index: int) -> Array:
+        """The coarse (y, x, 2) displacement field from the source's frame to this stack's, drift included."""
+        shift = self.shifts[index].astype(np.float32)
+        return self.motion.coarse(index) + shift if self.motion else shift.reshape(1, 1, 2)
+
+    def total_fields(self) -> Fields:
+        """The displacement fields from the source's frames to this stack's, drift included."""
+        shifts = Fields.from_shifts(self.shifts, self.frame_size)
+        fields = shifts.then(self.motion) if self.motion else shifts
+        return fields.with_numbers(self.numbers)
 
     def as_source(self) -> Source:
-        """The frames as they look now, whatever was done to them before."""
+        """A source of the frames as they are aligned here, numbered from 0."""
         source = self.source
-        is_whole = np.array_equal(self.numbers, range(source.count))
-        if self.motion is None and not source.mosaic and not self.shifts.any() and is_whole:
+        has_all_frames = np.array_equal(self.numbers, range(source.count))
+        if has_all_frames and self.motion is None and not source.mosaic and not self.shifts.any():
             return source
-        stamps = source.info.timestamps
-        info = replace(source.info, timestamps=None if stamps is None else stamps[self.numbers], cards_of=None)
-        info = replace(info, cards=self.info_for(self.frame_size).cards)
+        timestamps = source.info.timestamps
+        info = replace(
+            source.info,
+            timestamps=None if timestamps is None else timestamps[self.numbers],
+            cards=self.info_for(self.frame_size).cards,
+            cards_of=None,
+        )
         return replace(
             source,
-            load=lambda index: source.layout.to_work(self[index]),
+            load=lambda index: source.layout.to_channels_last(self[index]),
             count=len(self),
             info=info,
             mosaic=None,
@@ -160,118 +167,75 @@ class Frames(LazyArray):
         )
 
     def info_for(self, size: Size) -> Info:
-        """For a picture of `size` in these frames' geometry. A header is true of its own frame, which has moved."""
+        """The metadata for an image of `size` in this stack's geometry.
+
+        A FITS header's coordinates describe its own frame, so they are moved as that frame was.
+        """
         info, frames = self.info, self
         if info.cards_of:
             info = replace(info, cards=info.cards_of(int(self.numbers[0])), cards_of=None)
         elif self.pool and self.pool.numbers[0] < self.numbers[0]:
             # One header for all frames is taken to describe the first.
             frames = self.pool
-        down, across = np.median(frames.field(0), axis=(0, 1)).tolist() if info.cards else (0, 0)
-        return info.showing((down, across), self.frame_size, self.frame_size, size)
+        dy, dx = np.median(frames.field(0), axis=(0, 1)).tolist() if info.cards else (0, 0)
+        return info.for_region((dy, dx), self.frame_size, self.frame_size, size)
 
-    def total_fields(self) -> Fields:
-        """The fields that lead from the source's frames to these."""
-        shifts = Fields.of_shifts(self.shifts, self.frame_size)
-        return (shifts.then(self.motion) if self.motion else shifts).of_frames(self.numbers)
+    # Pixels
 
-    def read(self, index: int) -> tuple[Array, Array | None]:
-        """`Source.read`, where what the sensor cannot see is a gap too."""
-        raw, missing = self.source.read(int(self.numbers[index]))
-        if (hidden := self.learnt.hidden if self.learnt else None) is None:
-            return raw, missing
-        return self.uncovered(raw), hidden if missing is None else hidden | missing
+    def read_raw(self, index: int) -> tuple[Array, Array | None]:
+        """Return a frame before demosaicing and alignment, and the mask of its missing or occluded pixels, if any."""
+        frame, missing = self.source.read(int(self.numbers[index]))
+        occluded = self._analysis.occluded if self._analysis else None
+        if occluded is None:
+            return frame, missing
+        return self.inpaint_obstacles(frame), occluded if missing is None else occluded | missing
 
-    def uncovered(self, raw: Array) -> Array:
-        """With obstacles painted over, so that their edges steer nothing."""
-        hidden = self.findings.hidden
-        return raw if hidden is None else painted_over(raw, hidden, self.findings.donors)
+    def inpaint_obstacles(self, frame: Array) -> Array:
+        """Fill a raw frame's occluded pixels, so that the edges of obstacles do not bias motion estimates."""
+        analysis = self.analysis
+        if analysis.occluded is None:
+            return frame
+        return inpaint_from_donors(frame, analysis.occluded, analysis.inpainting_sources)
 
-    def sample(self, index: int) -> Sample:
-        raw, missing = self.read(index)
-        return self.moved(index, self.source.developed(raw), missing)
+    def read_aligned(self, index: int) -> MaskedImage:
+        """Return a demosaiced, aligned, channels-last frame with its mask."""
+        frame, missing = self.read_raw(index)
+        return self.align(index, self.source.demosaic(frame), missing)
 
-    def guide(self, index: int, size: Size | None = None) -> Sample:
-        """The normalized plane that motion and sharpness are measured on, shrunk to `size` if one is given.
+    def align(
+        self, index: int, image: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC
+    ) -> MaskedImage:
+        """Move `image`, which is derived from the raw frame at `index`, by that frame's displacement."""
+        moved, in_view, missing = self.resample(index, image, missing, interpolation)
+        return MaskedImage(moved, in_view if missing is None else in_view & ~missing)
 
-        Things that pass are not valid in it, and streams are smoothed away, so that they steer nothing.
-        """
-        plane, valid = self._motion_plane(index, size)
-        movers = self.findings.envelope.movers_in(plane) if self.findings.envelope else None
-        if self.findings.streams is not None:
-            plane = smoothed_over(plane, self.findings.streams)
-        return Sample(plane, valid if movers is None else valid & ~movers)
-
-    def _motion_plane(self, index: int, size: Size | None) -> Sample:
-        raw, missing = self.read(index)
-        plane, size, findings = self.source.motion_plane(raw), size or self.frame_size, self.findings
-        if findings.interference is not None:
-            plane = without_interference(plane, findings.interference)
-        binning = len(plane) // size[0]
-        if self.motion is None and missing is None and (binning * size[0], binning * size[1]) == self.frame_size:
-            plane, valid = warping.translate(plane, self.shifts[index], binning)
-            return Sample(findings.normalized(plane), valid)
-        if self.motion is None:
-            plane, valid = self.moved(index, plane, missing)
-            return Sample(findings.normalized(resize(plane, size)), resize_mask(valid, size))
-        missing = None if missing is None else resize_mask(missing, size)
-        # Cubic interpolation costs three times as much, and gains nothing on a copy that is finer than its detail.
-        is_finer = findings.scale.size < size < self.frame_size and findings.scale.binning > 2
-        interpolation = cv2.INTER_LINEAR if is_finer else cv2.INTER_CUBIC
-        return self.moved(index, findings.normalized(resize(plane, size)), missing, interpolation)
-
-    def field(self, index: int) -> Array:
-        """Coarse: what leads from the source's frame to this one."""
-        shift = self.shifts[index].astype(np.float32)
-        return self.motion.coarse(index) + shift if self.motion else shift.reshape(1, 1, 2)
-
-    def moved(self, index: int, picture: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC) -> Sample:
-        (picture, valid), missing = self._moved(index, picture, missing, interpolation)
-        return Sample(picture, valid if missing is None else valid & ~missing)
-
-    def _load(self, index: int) -> Array:
-        raw, missing = self.source.read(int(self.numbers[index]))
-        (picture, valid), missing = self._moved(index, self.source.developed(raw), missing, self.finish.interpolation)
-        if self.finish.marks_unseen:
-            missing = ~valid if missing is None else missing | ~valid
-        if missing is not None and self.dtype.kind == "f":
-            picture = _with_gaps(picture, missing)
-        top, left, bottom, right = self.finish.window or (0, 0, *self.frame_size)
-        return self.source.layout.present(picture[top:bottom, left:right])
-
-    def _moved(
-        self, index: int, picture: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC
-    ) -> tuple[Sample, Array | None]:
+    def resample(
+        self, index: int, image: Array, missing: Array | None, interpolation: int = cv2.INTER_CUBIC
+    ) -> tuple[Array, Array, Array | None]:
+        """Like `align`, but return the image, the mask of its field of view and the moved `missing` separately."""
         if self.motion is None:
             shift = self.shifts[index]
-            missing = None if missing is None else warping.translate(missing, shift)[0]
-            return Sample(*warping.translate(picture, shift)), missing
+            if missing is not None:
+                missing = warping.translate(missing, shift)[0]
+            return *warping.translate(image, shift), missing
         field = self.field(index)
-        at = warping.positions(field, size_of(picture), self.frame_size)
-        missing = None if missing is None else warping.sample(missing.view(np.uint8), at, cv2.INTER_NEAREST) > 0
-        return Sample(warping.sample(picture, at, interpolation), warping.inside(at, field)), missing
+        coordinates = warping.sampling_map(field, spatial_size(image), self.frame_size)
+        if missing is not None:
+            missing = warping.remap(missing.view(np.uint8), coordinates, cv2.INTER_NEAREST) > 0
+        return warping.remap(image, coordinates, interpolation), warping.in_bounds_mask(coordinates, field), missing
+
+    def _load(self, index: int) -> Array:
+        frame, missing = self.source.read(int(self.numbers[index]))
+        image, _, missing = self.resample(index, self.source.demosaic(frame), missing)
+        return self.source.layout.from_channels_last(mask_with_nan(image, missing))
 
 
-def _with_gaps(picture: Array, missing: Array) -> Array:
-    return np.where(per_channel(missing, picture), np.float32(np.nan), picture)
+def mean_image(frames: Frames, progress: Progress | None) -> Array:
+    """The mean of all aligned frames, in their own units and layout."""
+    mean = masked_mean(parallel_map(frames.read_aligned, range(len(frames)), progress, "Averaging"))
+    return frames.source.layout.from_channels_last(mean)
 
 
-def as_planes(data: Any, axes: str | None = None, least: int = 2) -> list[Frames]:
-    """`Frames` for each z plane of an array, a capture or an Image layer, without copying it."""
-    given = unwrap(data)
-    is_ours = isinstance(given, Frames) and not axes and given.finish == _AS_THEY_ARE
-    planes = [given] if is_ours else [Frames.of(plane) for plane in planes_of(as_capture(data, axes))]
-    if len(planes[0]) < least:
-        found = "this is a single picture" if len(planes[0]) == 1 else f"there are {len(planes[0])}"
-        raise InputError(f"a stack of at least {least} frames is needed, and {found}")
-    if min(planes[0].frame_size) < SHORTEST_SIDE:
-        height, width = planes[0].frame_size
-        raise InputError(f"frames of {width} x {height} are too small; the least is {SHORTEST_SIDE} pixels a side")
-    return planes
-
-
-def as_frames(data: Any, axes: str | None = None, least: int = 2) -> Frames:
-    planes = as_planes(data, axes, least)
-    if len(planes) > 1:
-        raise InputError("this takes one z plane at a time; Restore takes a whole z-stack")
-    return planes[0]
+def mask_with_nan(image: Array, missing: Array | None) -> Array:
+    """Set all channels of the `missing` pixels to NaN."""
+    return image if missing is None else np.where(expand_to_channels(missing, image), np.float32(np.nan), image)

@@ -1,16 +1,16 @@
-"""What is known about how a recording was taken."""
+"""The metadata of a recording."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..numerics.images import Array, Size
-from .sky import Card, moved_cards
+from .wcs import Card, transform_cards
 
 
 @dataclass(frozen=True)
 class Info:
-    """What a file says about its frames."""
+    """The metadata that a reader found in a file."""
 
     path: Path | None = None
     pixel_size: tuple[float, float] | None = None
@@ -21,12 +21,13 @@ class Info:
     #: Whether the file stored its rows bottom-up. They are top-down here.
     flipped: bool = False
     timestamps: Array | None = field(default=None, compare=False)
-    #: Things that the user should hear, such as frames missing from a crashed capture.
+    #: The reader's notes for the user, such as that frames are missing from an interrupted capture.
     notes: tuple[str, ...] = ()
     #: The arguments of `read` that overrode the file.
     overrides: Mapping[str, str] = field(default_factory=dict)
-    #: From one plane to the next, in `unit`, and from one frame to the next, in seconds.
+    #: The spacing of z planes, in `unit`.
     z_step: float | None = None
+    #: The time between frames, in seconds.
     interval: float | None = None
     #: Every file that belongs to the recording, beside `path`.
     files: tuple[Path, ...] = field(default=(), repr=False)
@@ -40,19 +41,24 @@ class Info:
     def inputs(self) -> list[Path]:
         return [*([self.path] if self.path else []), *self.files]
 
-    def showing(self, corner: tuple[float, float], part: Size, whole: Size, size: Size | None = None) -> "Info":
-        """For a picture of `size` that shows `part` of frames of size `whole`, from their pixel `corner` on."""
-        size = size or part
-        top = whole[0] - corner[0] - part[0] if self.flipped else corner[0]
-        down, across = size[0] / part[0], size[1] / part[1]
+    def for_region(
+        self, corner: tuple[float, float], region_size: Size, frame_size: Size, output_size: Size | None = None
+    ) -> "Info":
+        """The metadata for a region of the frames that starts at pixel `corner`, resampled to `output_size`."""
+        output_size = output_size or region_size
+        top, left = corner
+        if self.flipped:
+            top = frame_size[0] - top - region_size[0]
+        zoom_y, zoom_x = output_size[0] / region_size[0], output_size[1] / region_size[1]
+        is_whole_frame = output_size == frame_size == region_size
 
-        def moved(cards: tuple[Card, ...]) -> tuple[Card, ...]:
-            return moved_cards(cards, (corner[1], top), (across, down), size == whole == part)
+        def transform(cards: tuple[Card, ...]) -> tuple[Card, ...]:
+            return transform_cards(cards, (left, top), (zoom_x, zoom_y), is_whole_frame)
 
-        own, step = self.cards_of, self.pixel_size
+        cards_of, pixel_size = self.cards_of, self.pixel_size
         return replace(
             self,
-            cards=moved(self.cards),
-            cards_of=own and (lambda number: moved(own(number))),
-            pixel_size=step and (step[0] / down, step[1] / across),
+            cards=transform(self.cards),
+            cards_of=cards_of and (lambda number: transform(cards_of(number))),
+            pixel_size=pixel_size and (pixel_size[0] / zoom_y, pixel_size[1] / zoom_x),
         )

@@ -1,4 +1,4 @@
-"""Between a picture as users hold it and as the stages work on it: (Y, X) or (Y, X, C)."""
+"""Converts between an image's axis order as users hold it and as the stages use it: (Y, X) or (Y, X, C)."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,43 +12,52 @@ from .capture import Capture, unwrap
 
 @dataclass(frozen=True)
 class Layout:
+    """The axes of one image, as the user holds it."""
+
     #: ``YX``, ``YXS`` (RGB) or ``CYX``.
     axes: str = "YX"
     channels: int = 1
-    #: RGB whose three samples are equal, and so are worked once.
+    #: Whether it is RGB with three equal samples, of which only one is processed.
     grey: bool = False
 
     def shape(self, size: Size) -> tuple[int, ...]:
+        """The shape of an image of (Y, X) `size` in this layout."""
         return {"YX": size, "YXS": (*size, 3), "CYX": (self.channels, *size)}[self.axes]
 
-    def to_work(self, picture: Array) -> Array:
+    def to_channels_last(self, image: Array) -> Array:
+        """From this layout to (Y, X) or (Y, X, C)."""
         if self.grey:
-            return picture[..., 0]
-        return np.moveaxis(picture, 0, -1) if self.axes == "CYX" else picture
+            return image[..., 0]
+        return np.moveaxis(image, 0, -1) if self.axes == "CYX" else image
 
-    def present(self, picture: Array) -> Array:
+    def from_channels_last(self, image: Array) -> Array:
+        """From (Y, X) or (Y, X, C) to this layout."""
         if self.grey:
-            return np.repeat(picture[..., None], 3, axis=-1)
-        return np.ascontiguousarray(np.moveaxis(picture, -1, 0)) if self.axes == "CYX" else picture
+            return np.repeat(image[..., None], 3, axis=-1)
+        return np.ascontiguousarray(np.moveaxis(image, -1, 0)) if self.axes == "CYX" else image
 
 
 def is_grey(rgb: Array) -> bool:
+    """Whether the three samples of a (Y, X, 3) image are equal."""
     return all(np.array_equal(rgb[..., 0], rgb[..., sample], equal_nan=True) for sample in (1, 2))
 
 
-def as_picture(data: Any, name: str) -> tuple[Array, Layout]:
-    """One (Y, X), (Y, X, 3) or (C, Y, X) picture as a float32 copy in the working layout."""
+def as_image(data: Any, name: str) -> tuple[Array, Layout]:
+    """Return a float32, channels-last copy of a (Y, X), (Y, X, 3) or (C, Y, X) image, and its layout.
+
+    `name` is what errors call it.
+    """
     array = unwrap(data)
     if isinstance(array, Capture) and len(array) == 1:
         array = array[0]
     if len(array.shape) not in (2, 3) or np.dtype(array.dtype).kind not in "biuf" or 0 in array.shape:
-        raise InputError(f"{name} must be one picture of real numbers, not {array.dtype} shaped {tuple(array.shape)}")
-    picture = np.array(array, np.float32)
-    if picture.ndim == 2:
+        raise InputError(f"{name} must be one image of real numbers, not {array.dtype} shaped {tuple(array.shape)}")
+    image = np.array(array, np.float32)
+    if image.ndim == 2:
         layout = Layout()
-    elif picture.shape[-1] in (3, 4):
-        picture = picture[..., :3]
-        layout = Layout("YXS", 3, is_grey(picture))
+    elif image.shape[-1] in (3, 4):
+        image = image[..., :3]
+        layout = Layout("YXS", 3, is_grey(image))
     else:
-        layout = Layout("CYX", len(picture))
-    return np.ascontiguousarray(layout.to_work(picture)), layout
+        layout = Layout("CYX", len(image))
+    return np.ascontiguousarray(layout.to_channels_last(image)), layout

@@ -1,4 +1,4 @@
-"""An array whose items are made when they are asked for."""
+"""A read-only array whose items are computed on access, and temporary storage for such items."""
 
 import math
 import tempfile
@@ -18,9 +18,9 @@ MEMORY_BEFORE_SPOOLING = 96 * 2**20
 
 
 class LazyArray:
-    """Enough of an array for NumPy, dask and napari.
+    """Implements as much of the array protocol as NumPy, dask and napari need.
 
-    The first `leading` axes count items; ``load(n)`` makes the nth in C order.
+    The first `leading` axes enumerate items, such as frames; ``load(n)`` returns the nth item in C order.
     """
 
     def __init__(self, shape: Iterable[int], dtype: DTypeLike, load: Callable[[int], Array], leading: int = 1) -> None:
@@ -52,7 +52,7 @@ class LazyArray:
         return f"<{type(self).__name__} {self.shape} {self.dtype}>"
 
     def __deepcopy__(self, memo: object) -> "LazyArray":
-        """It cannot be changed, and napari copies the data of a layer that is duplicated."""
+        """It is immutable, so napari can share it when it duplicates a layer."""
         return self
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
@@ -66,25 +66,28 @@ class LazyArray:
         if type(key) is int and self._leading == 1 and 0 <= key < self.shape[0]:
             return np.asarray(self._load(key), self.dtype)
         parts = list(key) if isinstance(key, tuple) else [key]
-        for at, part in enumerate(parts):
+        for axis, part in enumerate(parts):
             if part is Ellipsis:
-                parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + 1)
+                parts[axis : axis + 1] = [slice(None)] * (self.ndim - len(parts) + 1)
                 break
         if any(part is None for part in parts):
             return self[...][key]
         wanted = self._numbers[tuple(parts[: self._leading])]
-        within = tuple(parts[self._leading :])
+        item_key = tuple(parts[self._leading :])
         if np.ndim(wanted) == 0:
-            return np.asarray(self._load(int(wanted)), self.dtype)[within]
-        item_shape = np.broadcast_to(0, self.shape[self._leading :])[within].shape
+            return np.asarray(self._load(int(wanted)), self.dtype)[item_key]
+        item_shape = np.broadcast_to(0, self.shape[self._leading :])[item_key].shape
         result = np.empty((*np.shape(wanted), *item_shape), self.dtype)
-        for place, number in np.ndenumerate(wanted):
-            result[place] = self._load(int(number))[within]
+        for position, number in np.ndenumerate(wanted):
+            result[position] = self._load(int(number))[item_key]
         return result
 
 
-def hold(items: Iterable[Array]) -> Callable[[int], Array]:
-    """Keep arrays for later: the first in memory, the rest in a temporary file that goes when they do."""
+def spool_arrays(items: Iterable[Array]) -> Callable[[int], Array]:
+    """Store arrays, and return a function that gets the nth.
+
+    The first are kept in memory, and the rest in a temporary file that is deleted with the function.
+    """
     in_memory: list[Array] = []
     used = 0
     spool = None
@@ -95,7 +98,13 @@ def hold(items: Iterable[Array]) -> Callable[[int], Array]:
         else:
             spool = spool or _Spool()
             spool.append(item)
-    return lambda n: in_memory[n] if spool is None or n < len(in_memory) else spool.load(n - len(in_memory))
+
+    def load(index: int) -> Array:
+        if spool is None or index < len(in_memory):
+            return in_memory[index]
+        return spool.load(index - len(in_memory))
+
+    return load
 
 
 class _Spool:

@@ -1,4 +1,4 @@
-"""The optics that a recording was taken with, where they are known."""
+"""The telescope's optics from a FITS header, and the diffraction limit that they imply."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -11,15 +11,15 @@ _KEYWORDS = {"APTDIA": "aperture", "FOCALLEN": "focal_length", "XPIXSZ": "pixel_
 _GREEN_NANOMETRES = 550
 
 
-def optics_in(info: Info) -> dict[str, float]:
-    """Headers give wavelengths in several units, so none is taken from them."""
+def optics_from_header(info: Info) -> dict[str, float]:
+    """The optics by the names of Deblur's options. The wavelength is not read, since headers differ in its unit."""
     stated = ((_KEYWORDS[key], value) for key, value, _ in info.cards if key in _KEYWORDS and isinstance(value, Real))
     return {name: float(value) for name, value in stated if float(value) > 0}
 
 
-def cutoff_of(optics: Mapping[str, Any]) -> float | None:
-    """The diffraction limit in cycles per pixel."""
+def diffraction_cutoff(optics: Mapping[str, Any]) -> float | None:
+    """The cut-off frequency of the OTF in cycles per pixel, or None if the optics are incomplete."""
     if not all(name in optics for name in _KEYWORDS.values()):
         return None
-    wavelength = optics.get("wavelength", _GREEN_NANOMETRES) / 1000
-    return optics["aperture"] / optics["focal_length"] * optics["pixel_size"] / wavelength
+    wavelength_micrometres = optics.get("wavelength", _GREEN_NANOMETRES) / 1000
+    return optics["aperture"] / optics["focal_length"] * optics["pixel_size"] / wavelength_micrometres

@@ -1,4 +1,4 @@
-"""The unmoved frames of one plane of a recording."""
+"""The unaligned frames of one z plane of a recording."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -7,93 +7,113 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import UnreadableFrameError
-from ..numerics.camera.mosaic import demosaic, developed_brightness, filled_mosaic, mosaic_brightness
-from ..numerics.images import Array, Size, fill_missing, known_pixels, luminance, spread_out
+from ..numerics.camera.mosaic import demosaic, demosaiced_luminance, inpaint_mosaic, mosaic_luminance
+from ..numerics.images import Array, Size, evenly_spaced_indices, luminance
+from ..numerics.inpainting import inpaint_nearest
+from ..numerics.masks import finite_pixel_mask
 from .capture import Capture
 from .info import Info
 from .layout import Layout, is_grey
 
+# Frames that are tried in a group before it counts as unusable.
+_ATTEMPTS_PER_GROUP = 3
+_FRAMES_CHECKED_FOR_COLOUR = 9
+
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    #: A frame by its number, in the working layout or else as a `mosaic`.
+    """Random access to the frames of a recording, by frame number."""
+
+    #: Returns a frame as (Y, X) or (Y, X, C), or as its raw (Y, X) samples if `mosaic` is set.
     load: Callable[[int], Array]
     count: int
     size: Size
     layout: Layout
-    #: The type that the frames were recorded in.
+    #: The data type that the frames were recorded in.
     dtype: np.dtype[Any]
     info: Info = field(default_factory=Info)
     motion_channel: int | None = None
-    #: The colour pattern of frames that are shown as RGB but still loaded as their raw samples.
+    #: The Bayer pattern of frames that are presented as RGB but loaded as raw samples.
     mosaic: str | None = None
-    #: (count, 3): each frame's dy, dx and confidence, if they were measured elsewhere, as on a region or a volume.
+    #: (count, 3): each frame's dy, dx and confidence, if they were estimated elsewhere, as on a region or a volume.
     drift: Array | None = None
 
     def read(self, number: int) -> tuple[Array, Array | None]:
-        """The frame as float32 with its gaps filled, and where they were if it had any."""
+        """Return a float32 frame with its non-finite pixels filled, and their mask if it has any."""
         loaded = self.load(number)
-        raw = np.ascontiguousarray(loaded, np.float32)
-        if loaded.dtype.kind != "f" or (known := known_pixels(raw)).all():
-            return raw, None
-        return self.filled(raw, known), ~known
+        frame = np.ascontiguousarray(loaded, np.float32)
+        if loaded.dtype.kind != "f":
+            return frame, None
+        valid = finite_pixel_mask(frame)
+        if valid.all():
+            return frame, None
+        return self.fill_missing(frame, valid), ~valid
 
-    def filled(self, raw: Array, known: Array) -> Array:
-        return filled_mosaic(raw, known) if self.mosaic else fill_missing(raw, known)
+    def fill_missing(self, frame: Array, valid: Array) -> Array:
+        """Fill the pixels that are not `valid` from their nearest neighbours, of the same colour in a mosaic."""
+        return inpaint_mosaic(frame, valid) if self.mosaic else inpaint_nearest(frame, valid)
 
-    def developed(self, raw: Array) -> Array:
-        return demosaic(raw, self.mosaic) if self.mosaic else raw
+    def demosaic(self, frame: Array) -> Array:
+        """Interpolate a Bayer mosaic to RGB. Other frames are returned as they are."""
+        return demosaic(frame, self.mosaic) if self.mosaic else frame
 
-    def motion_plane(self, picture: Array) -> Array:
-        """Of a frame as it is read, or of a picture in the working layout."""
-        if self.mosaic and picture.ndim == 2:
+    def grayscale(self, image: Array) -> Array:
+        """The (Y, X) image that motion and sharpness are measured on: `motion_channel`, or else the luminance.
+
+        `image` is a frame as it is read, or a channels-last image.
+        """
+        if self.mosaic and image.ndim == 2:
             if self.motion_channel is None:
-                return mosaic_brightness(picture)
-            picture = self.developed(picture)
+                return mosaic_luminance(image)
+            image = self.demosaic(image)
         if self.mosaic and self.motion_channel is None:
-            return developed_brightness(picture, self.mosaic)
-        if picture.ndim == 2 or self.motion_channel is None:
-            return luminance(picture)
-        return np.ascontiguousarray(picture[..., self.motion_channel])
+            return demosaiced_luminance(image, self.mosaic)
+        if image.ndim == 2 or self.motion_channel is None:
+            return luminance(image)
+        return np.ascontiguousarray(image[..., self.motion_channel])
 
-    def usable(self, numbers: Array, count: int) -> Iterator[tuple[int, Array]]:
-        """Up to `count` evenly spaced frames from among `numbers` that are neither unreadable nor blank, numbered."""
-        return filter(None, map(self.first_usable, np.array_split(numbers, min(count, len(numbers)))))
+    def sample_frames(self, numbers: Array, count: int) -> Iterator[tuple[int, Array]]:
+        """Yield (number, frame) for up to `count` evenly spaced frames that are neither unreadable nor blank."""
+        for group in np.array_split(numbers, min(count, len(numbers))):
+            if found := self.first_usable_frame(group):
+                yield found
 
-    def first_usable(self, group: Array) -> tuple[int, Array] | None:
-        for number in group[spread_out(len(group), 3)].tolist():
+    def first_usable_frame(self, numbers: Array) -> tuple[int, Array] | None:
+        """Try a few of `numbers`, and return (number, frame) for the first that is neither unreadable nor blank."""
+        for number in numbers[evenly_spaced_indices(len(numbers), _ATTEMPTS_PER_GROUP)].tolist():
             try:
-                raw, _ = self.read(number)
+                frame, _ = self.read(number)
             except UnreadableFrameError:
                 continue
-            if raw.min() < raw.max():
-                return number, raw
+            if frame.min() < frame.max():
+                return number, frame
         return None
 
-    def mapped(self, change: Callable[[Array], Array]) -> "Source":
-        """`change` gets a float32 copy of each frame."""
-        return replace(self, load=lambda number: change(np.array(self.load(number), np.float32, order="C")))
+    def map_frames(self, function: Callable[[Array], Array]) -> "Source":
+        """A source that applies `function` to a float32 copy of each frame when it is loaded."""
+        return replace(self, load=lambda number: function(np.array(self.load(number), np.float32, order="C")))
 
 
-def planes_of(capture: Capture) -> list[Source]:
-    """One source per z plane, or the only one."""
-    axes = capture.axes.replace("Z", "")[1:]
+def split_planes(capture: Capture) -> list[Source]:
+    """One source for each z plane of a capture, or a single one if it has no Z axis."""
     sizes = dict(zip(capture.axes, capture.shape, strict=True))
-    layout = Layout(axes, sizes.get("C", sizes.get("S", 1)))
+    layout = Layout(capture.axes.replace("Z", "")[1:], sizes.get("C", sizes.get("S", 1)))
 
-    def source(depth: tuple[int, ...]) -> Source:
+    def plane_source(z: int | None) -> Source:
         def load(number: int) -> Array:
-            return layout.to_work(capture[(number, *depth) if depth else number])
+            return layout.to_channels_last(capture[number if z is None else (number, z)])
 
         return Source(load, sizes["T"], (sizes["Y"], sizes["X"]), layout, capture.dtype, capture.info)
 
-    return [source((z,)) for z in range(sizes["Z"])] if "Z" in sizes else [source(())]
+    return [plane_source(z) for z in range(sizes["Z"])] if "Z" in sizes else [plane_source(None)]
 
 
-def worked_once_if_grey(source: Source) -> Source:
+def collapse_grey_rgb(source: Source) -> Source:
+    """If a grey recording is stored as RGB, load one channel only. Results are still presented as RGB."""
     if source.layout.axes != "YXS" or source.layout.grey or source.mosaic:
         return source
-    pictures = (picture for _, picture in source.usable(np.arange(source.count), 9))
-    if (first := next(pictures, None)) is None or not is_grey(first) or not all(map(is_grey, pictures)):
+    frames = (frame for _, frame in source.sample_frames(np.arange(source.count), _FRAMES_CHECKED_FOR_COLOUR))
+    first = next(frames, None)
+    if first is None or not is_grey(first) or not all(map(is_grey, frames)):
         return source
     return replace(source, load=lambda number: source.load(number)[..., 0], layout=Layout("YXS", 3, grey=True))

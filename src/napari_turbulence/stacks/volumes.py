@@ -1,4 +1,4 @@
-"""The planes of a recording, each worked on its own, as one array with depth after time."""
+"""Presents separately processed z planes as one lazy array."""
 
 from collections.abc import Sequence
 from typing import Generic, TypeVar
@@ -10,7 +10,7 @@ Plane = TypeVar("Plane", bound=LazyArray)
 
 
 class Volumes(LazyArray, Generic[Plane]):
-    """(T, Z, ...) from stacks or fields that are (T, ...)."""
+    """A (T, Z, ...) array of `planes`, which are (T, ...) stacks of frames or of fields."""
 
     def __init__(self, planes: Sequence[Plane]) -> None:
         first, depth = planes[0], len(planes)

@@ -1,1 +1,1 @@
-"""One module per stage of the pipeline."""
+"""The stages of the pipeline. Each is one public function that takes arrays and returns a frozen result."""

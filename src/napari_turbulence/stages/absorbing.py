@@ -1,63 +1,102 @@
-"""Absorbing stabilization: bring sharp but distorted frames to the geometry of the stable ones."""
+"""Absorbing stabilization: align sharp but distorted frames to the geometry of the stabilized ones."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import Aligned, aligned, measured_fields, require_same_size, unmoved
-from ..alignment.template import Template, size_in_use
-from ..base.options import Options, resolve
+from ..alignment.aligned import Aligned, apply_fields, estimate_fields, leave_unaligned, require_same_size
+from ..alignment.models import MOTION_MODELS
+from ..alignment.models.base import MotionModel, adapt_to_model
+from ..base.options import Options
 from ..base.parallel import Progress
+from ..base.signatures import FROM_PRESET, accepts_options, options_from
 from ..numerics.images import Array
 from ..stacks.fields import Fields
-from ..stacks.frames import Frames, as_frames
-from ..stacks.means import REFERENCE_FRAMES, mean_guide
-from .internal.models import fitted_by_model, for_model
+from ..stacks.frames import Frames
+from ..stacks.inputs import as_frames
 
 
+@accepts_options
 def stabilize_absorbing(
-    sharp: Any, stable: Any, *, preset: str = "auto", progress: Progress | None = None, **options: Any
+    sharp: Any,
+    stable: Any,
+    *,
+    preset: str = "auto",
+    progress: Progress | None = None,
+    model: str = "dense",
+    geometry: str = FROM_PRESET,
+    flow: str = "dis",
+    rpca: str = "inexact",
+    outlier_shift: float = 1.0,
+    unfold: bool = FROM_PRESET,
 ) -> Aligned:
-    """Stabilize `sharp` against `stable`. A frame that set their geometry keeps the field that it has there.
+    """Align the sharpest frames to the geometry that `stabilize_internal` found.
 
-    Options: model, geometry, flow, rpca, outlier_shift, unfold.
+    A frame that is in both stacks keeps the displacement field that it has in `stable`.
+
+    Parameters
+    ----------
+    sharp : (T, Y, X) or (T, Y, X, 3) array_like, or Image layer
+        The frames to align, usually ``subsample(...).sharp``.
+    stable : array_like or Image layer
+        Frames of the same size in the target geometry, usually ``stabilize_internal(...).frames``.
+    preset : {'auto', 'paper', 'fast'}, default 'auto'
+        The set of defaults for the options: automatic, the paper's method, or a fast preview.
+    progress : callable, optional
+        Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
+
+    Returns
+    -------
+    Aligned
+        The aligned `sharp` frames and their displacement fields.
+
+    See Also
+    --------
+    register : The next stage.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> from skimage import data
+    >>> video = nt.simulate(data.camera()[100:164, 200:264], count=12, seed=0).frames
+    >>> selected = nt.subsample(video, keep=6)
+    >>> stable = nt.stabilize_internal(selected.frames)
+    >>> nt.stabilize_absorbing(selected.sharp, stable.frames).frames.shape
+    (6, 64, 64)
     """
-    chosen = resolve(preset, options, "absorbing")
-    stack, anchors = (for_model(as_frames(part).studied(), chosen) for part in (sharp, stable))
-    require_same_size(stack.frame_size, anchors.frame_size, "stable frames")
-    if not stack.findings.shares_scene:
-        return unmoved(stack)
-    if (geometry := anchors.geometry) and stack.source is anchors.source and not stack.motion:
-        fields = measured_fields(stack, lambda index: geometry.field_for(stack, index), progress, "Absorbing")
-        return aligned(stack, fields, chosen, progress)
-    known = _shared_frames(stack, anchors)
-    new = np.array([index for index in range(len(stack)) if index not in known], int)
-    measured = _measure(stack.take(new), anchors, chosen, progress).coarse if len(new) else None
+    options = options_from(locals())
+    motion_model = MOTION_MODELS[options.model]
+    moving, fixed = adapt_to_model(as_frames(sharp), motion_model), adapt_to_model(as_frames(stable), motion_model)
+    require_same_size(moving.frame_size, fixed.frame_size, "stable frames")
+    if not moving.analysis.has_scene:
+        return leave_unaligned(moving)
+    if fixed.template and moving.source is fixed.source and not moving.motion:
+        fields = estimate_fields(moving, partial(fixed.template.estimate_field, moving), progress, "Absorbing")
+    else:
+        fields = _reuse_or_estimate_fields(moving, fixed, motion_model, options, progress)
+    return apply_fields(moving, fields, options, progress)
+
+
+def _reuse_or_estimate_fields(
+    moving: Frames, fixed: Frames, model: MotionModel, options: Options, progress: Progress | None
+) -> Fields:
+    index_in_fixed = _match_shared_frames(moving, fixed)
+    new_indices = np.array([index for index in range(len(moving)) if index not in index_in_fixed], int)
+    new_fields = model.estimate_fields(moving.take(new_indices), fixed, options, progress) if len(new_indices) else None
 
     def field(index: int) -> Array:
-        if measured and index not in known:
-            return measured(int(np.searchsorted(new, index)))
-        assert anchors.motion
-        return anchors.motion.coarse(known[index])
+        if new_fields and index not in index_in_fixed:
+            return new_fields.coarse(int(np.searchsorted(new_indices, index)))
+        assert fixed.motion
+        return fixed.motion.coarse(index_in_fixed[index])
 
-    return aligned(stack, Fields(len(stack), stack.frame_size, field), chosen, progress)
+    return Fields(len(moving), moving.frame_size, field)
 
 
-def _shared_frames(sharp: Frames, stable: Frames) -> dict[int, int]:
-    """Where in `stable` each of the sharp frames is, for those that are."""
-    if sharp.source is not stable.source or sharp.motion or not stable.motion:
+def _match_shared_frames(moving: Frames, fixed: Frames) -> dict[int, int]:
+    """Map indices in `moving` to indices in `fixed`, for the frames whose field there can be reused."""
+    if moving.source is not fixed.source or moving.motion or not fixed.motion:
         return {}
-    places = {number: place for place, number in enumerate(stable.numbers.tolist())}
-    return {index: places[number] for index, number in enumerate(sharp.numbers.tolist()) if number in places}
-
-
-def _measure(frames: Frames, stable: Frames, options: Options, progress: Progress | None) -> Fields:
-    if options.model != "dense":
-        field_for = fitted_by_model(stable, options, progress)
-        return measured_fields(frames, lambda index: field_for(frames, index), progress, "Absorbing")
-    if options.geometry == "pairs":
-        from ..alignment.pairs import fields_towards
-
-        return fields_towards(frames, stable, options, progress)
-    template = Template(mean_guide(stable, size_in_use(stable), progress), REFERENCE_FRAMES, frames, options, progress)
-    return measured_fields(frames, lambda index: template.field(frames, index), progress, "Absorbing")
+    index_of = {number: index for index, number in enumerate(fixed.numbers.tolist())}
+    return {index: index_of[number] for index, number in enumerate(moving.numbers.tolist()) if number in index_of}

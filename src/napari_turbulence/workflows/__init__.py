@@ -1,1 +1,1 @@
-"""What is built from the stages."""
+"""What is built from the stages: restoration, stabilization, batches, quality metrics and the widgets' `Run`."""

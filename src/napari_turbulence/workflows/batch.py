@@ -1,13 +1,15 @@
-"""Many captures to one folder, here or on a dask cluster."""
+"""Batch restoration of many captures into one folder, locally or on a dask cluster.
 
-import glob
+Each output has a receipt with a signature of its input and settings, so that an interrupted batch can be resumed.
+"""
+
 import hashlib
 import json
 import os
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,40 +19,54 @@ import numpy as np
 from ..base.errors import Cancelled, InputError
 from ..base.options import Options
 from ..base.parallel import Progress
-from ..io.atomic import check_not_an_input, check_target, put_in_place
-from ..io.names import natural_order
+from ..io.atomic import check_not_an_input, check_target, move_into_place
+from ..io.patterns import expand_inputs
 from ..io.reading import read
-from ..io.receipts import FOLDER, Receipt, digest, state_of, targets_for
-from ..io.result import NOT_A_FILE
-from ..io.stamps import stamp_of
-from ..io.writing import PICTURE_SUFFIXES, check_format, write
+from ..io.receipts import RECEIPT_FOLDER, Receipt, assign_output_paths, file_sha256, file_states
+from ..io.result import NOT_A_FILE, Restored
+from ..io.stamps import file_stamp
+from ..io.writing import IMAGE_SUFFIXES, check_format, write
 from ..stacks.capture import Capture
-from .recipe import Recipe
+from .recipe import Recipe, calibration_files, load_calibration, settings_record
 
-# Options that the first receipts were made without.
+# Options that the first release did not have. They enter a signature only if they are changed, which keeps that
+# release's receipts valid. Every new option belongs here.
 _LATER_OPTIONS = (
     *("upscale", "align_channels", "aperture", "focal_length", "wavelength", "pixel_size", "window", "window_step"),
     *("motion_roi", "line_offset", "dust", "obstacles", "model", "edges"),
     *("sharpen_fine", "sharpen_medium", "sharpen_coarse", "colour_balance"),
 )
+_POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What `restore_batch` did with one capture.
+
+    Attributes
+    ----------
+    source, target : pathlib.Path
+        The capture, and the file for its result.
+    status : {'restored', 'skipped', 'failed'}
+        A capture is skipped if an earlier run finished it.
+    message : str
+        The cause of a failure, or the notes of a success.
+    warnings : tuple of str
+        Why the result may be unreliable.
+    """
+
     source: Path
     target: Path
-    #: "restored", "skipped" (an earlier run finished it) or "failed".
     status: str
-    #: The cause of a failure, or the notes of a success.
     message: str = ""
-    #: Why a restored picture may not be what was hoped for.
     warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         if self.status == "failed":
             return f"FAILED {self.source}: {self.message}"
-        said = [self.message, *(f"Warning: {warning}" for warning in self.warnings)]
-        return " ".join(filter(None, [f"{self.status} {self.source} as {self.target.name}.", *said]))
+        sentences = [f"{self.status} {self.source} as {self.target.name}.", self.message]
+        sentences += [f"Warning: {warning}" for warning in self.warnings]
+        return " ".join(filter(None, sentences))
 
 
 @dataclass(frozen=True)
@@ -73,47 +89,74 @@ def restore_batch(
     client: Any = None,
     progress: Progress | None = None,
 ) -> list[Outcome]:
-    """Restore files, folders of frames or patterns into `folder`. A failure does not stop the rest.
+    """Restore many captures with one recipe, and write the results to a folder.
 
-    Work that an earlier run finished with the same input and recipe is skipped, unless `overwrite`.
-    With a dask.distributed `client`, each capture is one task; the workers must see the same paths.
+    One capture's failure does not stop the others. A capture that an earlier run finished, from the same input with
+    the same recipe, is skipped.
+
+    Parameters
+    ----------
+    inputs : path-like or iterable of path-like
+        Files, folders of frames, or glob patterns.
+    folder : path-like
+        The output folder. It is created if necessary.
+    recipe : Recipe, optional
+        The settings. The default is the ``auto`` preset.
+    suffix : {'.tif', '.fits', '.png'}, default '.tif'
+        The format of the results.
+    bits : {16, 32}, optional
+        Their bit depth, as for `write`.
+    overwrite : bool, default False
+        Whether to restore every capture again and replace existing files.
+    client : distributed.Client, optional
+        A dask client, on which each capture is one task. Its workers must see the same paths.
+    progress : callable, optional
+        Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
+
+    Returns
+    -------
+    list of Outcome
+        One for each capture, in order.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> from skimage import data
+    >>> video = nt.simulate(data.camera()[100:164, 200:264], count=12, seed=0).frames
+    >>> nt.write("moon.ser", video)
+    >>> [outcome.status for outcome in nt.restore_batch("*.ser", "stacks", recipe=nt.Recipe("fast"))]
+    ['restored']
+    >>> [outcome.status for outcome in nt.restore_batch("*.ser", "stacks", recipe=nt.Recipe("fast"))]
+    ['skipped']
     """
-    sources = expand([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-    out = Path(folder).resolve()
-    suffix = "." + suffix.lstrip(".")
-    check_format(out / f"name{suffix}", PICTURE_SUFFIXES, bits)
-    if out in sources:
-        raise InputError(f"{out}: it is an input, and results would mix with its frames")
-    try:
-        (out / FOLDER).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{out}: the output folder cannot be made ({error.strerror})") from error
-    check_target(out / FOLDER / "probe", overwrite=True)
+    sources = expand_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    output_folder, suffix = Path(folder).resolve(), "." + suffix.lstrip(".")
+    check_format(output_folder / f"name{suffix}", IMAGE_SUFFIXES, bits)
+    _create_output_folder(output_folder, sources)
     # A pattern such as *.tif also matches what an earlier run wrote beside the captures.
-    sources = [source for source in sources if source.parent != out or not Receipt.of(source)]
-    targets = targets_for(sources, out, suffix)
-    # Workers have another working folder.
-    recipe = recipe or Recipe()
-    named = {name: file for name, file in recipe._files().items() if file != NOT_A_FILE}
-    recipe = replace(recipe, **{n: f for n, f in named.items() if isinstance(getattr(recipe, n), str | os.PathLike)})  # type: ignore[arg-type]
-    jobs = [_Job(*pair, recipe, bits, overwrite) for pair in zip(sources, targets, strict=True)]
+    sources = [source for source in sources if source.parent != output_folder or not Receipt.load(source)]
+    recipe = _with_absolute_paths(recipe or Recipe())
+    targets = assign_output_paths(sources, output_folder, suffix)
+    jobs = [_Job(source, target, recipe, bits, overwrite) for source, target in zip(sources, targets, strict=True)]
     if client is not None:
-        return _on_cluster(jobs, client, progress)
-    return [_run(job, _labelled(progress, f"{at}/{len(jobs)} {job.source.name}")) for at, job in enumerate(jobs, 1)]
+        return _run_on_cluster(jobs, client, progress)
+    return [
+        _run_job(job, _prefix_progress(progress, f"{number}/{len(jobs)} {job.source.name}"))
+        for number, job in enumerate(jobs, 1)
+    ]
 
 
-def summary(outcomes: Iterable[Outcome]) -> str:
+def summarize_outcomes(outcomes: Iterable[Outcome]) -> str:
+    """One line that counts the outcomes by status."""
     outcomes = list(outcomes)
-    counts, warned = (
-        Counter(outcome.status for outcome in outcomes),
-        sum(bool(outcome.warnings) for outcome in outcomes),
-    )
+    counts = Counter(outcome.status for outcome in outcomes)
     totals = ", ".join(f"{counts[status]} {status}" for status in ("restored", "skipped", "failed"))
-    return f"{totals}; {warned} with a warning." if warned else f"{totals}."
+    with_warnings = sum(bool(outcome.warnings) for outcome in outcomes)
+    return f"{totals}; {with_warnings} with a warning." if with_warnings else f"{totals}."
 
 
-def connect(address: str) -> Any:
-    """A dask client, to be used as a context manager."""
+def connect_to_scheduler(address: str) -> Any:
+    """Return a dask client, to be used as a context manager."""
     try:
         from distributed import Client
 
@@ -124,35 +167,35 @@ def connect(address: str) -> Any:
         raise InputError(f"{address}: no scheduler answers there ({error})") from error
 
 
-def is_pattern(name: str | os.PathLike[str]) -> bool:
-    """A file may really have brackets in its name."""
-    return not os.path.lexists(name) and any(mark in str(name) for mark in "*?[")
-
-
-def expand(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """Each input once. One that is missing stays, to be reported as failed."""
-    paths = []
-    for name in inputs:
-        matches = _matches(Path(name)) if is_pattern(name) else []
-        paths += sorted(matches, key=lambda path: (path.parent, natural_order(path))) or [Path(name)]
-    if not paths:
-        raise InputError("no input was named")
-    return list(dict.fromkeys(path.resolve() for path in paths))
-
-
-def _matches(pattern: Path) -> list[Path]:
-    """The folders that exist are taken as they are named, brackets and all."""
-    root = next(folder for folder in pattern.parents if os.path.isdir(folder))  # noqa: PTH112 - never raises
-    return [root / name for name in glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)]  # noqa: PTH207
-
-
-def _labelled(progress: Progress | None, label: str) -> Callable[[str, int, int], object] | None:
-    return progress and (lambda step, done, total: progress(f"{label}: {step}", done, total))
-
-
-def _run(job: _Job, progress: Progress | None = None) -> Outcome:
+def _create_output_folder(folder: Path, sources: list[Path]) -> None:
+    if folder in sources:
+        raise InputError(f"{folder}: it is an input, and results would mix with its frames")
     try:
-        return _restore_once(job, progress)
+        (folder / RECEIPT_FOLDER).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: the output folder cannot be made ({error.strerror})") from error
+    check_target(folder / RECEIPT_FOLDER / "probe", overwrite=True)
+
+
+def _with_absolute_paths(recipe: Recipe) -> Recipe:
+    """A cluster's workers have another working folder."""
+    paths: dict[str, Any] = {
+        name: file
+        for name, file in calibration_files(recipe).items()
+        if isinstance(getattr(recipe, name), str | os.PathLike)
+    }
+    return replace(recipe, **paths)
+
+
+def _prefix_progress(progress: Progress | None, prefix: str) -> Progress | None:
+    if progress is None:
+        return None
+    return lambda step, done, total: progress(f"{prefix}: {step}", done, total)
+
+
+def _run_job(job: _Job, progress: Progress | None = None) -> Outcome:
+    try:
+        return _restore_unless_finished(job, progress)
     except Cancelled:
         raise
     except Exception as error:
@@ -160,11 +203,13 @@ def _run(job: _Job, progress: Progress | None = None) -> Outcome:
         return Outcome(job.source, job.target, "failed", cause.removeprefix(f"{job.source}: "))
 
 
-def _restore_once(job: _Job, progress: Progress | None) -> Outcome:
-    files = [job.source, *(Path(file) for file in job.recipe._files().values() if file != NOT_A_FILE)]
-    signature, receipt = _signature(job, files), Receipt.of(job.target)
-    check_not_an_input(job.target, files)
-    cut_short = False
+def _restore_unless_finished(job: _Job, progress: Progress | None) -> Outcome:
+    calibrations = calibration_files(job.recipe)
+    input_files = [job.source, *(Path(file) for file in calibrations.values() if file != NOT_A_FILE)]
+    signature, receipt = _job_signature(job, input_files), Receipt.load(job.target)
+    check_not_an_input(job.target, input_files)
+
+    is_truncated = False
     if (
         receipt
         and receipt.job == signature
@@ -172,54 +217,62 @@ def _restore_once(job: _Job, progress: Progress | None) -> Outcome:
         and job.target.is_file()
         and not job.overwrite
     ):
-        if digest(job.target) == receipt.sha256:
+        if file_sha256(job.target) == receipt.sha256:
             return Outcome(job.source, job.target, "skipped")
-        cut_short = job.target.stat().st_size < receipt.size
-    check_target(job.target, job.overwrite or cut_short)
+        # Our own output may be replaced if it was cut short, but not if the user has edited it.
+        is_truncated = job.target.stat().st_size < receipt.size
+    check_target(job.target, job.overwrite or is_truncated)
+
     capture = read(job.source, **job.recipe.read)
     check_not_an_input(job.target, capture.info.inputs)
-    calibrations = (job.recipe._calibration(name) for name in job.recipe._files())
-    infos = [capture.info, *(data.info for data in calibrations if isinstance(data, Capture))]
-    members = {str(file): stamp_of(file) for info in infos for file in info.files}
+    inputs = [capture, *(load_calibration(job.recipe, name) for name in calibrations)]
+    members = {str(file): file_stamp(file) for data in inputs if isinstance(data, Capture) for file in data.info.files}
     result = job.recipe.restore(capture, progress=progress)
-    # The receipt goes first: whenever the run is killed, an output that exists is whole and has one.
-    draft = job.target.parent / FOLDER / f"{secrets.token_hex(8)}{job.target.suffix}"
+    _write_with_receipt(job, result, signature, members)
+    return Outcome(job.source, job.target, "restored", " ".join(result.notes), result.warnings)
+
+
+def _write_with_receipt(job: _Job, result: Restored, signature: str, members: dict[str, Any]) -> None:
+    """The receipt is saved first, so that whenever the run is killed, an output that exists is whole and has one."""
+    draft = job.target.parent / RECEIPT_FOLDER / f"{secrets.token_hex(8)}{job.target.suffix}"
     try:
         write(draft, result, bits=job.bits)
-        Receipt(str(job.source), signature, draft.stat().st_size, digest(draft), members=members).save(job.target)
-        put_in_place(draft, job.target)
+        Receipt(str(job.source), signature, draft.stat().st_size, file_sha256(draft), members=members).save(job.target)
+        move_into_place(draft, job.target)
     except InputError as error:
         raise InputError(str(error).replace(str(draft), str(job.target))) from error
     finally:
         draft.unlink(missing_ok=True)
-    return Outcome(job.source, job.target, "restored", " ".join(result.notes), result.warnings)
 
 
-def _signature(job: _Job, files: list[Path]) -> str:
-    named = job.recipe._files()
-    settings = job.recipe._settings()
-    # Receipts from before an option existed stay valid as long as it is left alone.
-    untouched = {name for name in _LATER_OPTIONS if settings["options"][name] == getattr(Options(), name)}
-    settings["options"] = {name: value for name, value in settings["options"].items() if name not in untouched}
-    signature = hashlib.sha256(json.dumps([settings, named, job.bits, state_of(files)]).encode())
-    for name in (name for name, file in named.items() if file == NOT_A_FILE):
-        signature.update(np.ascontiguousarray(job.recipe._calibration(name)).data)
+def _job_signature(job: _Job, input_files: list[Path]) -> str:
+    """A digest of the job's settings and of the state of its inputs. Stored receipts depend on its exact form."""
+    calibrations, settings, defaults = calibration_files(job.recipe), settings_record(job.recipe), Options()
+    settings["options"] = {
+        name: value
+        for name, value in settings["options"].items()
+        if name not in _LATER_OPTIONS or value != getattr(defaults, name)
+    }
+    signature = hashlib.sha256(json.dumps([settings, calibrations, job.bits, file_states(input_files)]).encode())
+    for name, file in calibrations.items():
+        if file == NOT_A_FILE:
+            signature.update(np.ascontiguousarray(load_calibration(job.recipe, name)).data)
     return signature.hexdigest()
 
 
-def _on_cluster(jobs: list[_Job], client: Any, progress: Progress | None) -> list[Outcome]:
-    futures = [client.submit(_run, job, pure=False) for job in jobs]
+def _run_on_cluster(jobs: list[_Job], client: Any, progress: Progress | None) -> list[Outcome]:
+    futures = [client.submit(_run_job, job, pure=False) for job in jobs]
     try:
-        while waiting := [future for future in futures if not future.done()]:
+        while pending := [future for future in futures if not future.done()]:
             if progress:
-                progress("Captures", len(jobs) - len(waiting), len(jobs))
-            time.sleep(0.1)
-        return [_outcome_of(future, job) for future, job in zip(futures, jobs, strict=True)]
+                progress("Captures", len(jobs) - len(pending), len(jobs))
+            time.sleep(_POLL_SECONDS)
+        return [_collect_outcome(future, job) for future, job in zip(futures, jobs, strict=True)]
     finally:
         client.cancel(futures)
 
 
-def _outcome_of(future: Any, job: _Job) -> Outcome:
+def _collect_outcome(future: Any, job: _Job) -> Outcome:
     try:
         return future.result()
     except Exception as error:

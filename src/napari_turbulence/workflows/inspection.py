@@ -1,46 +1,85 @@
-"""Why a result can be trusted: scores against a truth, resolution without one, and maps of the motion."""
+"""Quality metrics: PSNR and SSIM against a ground truth, resolution without one, and maps of the distortion."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.options import resolve, values_for
-from ..base.parallel import Progress, each
-from ..numerics.images import Array, fill_missing, known_pixels, luminance, resize, size_of
-from ..numerics.motion.beltrami import coefficients
+from ..base.options import Options
+from ..base.parallel import Progress, parallel_map
+from ..base.signatures import FROM_PRESET, accepts_options, options_from
+from ..numerics.frc import (
+    FRC_THRESHOLD,
+    align_by_translation,
+    fourier_ring_correlation,
+    frc_cutoff_frequency,
+    half_set_index,
+)
+from ..numerics.images import Array, luminance, resize, spatial_size
+from ..numerics.inpainting import inpaint_nearest
+from ..numerics.masks import finite_pixel_mask
+from ..numerics.motion.beltrami import beltrami_coefficients
 from ..numerics.motion.warping import pixels_per_cell
-from ..numerics.rings import FRC_THRESHOLD, first_crossing, half_of, ring_correlation, shifted_onto
 from ..stacks.fields import as_fields
-from ..stacks.frames import as_planes
-from ..stacks.layout import as_picture
-from ..stages.prepare.stage import prepare
-from .chain import between, run_stages
+from ..stacks.frames import Frames
+from ..stacks.inputs import as_planes
+from ..stacks.layout import as_image
+from .pipeline import Pipeline
+from .stage_table import stage_range
 
 RESOLUTION_LIMITS = (
-    "Each half has half the frames and a geometry of its own, so the whole is somewhat finer than this. "
-    "Patterns fixed to the camera appear in both halves and flatter it. It is a mean over the picture and all "
-    "directions, and cannot be finer than two pixels."
+    "Each half has half the frames and its own geometry, so the full stack resolves somewhat more than this. "
+    "Patterns that are fixed to the sensor appear in both halves and make it look better. It is an average over the "
+    "image and over all directions, and cannot be finer than two pixels."
 )
+_SSIM_WINDOW_PIXELS = 7
+_MIN_FRAMES_FOR_HALVES = 4
+_NYQUIST_FREQUENCY = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    #: In dB.
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    psnr : float
+        The peak signal-to-noise ratio, in dB.
+    ssim : float
+        The mean structural similarity index.
+    error : ndarray
+        The image minus the truth, with NaN where either has no data.
+    """
+
     psnr: float
     ssim: float
-    #: The picture minus the truth.
     error: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
-    #: The finest period that both halves agree on, in the units of `pixel_size`.
+    """The result of `resolution`.
+
+    Attributes
+    ----------
+    period : float
+        The period at which the Fourier ring correlation falls below `threshold`, in the unit of the pixel size.
+    at_pixel_limit : bool
+        Whether it stays above the threshold up to the Nyquist frequency, so that `period` is only an upper bound.
+    frequency : ndarray
+        The rings' frequencies, in cycles per unit.
+    correlation : ndarray
+        The correlation in each ring.
+    threshold : float
+        The correlation that defines the resolution.
+    limits : str
+        The limitations of the measurement, to be quoted with it.
+    """
+
     period: float
-    #: Whether they agree right up to the pixel grid's limit, so that `period` is only a bound.
     at_pixel_limit: bool
-    #: The curve: cycles per unit, and the correlation there.
     frequency: Array
     correlation: Array
     threshold: float = FRC_THRESHOLD
@@ -49,45 +88,84 @@ class Resolution:
 
 @dataclass(frozen=True, eq=False)
 class DistortionMaps:
-    #: (Y, X): the RMS length of the displacement, in pixels.
+    """The result of `distortion_maps`.
+
+    Attributes
+    ----------
+    rms : (Y, X) ndarray
+        The RMS length of the displacement, in pixels.
+    beltrami : (Y, X) ndarray
+        The mean magnitude of the Beltrami coefficient: 0 for a conformal map, and 1 or more at a fold.
+    folds : (Y, X) ndarray of int
+        The number of fields that fold at each pixel.
+    """
+
     rms: Array
-    #: (Y, X): the mean magnitude of the Beltrami coefficient: 0 keeps shapes, 1 or more is a fold.
     beltrami: Array
-    #: (Y, X): how many of the fields fold there.
     folds: Array
 
 
 def compare(image: Any, truth: Any, *, data_range: float | None = None, align: bool = False) -> Comparison:
-    """Score a picture against the truth, where both have data. `data_range` defaults to the truth's.
+    """Compute the PSNR and SSIM of an image against the ground truth, over the pixels that are finite in both.
 
-    `align` first removes one shift of the whole picture, which no recording can reveal.
+    Parameters
+    ----------
+    image, truth : (Y, X), (Y, X, 3) or (C, Y, X) array_like, or Image layer
+        Two images of one shape, in the same units.
+    data_range : float, optional
+        The peak value for both metrics. The default is the truth's maximum minus its minimum.
+    align : bool, default False
+        Whether to remove a global translation first. No recording reveals the scene's absolute position.
+
+    Returns
+    -------
+    Comparison
+        The metrics and the error image.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> from skimage import data
+    >>> truth = data.camera()[100:164, 200:264].astype(float)
+    >>> round(nt.compare(truth + 2.55, truth, data_range=255).psnr)
+    40
     """
     from skimage.metrics import structural_similarity
 
-    (ours, layout), (theirs, other) = as_picture(image, "the picture"), as_picture(truth, "the truth")
-    if layout.shape(size_of(ours)) != other.shape(size_of(theirs)) or min(size_of(ours)) < 7:
-        raise InputError(f"the picture and the truth must have one shape, at least 7 x 7: {ours.shape}, {theirs.shape}")
-    known = known_pixels(ours) & known_pixels(theirs)
-    if not known.any():
-        raise InputError("the picture and the truth have no pixel with data in common")
-    ours, theirs = np.broadcast_arrays(*(np.atleast_3d(fill_missing(picture, known)) for picture in (ours, theirs)))
+    (test, layout), (reference, truth_layout) = as_image(image, "the image"), as_image(truth, "the truth")
+    has_same_shape = layout.shape(spatial_size(test)) == truth_layout.shape(spatial_size(reference))
+    if not has_same_shape or min(spatial_size(test)) < _SSIM_WINDOW_PIXELS:
+        raise InputError(
+            f"the image and the truth must have one shape, at least 7 x 7: {test.shape}, {reference.shape}"
+        )
+    valid = finite_pixel_mask(test) & finite_pixel_mask(reference)
+    if not valid.any():
+        raise InputError("the image and the truth have no pixel with data in common")
+    # If only one of them is grey RGB, it has a single channel here.
+    test, reference = np.broadcast_arrays(*(np.atleast_3d(inpaint_nearest(one, valid)) for one in (test, reference)))
     if align:
-        ours = shifted_onto(ours, theirs)
-    span = data_range or float(np.ptp(theirs)) or 1.0
-    error = np.where(known[..., None], ours - theirs, np.float32(np.nan))
-    mean_square = float(np.nanmean((error / span) ** 2, dtype=float))
-    low = min(float(theirs.min()), 0)
-    _, similarity = structural_similarity(
-        (theirs - low) / span, (ours - low) / span, data_range=1, channel_axis=2, full=True
+        test = align_by_translation(test, reference)
+
+    peak = data_range or float(np.ptp(reference)) or 1.0
+    error = np.where(valid[..., None], test - reference, np.float32(np.nan))
+    mean_squared_error = float(np.nanmean((error / peak) ** 2, dtype=float))
+    # SSIM assumes values that are not negative.
+    offset = min(float(reference.min()), 0)
+    _, ssim_map = structural_similarity(
+        (reference - offset) / peak, (test - offset) / peak, data_range=1, channel_axis=2, full=True
     )
-    shown = layout if error.shape[2] == 1 or not layout.grey else other
+    if error.shape[2] == 1:
+        error = error[..., 0]
+    elif layout.grey:
+        layout = truth_layout
     return Comparison(
-        -10 * float(np.log10(mean_square)) if mean_square else np.inf,
-        float(similarity[known].mean()),
-        shown.present(error[..., 0] if error.shape[2] == 1 else error),
+        psnr=-10 * float(np.log10(mean_squared_error)) if mean_squared_error else np.inf,
+        ssim=float(ssim_map[valid].mean()),
+        error=layout.from_channels_last(error),
     )
 
 
+@accepts_options
 def resolution(
     frames: Any,
     *,
@@ -97,52 +175,162 @@ def resolution(
     flat: Any = None,
     preset: str = "auto",
     progress: Progress | None = None,
-    **options: Any,
+    frame_range: Sequence[int] | None = (),
+    roi: Sequence[int] | None = (),
+    motion_channel: int | None = None,
+    hot_pixels: bool = True,
+    drift: bool = True,
+    motion_roi: Sequence[int] | None = (),
+    line_offset: bool = True,
+    dust: bool = True,
+    obstacles: bool = True,
+    equalize: bool = True,
+    drop_bad: bool = True,
+    selection: str = FROM_PRESET,
+    keep: int | None = None,
+    most_frames: int | None = FROM_PRESET,
+    include: Sequence[int] | None = (),
+    exclude: Sequence[int] | None = (),
+    alpha: float = 340.0,
+    sharpness_weight: float = 200.0,
+    rho: float = 0.1,
+    model: str = "dense",
+    geometry: str = FROM_PRESET,
+    flow: str = "dis",
+    passes: int = FROM_PRESET,
+    survey: int = FROM_PRESET,
+    rpca: str = "inexact",
+    outlier_shift: float = 1.0,
+    unfold: bool = FROM_PRESET,
+    registration: str = FROM_PRESET,
+    fusion: str = FROM_PRESET,
+    selectivity: float = 1.0,
+    reject_outliers: bool = True,
+    upscale: float = 1.0,
+    align_channels: str = "auto",
+    detail_threshold: float = 1.0,
+    unsharp: float = 1.7,
+    deconvolution: str = FROM_PRESET,
+    strength: float = 1.0,
+    sharpen_fine: float = 0.0,
+    sharpen_medium: float = 0.0,
+    sharpen_coarse: float = 0.0,
+    colour_balance: bool = False,
+    beta: float = 0.25,
+    kernel_size: int = 7,
+    aperture: float | None = None,
+    focal_length: float | None = None,
+    wavelength: float | None = None,
+    window: int | None = None,
+    window_step: int | None = None,
+    edges: str = "repeat",
 ) -> Resolution:
-    """Fourier ring correlation between restorations of two independent halves of the frames.
+    """Measure resolution by Fourier ring correlation (FRC) between the stacks of two independent halves of the frames.
 
-    The halves are compared before deblurring, which scales each ring alike and so adds no information.
-    Of a z-stack, one `plane` is measured.
+    The halves are compared before deconvolution, which scales both alike in each ring and so adds no information. All
+    of `restore`'s options are accepted, so that one set serves both, but those after stacking have no effect.
+
+    Parameters
+    ----------
+    frames : (T, Y, X) or (T, Y, X, 3) array_like, capture from `read`, or Image layer
+        At least 4 raw frames, or ``prepare(...).frames``.
+    pixel_size : float, default 1.0
+        The size of a pixel, in the unit that the result is to have.
+    plane : int, optional
+        For a z-stack, the plane to measure.
+    dark, flat : array_like, optional
+        Calibration frames, as for `prepare`.
+    preset : {'auto', 'paper', 'fast'}, default 'auto'
+        The set of defaults for the options: automatic, the paper's method, or a fast preview.
+    progress : callable, optional
+        Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
+
+    Returns
+    -------
+    Resolution
+        The finest resolved period, and the FRC curve.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> from skimage import data
+    >>> video = nt.simulate(data.camera()[100:164, 200:264], count=12, seed=0).frames
+    >>> measured = nt.resolution(video, pixel_size=0.5)
+    >>> bool(measured.period >= 1.0)
+    True
     """
+    # Here `pixel_size` is not the option of that name, which is in micrometres.
+    options = options_from(locals() | {"pixel_size": None})
     if not 0 < pixel_size < np.inf:
         raise InputError(f"pixel_size must be a positive number, not {pixel_size!r}")
-    chosen = resolve(preset, options)
-    planes = as_planes(frames, least=4)
+    planes = as_planes(frames, min_frames=_MIN_FRAMES_FOR_HALVES)
     if (plane is None and len(planes) > 1) or not 0 <= (plane or 0) < len(planes):
         raise InputError(f"resolution is measured on one z plane; choose a plane from 0 to {len(planes) - 1}")
     stack = planes[plane or 0]
-    if not stack.prepared:
-        stack = prepare(stack, dark=dark, flat=flat, progress=progress, **values_for(chosen, "prepare")).frames
-    if len(stack) < 4:
+    if not stack.is_prepared:
+        (part,) = Pipeline(["prepare"], stack, options, {"dark": dark, "flat": flat}, progress).run()
+        stack = part.results["prepare"].frames
+    if len(stack) < _MIN_FRAMES_FOR_HALVES:
         raise InputError("two halves need at least 4 usable frames")
-    halves = []
-    for half in (0, 1):
-        own = stack.take(np.flatnonzero(half_of(np.arange(len(stack)), len(stack)) == half), as_whole=True)
-        included = tuple(sorted(set(chosen.include) & set(own.numbers.tolist())))
-        fused = run_stages(
-            between("subsample", "fuse"), own, resolve(preset, options | {"include": included}), {}, progress
-        )["fuse"]
-        picture = luminance(as_picture(fused.low_rank, "a half")[0])
-        halves.append(fill_missing(picture, known_pixels(picture)))
-    frequency, correlation = ring_correlation(shifted_onto(*halves), halves[1])
-    pixel_size /= chosen.upscale
-    crossing = first_crossing(frequency, correlation)
-    return Resolution(pixel_size / (crossing or 0.5), crossing is None, frequency / pixel_size, correlation)
+
+    first, second = (_stack_half(stack, half, options, progress) for half in (0, 1))
+    frequency, correlation = fourier_ring_correlation(align_by_translation(first, second), second)
+    cutoff = frc_cutoff_frequency(frequency, correlation)
+    output_pixel_size = pixel_size / options.upscale
+    return Resolution(
+        period=output_pixel_size / (cutoff or _NYQUIST_FREQUENCY),
+        at_pixel_limit=cutoff is None,
+        frequency=frequency / output_pixel_size,
+        correlation=correlation,
+    )
+
+
+def _stack_half(frames: Frames, half: int, options: Options, progress: Progress | None) -> Array:
+    """Stack one half of the prepared frames on its own, to a finite grayscale image."""
+    indices = np.flatnonzero(half_set_index(np.arange(len(frames)), len(frames)) == half)
+    subset = frames.take(indices, keep_pool=False)
+    included = tuple(sorted(set(options.include) & set(subset.numbers.tolist())))
+    (part,) = Pipeline(stage_range("subsample", "fuse"), subset, replace(options, include=included), {}, progress).run()
+    image = luminance(as_image(part.results["fuse"].low_rank, "a half")[0])
+    return inpaint_nearest(image, finite_pixel_mask(image))
 
 
 def distortion_maps(fields: Any, *, progress: Progress | None = None) -> DistortionMaps:
-    """How far and how badly the fields of a stage move each pixel."""
-    motion = as_fields(fields)
-    size = motion.frame_size
+    """Map how far displacement fields move each pixel, and how much they distort its neighbourhood.
+
+    Parameters
+    ----------
+    fields : (T, Y, X, 2) or (Y, X, 2) array_like
+        Displacements (dy, dx) in pixels, such as the `fields` of a stage's result.
+    progress : callable, optional
+        Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
+
+    Returns
+    -------
+    DistortionMaps
+        The RMS displacement, the mean Beltrami coefficient and the number of folds.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> import numpy as np
+    >>> maps = nt.distortion_maps(np.full((32, 32, 2), (3.0, 4.0)))
+    >>> float(maps.rms.max()), int(maps.folds.sum())
+    (5.0, 0)
+    """
+    stack = as_fields(fields)
+    size = stack.frame_size
 
     def measure(index: int) -> Array:
-        field = motion.coarse(index)
+        field = stack.coarse(index)
+        # Derivatives need two cells along each axis.
         field = resize(field, (max(field.shape[0], 2), max(field.shape[1], 2)))
-        mu = np.abs(coefficients(field / pixels_per_cell(size_of(field), size))).astype(np.float32)
-        squared = (resize(field, size) ** 2).sum(axis=-1)
-        return np.stack(
-            [squared, resize(mu.mean(axis=0), size), resize((mu.max(axis=0) >= 1) * np.float32(1), size) >= 0.5]
-        )
+        # One coefficient for each of the two triangles of a cell.
+        beltrami = np.abs(beltrami_coefficients(field / pixels_per_cell(spatial_size(field), size))).astype(np.float32)
+        is_folded = (beltrami.max(axis=0) >= 1).astype(np.float32)
+        squared_length = (resize(field, size) ** 2).sum(axis=-1)
+        return np.stack([squared_length, resize(beltrami.mean(axis=0), size), resize(is_folded, size) >= 0.5])
 
-    squares, mu, folds = np.asarray(sum(each(measure, range(len(motion)), progress, "Measuring fields")))
-    return DistortionMaps(np.sqrt(squares / len(motion)), mu / len(motion), folds.astype(np.int32))
+    totals = sum(parallel_map(measure, range(len(stack)), progress, "Measuring fields"))
+    squared_lengths, beltrami, folds = np.asarray(totals)
+    return DistortionMaps(np.sqrt(squared_lengths / len(stack)), beltrami / len(stack), folds.astype(np.int32))

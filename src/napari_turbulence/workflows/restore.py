@@ -1,22 +1,20 @@
-"""The stages in order."""
+"""The whole restoration in one call."""
 
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from ..base.errors import InputError
-from ..base.memory import require_memory
-from ..base.options import Options, resolve
 from ..base.parallel import Progress
-from ..io.result import Restored, origins
-from ..numerics.images import shrunk_size
-from ..stacks.frames import Frames, as_planes
-from ..stages.deblur.stage import checked_psf
-from ..stages.fuse.stage import check_options
-from .chain import CHAIN
-from .parts import Part, advanced, assembled, described, in_stretches, parts_of
+from ..base.signatures import FROM_PRESET, accepts_options, options_from
+from ..io.result import Restored, calibration_sources
+from .assembly import assemble_result
+from .pipeline import Pipeline
+from .stage_table import STAGE_NAMES
 
 
+@accepts_options
 def restore(
     frames: Any,
     *,
@@ -26,50 +24,119 @@ def restore(
     psf: Any = None,
     axes: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    frame_range: Sequence[int] | None = (),
+    roi: Sequence[int] | None = (),
+    motion_channel: int | None = None,
+    hot_pixels: bool = True,
+    drift: bool = True,
+    motion_roi: Sequence[int] | None = (),
+    line_offset: bool = True,
+    dust: bool = True,
+    obstacles: bool = True,
+    equalize: bool = True,
+    drop_bad: bool = True,
+    selection: str = FROM_PRESET,
+    keep: int | None = None,
+    most_frames: int | None = FROM_PRESET,
+    include: Sequence[int] | None = (),
+    exclude: Sequence[int] | None = (),
+    alpha: float = 340.0,
+    sharpness_weight: float = 200.0,
+    rho: float = 0.1,
+    model: str = "dense",
+    geometry: str = FROM_PRESET,
+    flow: str = "dis",
+    passes: int = FROM_PRESET,
+    survey: int = FROM_PRESET,
+    rpca: str = "inexact",
+    outlier_shift: float = 1.0,
+    unfold: bool = FROM_PRESET,
+    registration: str = FROM_PRESET,
+    fusion: str = FROM_PRESET,
+    selectivity: float = 1.0,
+    reject_outliers: bool = True,
+    upscale: float = 1.0,
+    align_channels: str = "auto",
+    detail_threshold: float = 1.0,
+    unsharp: float = 1.7,
+    deconvolution: str = FROM_PRESET,
+    strength: float = 1.0,
+    sharpen_fine: float = 0.0,
+    sharpen_medium: float = 0.0,
+    sharpen_coarse: float = 0.0,
+    colour_balance: bool = False,
+    beta: float = 0.25,
+    kernel_size: int = 7,
+    aperture: float | None = None,
+    focal_length: float | None = None,
+    wavelength: float | None = None,
+    pixel_size: float | None = None,
+    window: int | None = None,
+    window_step: int | None = None,
+    edges: str = "repeat",
 ) -> Restored:
-    """Run every stage on an array, a capture from `read` or an Image layer.
+    """Stack a video of a static scene into one sharp, undistorted image.
 
-    Frames are (T, Y, X) or (T, Y, X, 3); `axes` names any others, such as ``"TCYX"``. A z-stack moves as
-    one and is then restored plane by plane. With ``window=N`` each stretch of N frames gives one picture of a
-    series. `preset` is "auto", "paper" or "fast", and `options` are those of the single stages.
+    This runs `prepare`, `subsample`, `stabilize_internal`, `stabilize_absorbing`, `register`, `fuse` and `deblur` in
+    turn, and takes the options of all of them. A z-stack is aligned as a whole and then restored plane by plane. With
+    ``window=N``, each time window of N frames gives one image of a time series.
 
-    >>> import napari_turbulence as nt, skimage
-    >>> video = nt.simulate(skimage.data.camera()[100:228, 200:328], count=12).frames
-    >>> nt.restore(video).image.shape
-    (128, 128)
+    Parameters
+    ----------
+    frames : (T, Y, X) or (T, Y, X, 3) array_like, capture from `read`, or Image layer
+        The recording.
+    dark, flat : array_like, optional
+        A master dark and a master flat, or stacks to average, shaped like the frames. The flat must have its own bias
+        removed.
+    psf : (y, x) array_like, optional
+        The point-spread function, with its centre at ``shape // 2``. The default is to estimate it.
+    axes : str, optional
+        The names of the axes if they are not as above, such as ``"TCYX"`` or ``"TZYX"``.
+    preset : {'auto', 'paper', 'fast'}, default 'auto'
+        The set of defaults for the options: automatic, the paper's method, or a fast preview.
+    progress : callable, optional
+        Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
+
+    Returns
+    -------
+    Restored
+        The image, as float32 in the input's units, with its processing record.
+
+    Raises
+    ------
+    InputError
+        If the input or an option cannot be used, or the job does not fit in memory.
+
+    Warns
+    -----
+    TurbulenceWarning
+        If the result may be unreliable. The result's `warnings` holds the same text.
+
+    References
+    ----------
+    .. [1] C. P. Lau, Y. H. Lai and L. M. Lui, arXiv:1704.03140.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> from skimage import data
+    >>> video = nt.simulate(data.camera()[100:164, 200:264], count=12, seed=0).frames
+    >>> result = nt.restore(video)
+    >>> result.image.shape, result.image.dtype.name
+    ((64, 64), 'float32')
+    >>> nt.restore(video, preset="fast", window=6).axes
+    'TYX'
     """
-    chosen, given = resolve(preset, options), {"dark": dark, "flat": flat, "psf": psf}
-    planes, files, pictures = as_planes(frames, axes), origins(**given), []
-    _check_before_work(planes[0], chosen, psf)
-    # One part after the other, so that only their pictures add up in memory.
-    for plane in parts_of(planes, CHAIN[0], chosen, progress):
-        for part in in_stretches(_prepared(plane, chosen, given, progress), chosen):
-            for stage in CHAIN[1:]:
-                part = advanced(part, stage, chosen, given, progress)
-            pictures.append((part.plane, described(part, preset, chosen, files)))
-    return assembled(pictures, planes, chosen)
+    options = options_from(locals())
+    calibrations = {"dark": dark, "flat": flat, "psf": psf}
+    pipeline = Pipeline(STAGE_NAMES, frames, options, calibrations, progress, axes)
+    with _preload_scipy():
+        return assemble_result(pipeline.run(), pipeline.planes, preset, options, calibration_sources(**calibrations))
 
 
-def _check_before_work(frames: Frames, options: Options, psf: Any) -> None:
-    top, left, bottom, right = options.roi or (0, 0, *frames.frame_size)
-    size = len(range(frames.frame_size[0])[top:bottom]), len(range(frames.frame_size[1])[left:right])
-    count, area = len(range(len(frames))[slice(*options.frame_range or (None,))]), size[0] * size[1]
-    channels = 3 if frames.info.bayer else frames.source.layout.channels
-    check_options(options)
-    if options.window_step and not options.window:
-        raise InputError("a window step needs a window")
-    require_memory(
-        int(80 * area * channels * options.upscale**2), "a picture of this size", "a region of interest (--roi)"
-    )
-    if options.selection == "energy":
-        require_memory(count * (8 * area + 12 * count), "the paper's frame selection", "the auto preset")
-    if psf is not None:
-        checked_psf(psf, shrunk_size(size, 1 / options.upscale))
-
-
-def _prepared(part: Part, options: Options, calibrations: dict[str, Any], progress: Progress | None) -> Part:
+@contextmanager
+def _preload_scipy() -> Iterator[None]:
+    """Import SciPy on a spare core: Prepare starts on one, and the import is a tenth of a short run."""
     with ThreadPoolExecutor(1) as spare:
-        # Prepare starts on one core, and SciPy's import is a tenth of a quick run.
         spare.map(import_module, ("scipy.fft", "scipy.sparse.linalg"))
-        return advanced(part, "prepare", options, calibrations, progress)
+        yield

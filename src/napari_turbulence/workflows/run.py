@@ -1,172 +1,212 @@
-"""One recording on its way through the stages: what is set, what has been made, and what of that is stale."""
+"""The state behind the widgets: one recording's settings, the stage results made from them, and which are stale.
+
+Staleness is never stored. A result is stale if the settings that it depends on differ from those that it was made with.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
-from ..base.options import FINISHING, PRESETS, Options, names_for, resolve
+from ..base.corrections import correction_message, is_reported_in_notes
+from ..base.messages import Message, MessageKind, merge_messages
+from ..base.options import FINISHING_OPTIONS, PRESETS, Options, option_names, resolve_options
 from ..base.parallel import Progress
-from ..io.result import CALIBRATIONS, Restored, origins, per_part
-from ..io.writing import bare_picture
-from ..stacks.frames import as_planes
-from .chain import CHAIN, GIVEN_TO, between
-from .figures import figure_of
-from .parts import Part, advanced, assembled, described, in_stretches, parts_of
+from ..io.result import CALIBRATIONS, Restored, calibration_sources
+from ..io.writing import wrap_image
+from ..stacks.inputs import as_planes
+from ..stages.deblur.stage import refinish
+from .assembly import assemble_result
+from .pipeline import Part, Pipeline
+from .stage_table import STAGE_NAMES, STAGE_OF_INPUT, stage_range
+from .summaries import summarize_stage
 
 DONE, STALE, NOT_RUN = "done", "stale", "not run"
-# What describes the recording or the output belongs to no preset.
-_OF_THE_RECORDING = (
+_FIRST_STAGE, _LAST_STAGE = STAGE_NAMES[0], STAGE_NAMES[-1]
+# Options that describe the recording or the output, and so survive a change of preset.
+_PRESET_INDEPENDENT_OPTIONS = (
     *("frame_range", "roi", "motion_channel", "motion_roi", "include", "exclude", "model", "align_channels"),
     *("aperture", "focal_length", "wavelength", "pixel_size", "upscale", "window", "window_step", "edges"),
     "colour_balance",
 )
 
+_PARTIAL_RUN = MessageKind("Made by {stages} alone, whereas a recipe runs every stage.")
+_UNRECORDED_INPUTS = MessageKind("Made with a {names} layer that no recipe holds.")
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """All that a result depends on. Options are as they were typed, and are checked when the work starts."""
+    """Everything that a result depends on. Options are as they were typed, and are validated when a plan runs."""
 
     source: Any = None
-    #: Changes whenever `source` stands for other values.
+    #: Changes whenever the values of `source` do.
     source_key: Hashable = None
     #: The stage that `source` goes into.
-    entry: str = CHAIN[0]
+    entry: str = _FIRST_STAGE
     preset: str = "auto"
     options: Mapping[str, Any] = field(default_factory=lambda: asdict(Options()))
-    #: Arrays, by the names of `GIVEN_TO`.
-    given: Mapping[str, Any] = field(default_factory=dict)
+    #: Further arrays, by the names of `Stage.extra_inputs`.
+    extra_inputs: Mapping[str, Any] = field(default_factory=dict)
 
     def with_preset(self, preset: str) -> "Settings":
-        kept = {name: self.options[name] for name in _OF_THE_RECORDING}
+        kept = {name: self.options[name] for name in _PRESET_INDEPENDENT_OPTIONS}
         return replace(self, preset=preset, options=asdict(PRESETS[preset]) | kept)
 
     @property
     def finishing(self) -> dict[str, Any]:
-        return {name: self.options[name] for name in FINISHING}
+        """The values of the `FINISHING_OPTIONS`."""
+        return {name: self.options[name] for name in FINISHING_OPTIONS}
 
     def key(self, stage: str) -> Hashable:
-        """Equal for settings that give `stage` the same result. The finishing options are applied afterwards."""
-        stages = between(self.entry, stage)
-        names = [
-            *names_for(*stages),
-            *["window", "window_step"] * (stage != CHAIN[0]),
-            *["edges"] * (stage == CHAIN[-1]),
-        ]
-        given = sorted((name, id(data)) for name, data in self.given.items() if GIVEN_TO[name] in stages)
-        return self.source_key, stages, *given, *(repr(self.options[name]) for name in names if name not in FINISHING)
+        """A value that is equal for all settings that give `stage` the same result, apart from its finishing."""
+        stages = stage_range(self.entry, stage)
+        names = [name for name in option_names(*stages) if name not in FINISHING_OPTIONS]
+        if stage != _FIRST_STAGE:
+            names += ["window", "window_step"]
+        if stage == _LAST_STAGE:
+            names.append("edges")
+        inputs = sorted((name, id(data)) for name, data in self.extra_inputs.items() if STAGE_OF_INPUT[name] in stages)
+        return self.source_key, stages, *inputs, *(repr(self.options[name]) for name in names)
 
 
-@dataclass(frozen=True, eq=False)
 class Step:
-    """What a stage made of each plane and stretch, and from what."""
+    """One execution of a stage on all parts of a recording.
 
-    stage: str
-    settings: Settings
-    parts: tuple[Part, ...]
-    #: The steps that led here.
-    earlier: Mapping[str, "Step"]
+    Attributes
+    ----------
+    stage : str
+        The stage's name.
+    settings : Settings
+        What it was run with.
+    parts : tuple of Part
+        Each z plane and time window, with its results up to this stage.
+    earlier : dict
+        The steps that led to it, by stage and in order.
+    key : hashable
+        ``settings.key(stage)``.
+    summary : str
+        One line on what the stage did.
+    """
 
-    @cached_property
-    def key(self) -> Hashable:
-        return self.settings.key(self.stage)
+    def __init__(self, stage: str, settings: Settings, parts: tuple[Part, ...], earlier: Mapping[str, "Step"]) -> None:
+        self.stage, self.settings, self.parts, self.earlier = stage, settings, parts, earlier
+        self.key = settings.key(stage)
+        # This may estimate displacement fields, so it is done here, on the worker's thread.
+        summaries = [[summarize_stage(stage, part.results)] for part in parts]
+        self.summary = str(merge_messages(self._part_name, summaries)[0])
 
     @property
     def is_single(self) -> bool:
-        return self.parts[0].plane is None and self.parts[0].stretch is None
+        """Whether the recording was not divided into z planes or time windows."""
+        return self.parts[0].plane is None and self.parts[0].window_index is None
 
     @property
     def result(self) -> Any:
-        """What the stage's function returned; for planes and stretches, a tuple of those."""
-        results = tuple(part.done[self.stage] for part in self.parts)
+        """What the stage's function returned, or a tuple of that for each part."""
+        results = tuple(part.results[self.stage] for part in self.parts)
         return results[0] if self.is_single else results
 
-    @cached_property
-    def figure(self) -> str:
-        """One figure for what it did."""
-        return per_part(self._part_name, [[figure_of(self.stage, part.done)] for part in self.parts])[0]
+    def messages(self, category: str) -> tuple[Message, ...]:
+        """The `part_messages` of all parts, merged."""
+        return merge_messages(self._part_name, [self.part_messages(part, category) for part in self.parts])
 
-    def said(self, kind: str) -> tuple[str, ...]:
-        """Its "warnings", "notes" or "corrections", summed up over the parts; or the "unnoted" corrections."""
-        return per_part(self._part_name, [self.said_of(part, kind) for part in self.parts])
+    def part_messages(self, part: Part, category: str) -> list[Message]:
+        """One part's "warnings", "notes", "corrections", or the "other corrections" that its notes do not describe."""
+        result = part.results[self.stage]
+        messages, corrections = getattr(result, "messages", ()), getattr(result, "corrections", ())
+        if self.stage == _FIRST_STAGE:
+            corrections = (*part.volume_corrections, *corrections)
+        return {
+            "warnings": [message for message in messages if message.kind.is_warning],
+            "notes": [message for message in messages if not message.kind.is_warning],
+            "corrections": [correction_message(one) for one in corrections],
+            "other corrections": [correction_message(one) for one in corrections if not is_reported_in_notes(one)],
+        }[category]
 
-    def said_of(self, part: Part, kind: str) -> list[str]:
-        made = part.done[self.stage]
-        if kind in ("warnings", "notes"):
-            return list(getattr(made, kind, ()))
-        corrections = (*part.corrections * (self.stage == CHAIN[0]), *getattr(made, "corrections", ()))
-        return [str(one) for one in corrections if kind == "corrections" or not one._is_noted]
+    def restored(self, finishing: Mapping[str, Any]) -> Restored:
+        """For the last stage: the image with these finishing options, and its record."""
+        settings = self.settings
+        options = resolve_options(settings.preset, {**settings.options, **finishing})
+        calibrations = calibration_sources(**{name: settings.extra_inputs.get(name) for name in CALIBRATIONS})
+        parts = [
+            replace(part, results={**part.results, self.stage: refinish(part.results[self.stage], finishing)})
+            for part in self.parts
+        ]
+        if "fuse" in self.earlier:
+            result = assemble_result(parts, as_planes(settings.source), settings.preset, options, calibrations)
+        else:
+            deblurred = parts[0].results[self.stage]
+            result = replace(
+                wrap_image(deblurred.image),
+                kernel=deblurred.kernel,
+                blur=deblurred.blur,
+                preset=settings.preset,
+                options=asdict(options),
+                _calibrations=calibrations,
+            )
+        return replace(result, messages=(*result.messages, *self._replay_caveats()))
+
+    def _replay_caveats(self) -> list[Message]:
+        """Why the record's recipe would not reproduce this result."""
+        caveats, stages = [], stage_range(self.settings.entry, self.stage)
+        if stages != STAGE_NAMES:
+            caveats.append(_PARTIAL_RUN(stages=", ".join(stages)))
+        if unrecorded := [name for name in self.settings.extra_inputs if name not in CALIBRATIONS]:
+            caveats.append(_UNRECORDED_INPUTS(names=" and a ".join(unrecorded)))
+        return caveats
 
     @property
     def _part_name(self) -> str:
-        return "plane" if self.parts[0].stretch is None else "stretch" if self.parts[0].plane is None else "part"
-
-    def restored(self, finishing: Mapping[str, Any]) -> Restored:
-        """For the last stage: the picture with its record."""
-        settings = self.settings
-        options = resolve(settings.preset, {**settings.options, **finishing})
-        files = origins(**{name: settings.given.get(name) for name in CALIBRATIONS})
-        parts = [replace(p, done={**p.done, self.stage: p.done[self.stage]._finished(options)}) for p in self.parts]
-        if "fuse" in self.earlier:
-            pictures = [(part.plane, described(part, settings.preset, options, files)) for part in parts]
-            made = assembled(pictures, as_planes(settings.source), options)
-        else:
-            sharp = parts[0].done[self.stage]
-            known = replace(bare_picture(sharp.image), kernel=sharp.kernel, blur=sharp.blur, _calibrations=files)
-            made = replace(known, preset=settings.preset, options=asdict(options))
-        stages, own = between(settings.entry, self.stage), [name for name in settings.given if name not in CALIBRATIONS]
-        caveats = [f"Made by {', '.join(stages)} alone, whereas a recipe runs every stage."] * (stages != CHAIN)
-        caveats += [f"Made with a {' and a '.join(own)} layer that no recipe holds."] * bool(own)
-        return replace(made, notes=(*made.notes, *caveats))
+        if self.parts[0].window_index is None:
+            return "plane"
+        return "time window" if self.parts[0].plane is None else "part"
 
 
 class Run:
+    """A recording's current settings, and the latest step of each stage."""
+
     def __init__(self) -> None:
         self.settings = Settings()
         self.steps: dict[str, Step] = {}
 
     def state(self, stage: str) -> str:
-        if stage not in self.steps or stage not in between(self.settings.entry, CHAIN[-1]):
+        """`DONE`, `STALE` or `NOT_RUN`."""
+        if stage not in self.steps or stage not in stage_range(self.settings.entry, _LAST_STAGE):
             return NOT_RUN
         step = self.steps[stage]
-        is_current = all(self.steps.get(name) is earlier for name, earlier in step.earlier.items())
-        return DONE if is_current and step.key == self.settings.key(stage) else STALE
+        has_current_inputs = all(self.steps.get(name) is earlier for name, earlier in step.earlier.items())
+        return DONE if has_current_inputs and step.key == self.settings.key(stage) else STALE
 
     def entry_for(self, stage: str) -> str:
-        """A stage goes on from what was made before it. With nothing there, the source enters at that stage."""
-        has_begun = any(name in self.steps for name in between(self.settings.entry, stage))
-        return self.settings.entry if has_begun else CHAIN[0] if stage == "subsample" else stage
+        """The stage that the source should go into when the user runs `stage`.
+
+        A stage continues from earlier steps. Without any it takes the source itself, though Subsample needs Prepare.
+        """
+        if any(name in self.steps for name in stage_range(self.settings.entry, stage)):
+            return self.settings.entry
+        return _FIRST_STAGE if stage == "subsample" else stage
 
     def plan(self, stage: str) -> "Plan":
-        """For bringing `stage` up to date."""
-        stages = between(self.settings.entry, stage)
+        """Plan to run `stage`, and the earlier stages that are not up to date."""
+        stages = stage_range(self.settings.entry, stage)
         return Plan(self.settings, stages, {name: self.steps[name] for name in stages[:-1] if self.state(name) == DONE})
 
 
 @dataclass(frozen=True)
 class Plan:
-    """It can be carried out on any thread, whatever happens to its run meanwhile."""
+    """A snapshot of what is to be run. It can be executed on any thread, whatever happens to its `Run` meanwhile."""
 
     settings: Settings
     stages: tuple[str, ...]
+    #: The leading steps that are up to date.
     reused: Mapping[str, Step]
 
-    def carry_out(self, progress: Progress | None) -> Iterator[Step]:
-        """Each step that is not reused, the moment that it is finished."""
+    def execute(self, progress: Progress | None) -> Iterator[Step]:
+        """Yield each new step as soon as it is finished."""
         settings, steps = self.settings, dict(self.reused)
-        options = resolve(settings.preset, settings.options)
-        if steps:
-            parts = list(steps[self.stages[len(steps) - 1]].parts)
-        elif settings.entry == CHAIN[-1]:
-            parts = [Part(settings.source)]
-        else:
-            planes = as_planes(settings.source, least=1 if settings.entry == "register" else 2)
-            parts = parts_of(planes, settings.entry, options, progress)
+        options = resolve_options(settings.preset, settings.options)
+        pipeline = Pipeline(self.stages, settings.source, options, settings.extra_inputs, progress)
+        parts = steps[self.stages[len(steps) - 1]].parts if steps else tuple(pipeline.initial_parts())
         for stage in self.stages[len(steps) :]:
-            if stage == "subsample":
-                parts = [stretch for part in parts for stretch in in_stretches(part, options)]
-            parts = [advanced(part, stage, options, settings.given, progress) for part in parts]
-            steps[stage] = Step(stage, settings, tuple(parts), dict(steps))
-            # The figure is worked out here, off the viewer's thread.
-            assert steps[stage].figure
+            parts = tuple(advanced for part in parts for advanced in pipeline.advance(part, stage))
+            steps[stage] = Step(stage, settings, parts, dict(steps))
             yield steps[stage]

@@ -1,116 +1,175 @@
-"""A volume moves as one: sideways by the drift of its projection, and in depth by matching its planes."""
+"""Rigid 3-D alignment of a time series of volumes.
+
+The lateral drift is estimated on the mean projection along z. The axial drift is then the peak of the normalized
+cross-correlation along z between each volume and a reference volume, refined by parabolic interpolation.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.corrections import Correction
+from ..base.corrections import Correction, decide_correction
+from ..base.messages import MessageKind
 from ..base.options import Options
-from ..base.parallel import Progress, each
-from ..numerics.images import TINY, Array, resize, spread_out
-from ..numerics.motion.matching import band
-from ..numerics.motion.warping import pixels_per_cell, pull
+from ..base.parallel import Progress, parallel_map
+from ..numerics.images import TINY, Array, evenly_spaced_indices, resize
+from ..numerics.motion.correlation import matching_band_pass
+from ..numerics.motion.warping import pixels_per_cell, warp_image
 from ..stacks.frames import Frames
+from ..stacks.guide import pyramid_size
 from ..stacks.source import Source
-from ..stages.prepare.reference import size_within
-from ..stages.prepare.stage import drift_in_region, numbers_in_range
+from ..stages.prepare.calibrate import calibrate
+from ..stages.prepare.drift import estimate_region_drift, select_motion_channel
+from ..stages.prepare.stage import frame_numbers
 
-# Depth is measured on copies of at most this many pixels, against the mean of this many volumes.
-_AREA, _REFERENCE_VOLUMES = 20_000, 12
-# Moving in depth has to remove this share of what differs between volumes, since it mixes their planes.
-_LEAST_REMOVED = 0.05
-_LEAST_PLANES = 3
+# Axial drift is estimated on planes of at most this many pixels, against the mean of this many volumes.
+_MAX_PLANE_PIXELS = 20_000
+_REFERENCE_VOLUMES = 12
+# Interpolating along z mixes planes, so it has to explain this fraction of the volumes' residual.
+_MIN_EXPLAINED_FRACTION = 0.05
+_MIN_PLANES = 3
+
+_REMOVING_AXIAL_DRIFT = MessageKind("removing an axial drift of up to {planes:.1f} planes")
 
 
-class Volume(NamedTuple):
-    #: Each with the volume's drift, and resampled in depth.
+@dataclass(frozen=True)
+class AlignedVolume:
+    """A recording of volumes that is resampled along z, and whose sources carry its lateral drift."""
+
     planes: list[Frames]
-    #: Their mean.
+    #: The mean of the planes.
     projection: Frames
-    #: By frame number, in planes: plane z shows what was recorded at ``z + dz``.
+    #: The axial drift in planes, by frame number: plane z shows what was recorded at ``z + dz``.
     dz: Array
     corrections: tuple[Correction, ...] = ()
 
 
-def as_one_volume(
-    planes: Sequence[Frames], options: Options, progress: Progress | None, repeats: bool = False, is_whole: bool = False
-) -> Volume:
-    """Beyond the stack there are gaps, unless it `repeats` its outer planes. `is_whole` keeps to whole planes."""
+class _AxialMatch(NamedTuple):
+    #: In planes.
+    dz: float
+    #: One minus the correlation with the reference, without and with the shift.
+    residual_before: float
+    residual_after: float
+
+
+def align_volume(
+    planes: Sequence[Frames],
+    options: Options,
+    progress: Progress | None,
+    repeat_ends: bool = False,
+    whole_planes: bool = False,
+) -> AlignedVolume:
+    """Estimate one drift for all z planes of a recording, and remove its axial part.
+
+    Planes that drift out of the recorded range are NaN, or with `repeat_ends` repeat the outermost one.
+    `whole_planes` rounds the axial drift, so that nothing is interpolated.
+    """
     sources = [plane.as_source() for plane in planes]
     dz, corrections = np.zeros(sources[0].count), []
     if not options.drift:
-        return Volume(list(planes), Frames.of(_projected(sources)), dz)
-    numbers = numbers_in_range(len(dz), options.frame_range)
-    drift = drift_in_region(_projected(sources), numbers, options, progress)
-    if len(sources) >= _LEAST_PLANES and drift[:, 2].any():
-        found, removed = _depths(sources, numbers, drift, progress)
-        proposal = f"removing a drift in depth of up to {np.abs(found).max():.1f} planes"
-        corrections.append(Correction.judged("drift", proposal, "of the volumes' misfit goes", removed, _LEAST_REMOVED))
-        if corrections[0].applied:
-            dz[numbers] = np.rint(found) if is_whole else found
-            sources = [_at_depth(sources, z + dz, repeats) for z in range(len(sources))]
-    moved = [Frames.of(replace(source, drift=drift)) for source in sources]
-    return Volume(moved, Frames.of(replace(_projected(sources), drift=drift)), dz, tuple(corrections))
+        return AlignedVolume(list(planes), Frames.from_source(_mean_projection(sources)), dz)
+    numbers = frame_numbers(len(dz), options.frame_range)
+    projection = calibrate(_mean_projection(sources), numbers, None, None, options, progress).source
+    drift = estimate_region_drift(select_motion_channel(projection, options.motion_channel), numbers, options, progress)
+
+    if len(sources) >= _MIN_PLANES and drift[:, 2].any():
+        estimate, explained = _estimate_axial_drift(sources, numbers, drift, progress)
+        proposal, evidence = (
+            _REMOVING_AXIAL_DRIFT(planes=np.abs(estimate).max()),
+            "of the volumes' residual is explained",
+        )
+        correction = decide_correction("drift", proposal, evidence, explained, _MIN_EXPLAINED_FRACTION)
+        corrections.append(correction)
+        if correction.applied:
+            dz[numbers] = np.rint(estimate) if whole_planes else estimate
+            sources = [_interpolate_plane(sources, z + dz, repeat_ends) for z in range(len(sources))]
+
+    def with_drift(source: Source) -> Frames:
+        return Frames.from_source(replace(source, drift=drift))
+
+    return AlignedVolume(list(map(with_drift, sources)), with_drift(_mean_projection(sources)), dz, tuple(corrections))
 
 
-def _projected(sources: Sequence[Source]) -> Source:
+def _mean_projection(sources: Sequence[Source]) -> Source:
     return replace(sources[0], load=lambda number: np.mean([source.read(number)[0] for source in sources], axis=0))
 
 
-def _at_depth(sources: Sequence[Source], depths: Array, repeats: bool) -> Source:
+def _interpolate_plane(sources: Sequence[Source], depths: Array, repeat_ends: bool) -> Source:
+    """The plane at a fractional z for each frame number, by linear interpolation."""
+
     def load(number: int) -> Array:
         depth = float(np.clip(depths[number], 0, len(sources) - 1))
-        below, share = int(depth), np.float32(depth % 1)
-        picture = sources[below].load(number)
-        if not repeats and abs(depth - depths[number]) > 0.5:
-            return np.full(picture.shape, np.nan, np.float32)
-        return (1 - share) * picture + share * sources[below + 1].load(number) if share else picture
+        below, fraction = int(depth), np.float32(depth % 1)
+        image = sources[below].load(number)
+        if not repeat_ends and abs(depth - depths[number]) > 0.5:
+            return np.full(image.shape, np.nan, np.float32)
+        if not fraction:
+            return image
+        return (1 - fraction) * image + fraction * sources[below + 1].load(number)
 
     return replace(sources[0], load=load)
 
 
-def _depths(sources: Sequence[Source], numbers: Array, drift: Array, progress: Progress | None) -> tuple[Array, float]:
-    """Each volume's place in depth, and the share of its misfit to the reference that moving it there removes."""
-    size, count = size_within(sources[0].size, _AREA), len(sources)
-    steps = np.arange(-(count // 2), count // 2 + 1)
+def _estimate_axial_drift(
+    sources: Sequence[Source], numbers: Array, drift: Array, progress: Progress | None
+) -> tuple[Array, float]:
+    """Return each volume's dz in planes, and the fraction of the residual from the reference that it explains."""
 
-    def structure(number: int) -> Array:
-        found = (source.first_usable(np.array([number])) for source in sources)
-        copies = [resize(sources[0].motion_plane(one[1]), size) if one else np.zeros(size, np.float32) for one in found]
-        shift = (drift[number, :2] / pixels_per_cell(size, sources[0].size)).astype(np.float32).reshape(1, 1, 2)
-        return np.array([pull(band(copy), shift).ravel() for copy in copies])
+    def load(number: int) -> Array:
+        return _load_filtered_volume(sources, number, drift[number, :2])
 
-    def placed(volume: Array, reference: Array) -> tuple[float, float, float]:
-        """Its depth, and its misfits as it is and there."""
-        products, own, other = reference @ volume.T, np.sum(volume**2, axis=1), np.sum(reference**2, axis=1)
-
-        def misfit(depth: float) -> float:
-            there = _rolled(np.eye(count), depth)
-            power = np.sum(there @ own) * np.sum(other[there.any(axis=1)])
-            return float(1 - np.sum(there * products) / np.sqrt(power + TINY**2))
-
-        misfits = np.array([misfit(step) for step in steps.tolist()])
-        at = int(np.clip(np.argmin(misfits), 1, len(steps) - 2))
-        before, least, after = misfits[at - 1 : at + 2]
-        fraction = np.clip((before - after) / (2 * max(before + after - 2 * least, TINY)), -1, 1)
-        gain = (before - after) * fraction / 4
-        return steps[at] + fraction, misfits[count // 2], least - gain
-
-    some = list(each(structure, numbers[spread_out(len(numbers), _REFERENCE_VOLUMES)], progress, "Reading volumes"))
-    first = np.rint([placed(volume, some[len(some) // 2])[0] for volume in some])
-    first -= np.percentile(first, 50, method="nearest")
-    reference = sum(map(_rolled, some, first)) / np.maximum(
-        sum(_rolled(np.ones((count, 1)), depth) for depth in first), 1
+    sampled = numbers[evenly_spaced_indices(len(numbers), _REFERENCE_VOLUMES)]
+    reference = _reference_volume(list(parallel_map(load, sampled, progress, "Reading volumes")))
+    matches = parallel_map(
+        lambda number: _match_along_z(load(number), reference), numbers, progress, "Tracking the focus"
     )
-    depths, unmoved, moved = np.transpose(
-        list(each(lambda n: placed(structure(n), reference), numbers, progress, "Following the focus"))
-    )
-    depths = np.where(drift[numbers, 2] > 0, depths - np.median(depths), 0)
-    return depths, float(1 - moved.sum() / (unmoved.sum() + TINY))
+    dz, residuals_before, residuals_after = np.transpose(list(matches))
+    # A volume whose lateral drift is unknown cannot be matched along z either.
+    dz = np.where(drift[numbers, 2] > 0, dz - np.median(dz), 0)
+    return dz, float(1 - residuals_after.sum() / (residuals_before.sum() + TINY))
 
 
-def _rolled(volume: Array, depth: float) -> Array:
-    """``volume[z + depth]`` for a whole `depth`, and zero beyond it."""
-    return np.eye(len(volume), k=int(depth), dtype=np.float32) @ volume
+def _load_filtered_volume(sources: Sequence[Source], number: int, shift: Array) -> Array:
+    """One volume as (Z, pixels): downsampled, band-pass filtered and laterally aligned. Blank planes are zero."""
+    size = pyramid_size(sources[0].size, _MAX_PLANE_PIXELS)
+    field = (shift / pixels_per_cell(size, sources[0].size)).astype(np.float32).reshape(1, 1, 2)
+    rows = []
+    for source in sources:
+        found = source.first_usable_frame(np.array([number]))
+        image = resize(sources[0].grayscale(found[1]), size) if found else np.zeros(size, np.float32)
+        rows.append(warp_image(matching_band_pass(image), field).ravel())
+    return np.array(rows)
+
+
+def _reference_volume(volumes: Sequence[Array]) -> Array:
+    """The mean of some volumes after alignment by whole planes, at their median depth."""
+    shifts = np.rint([_match_along_z(volume, volumes[len(volumes) // 2]).dz for volume in volumes])
+    shifts -= np.percentile(shifts, 50, method="nearest")
+    coverage = sum(_shift_along_z(np.ones((len(volumes[0]), 1)), shift) for shift in shifts)
+    return sum(map(_shift_along_z, volumes, shifts)) / np.maximum(coverage, 1)
+
+
+def _match_along_z(volume: Array, reference: Array) -> _AxialMatch:
+    depth = len(volume)
+    plane_products = reference @ volume.T
+    volume_energies, reference_energies = np.sum(volume**2, axis=1), np.sum(reference**2, axis=1)
+
+    def residual(shift: int) -> float:
+        """One minus the normalized correlation of the planes that overlap at this shift."""
+        pairing = _shift_along_z(np.eye(depth), shift)
+        energy = np.sum(pairing @ volume_energies) * np.sum(reference_energies[pairing.any(axis=1)])
+        return float(1 - np.sum(pairing * plane_products) / np.sqrt(energy + TINY**2))
+
+    shifts = np.arange(-(depth // 2), depth // 2 + 1)
+    residuals = np.array([residual(shift) for shift in shifts.tolist()])
+    best = int(np.clip(np.argmin(residuals), 1, len(shifts) - 2))
+    before, minimum, after = residuals[best - 1 : best + 2]
+    vertex = np.clip((before - after) / (2 * max(before + after - 2 * minimum, TINY)), -1, 1)
+    return _AxialMatch(shifts[best] + vertex, residuals[depth // 2], minimum - (before - after) * vertex / 4)
+
+
+def _shift_along_z(volume: Array, shift: float) -> Array:
+    """``volume[z + shift]`` for a whole `shift`, and zero outside the volume."""
+    return np.eye(len(volume), k=int(shift), dtype=np.float32) @ volume

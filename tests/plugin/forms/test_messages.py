@@ -4,7 +4,6 @@ from driving import small_recording
 from qtpy.QtWidgets import QMessageBox
 from recordings import noisy
 
-from napari_turbulence.io.result import per_part
 from napari_turbulence.plugin.forms.messages import flags_to_controls
 
 
@@ -14,8 +13,6 @@ def test_flags_become_control_names_but_file_names_are_unchanged():
 
 
 def test_notes_are_summarized_and_details_lists_them_by_plane(bench):
-    notes = [["Dropped 1 of 9 frames."], ["Dropped 6 of 9 frames.", "Odd."], []]
-    assert per_part("plane", notes) == ("2 of 3 planes: Dropped 1 to 6 of 9 frames.", "Plane 1: Odd.")
     frames = np.stack([small_recording(), small_recording()], axis=1)
     frames[3, 1] = 0
     bench.add_recording(frames, axis_labels=tuple("tzyx"))

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from recordings import restored, turbulent
 
 import napari_turbulence as nt
-from napari_turbulence.workflows.chain import FUNCTIONS
+from napari_turbulence.workflows.stage_table import STAGES, Stage
 
 
 def test_widget_supports_magicgui_scripting(bench):
@@ -40,14 +40,14 @@ def running_widget(bench, monkeypatch):
     def fuse_forever(frames, progress, **options):
         threads.append(threading.current_thread())
         while True:
-            progress("Fusing", 1, 4)
+            progress("Stacking", 1, 4)
             threading.Event().wait(0.01)
 
-    monkeypatch.setitem(FUNCTIONS, "fuse", fuse_forever)
+    monkeypatch.setitem(STAGES, "fuse", Stage("fuse", fuse_forever))
     bench.add_recording()
     widget = bench.open("Restore", preset="fast")
     bench.click(widget.run_button)
-    bench.qtbot.waitUntil(lambda: widget.status.value == "Fusing", timeout=60_000)
+    bench.qtbot.waitUntil(lambda: widget.status.value == "Stacking", timeout=60_000)
     yield widget
     bench.qtbot.waitUntil(lambda: not threads[0].is_alive(), timeout=10_000)
 

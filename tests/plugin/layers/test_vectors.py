@@ -19,4 +19,4 @@ def test_vectors_sample_the_dense_fields_in_the_metadata(bench):
 
 @pytest.mark.parametrize(("count", "size"), [(5000, (2000, 2000)), (300, (16, 8000))])
 def test_number_of_vectors_is_limited(count, size):
-    assert count <= len(motion_spec("motion", Fields.of_shifts(np.ones((count, 2)), size)).data) <= MAX_VECTORS
+    assert count <= len(motion_spec("motion", Fields.from_shifts(np.ones((count, 2)), size)).data) <= MAX_VECTORS

@@ -62,7 +62,7 @@ def test_error_keeps_earlier_stages_and_moving_the_region_makes_them_stale(bench
     box = bench.viewer.add_shapes([np.array([[4, 4], [44, 50]])], shape_type="rectangle")
     pipeline = bench.open("Pipeline", preset="fast", fusion="rpca", upscale=2)
     pipeline.region.value = box
-    assert "RPCA" in bench.press(pipeline)
+    assert "rpca fusion" in bench.press(pipeline)
     assert stage_states(pipeline) == ["done"] * 5 + ["not run"] * 2
     box.data = [box.data[0] + 2]
     assert stage_states(pipeline)[:5] == ["stale"] * 5

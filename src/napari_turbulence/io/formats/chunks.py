@@ -11,8 +11,8 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...numerics.images import Array
-from ...stacks.capture import AXIS_ORDER, SHORTEST_SIDE
-from ...stacks.lazy import hold
+from ...stacks.capture import AXIS_ORDER, MIN_SIDE_PIXELS
+from ...stacks.lazy import spool_arrays
 from ..read_errors import translate_read_errors
 from ..stamps import ChangeDetector
 
@@ -77,7 +77,7 @@ def _decompress_block(array: Any, block_index: int) -> Callable[[int], Array]:
     rows_per_slab = rows_per_chunk * max(_SLAB_BYTES // chunk_row_bytes, 1)
     slab_tops = range(0, array.shape[1], rows_per_slab)
     # A strip is the part of one frame in one slab. They are stored slab by slab.
-    load_strip = hold(strip for top in slab_tops for strip in array[start:stop, top : top + rows_per_slab])
+    load_strip = spool_arrays(strip for top in slab_tops for strip in array[start:stop, top : top + rows_per_slab])
 
     def load_frame(index: int) -> Array:
         return np.concatenate([load_strip(slab * (stop - start) + index) for slab in range(len(slab_tops))])
@@ -157,4 +157,4 @@ def _is_image(array: Any) -> bool:
 
 
 def _is_stack(array: Any) -> bool:
-    return sum(size > 1 for size in array.shape) >= 3 and sorted(array.shape)[-2] >= SHORTEST_SIDE
+    return sum(size > 1 for size in array.shape) >= 3 and sorted(array.shape)[-2] >= MIN_SIDE_PIXELS

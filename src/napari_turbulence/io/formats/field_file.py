@@ -109,5 +109,5 @@ def _read_plane(archive: Any, z: int, plane_count: int) -> Fields:
     frame_count = int(archive["count"])
     height, width = archive["size"].tolist()
     stored = (archive[str(time * plane_count + z)] for time in range(frame_count))
-    fields = Fields.collect(frame_count, (height, width), stored)
-    return fields.of_frames(archive["frames"]) if "frames" in archive else fields
+    fields = Fields.from_iterable(frame_count, (height, width), stored)
+    return fields.with_numbers(archive["frames"]) if "frames" in archive else fields

@@ -27,7 +27,7 @@ from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
-from ...stacks.sky import Card
+from ...stacks.wcs import Card
 from ..read_errors import translate_read_errors
 from .fits_header import AXES_KEYWORD, cards_from_info, cards_to_dict, info_from_cards, merge_cards
 from .interface import ReadOptions, StoredArray, truncation_notes
@@ -292,6 +292,3 @@ def read_fits_record(path: Path) -> str | None:
         if _RECORD_EXTENSION not in hdus:
             return None
         return hdus[_RECORD_EXTENSION].data.tobytes().decode()
-
-
-fits_record = read_fits_record  # ALIAS

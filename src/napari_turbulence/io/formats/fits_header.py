@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS, shift_cfa_pattern
 from ...stacks.info import Info
-from ...stacks.sky import Card, has_coordinates
+from ...stacks.wcs import Card, has_coordinates
 from .units import normalize_unit
 
 #: This package's keyword for the axis labels, slowest first.

@@ -19,7 +19,7 @@ from ...numerics.images import Array, evenly_spaced_indices
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
-from ...stacks.sky import Card
+from ...stacks.wcs import Card
 from .interface import ReadOptions, StoredArray, truncation_notes
 from .raw import open_raw_planes
 

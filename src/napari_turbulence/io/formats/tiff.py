@@ -1,7 +1,7 @@
 """Read TIFF with tifffile: plain, OME-TIFF, ImageJ hyperstacks, Micro-Manager and ScanImage.
 
 `tiff_layout` selects and orders the pages, `tiff_tags` reads the metadata, and `tiff_pixels` converts stored values
-to intensities. `hyperstack` writes TIFF.
+to intensities. `tiff_writer` writes TIFF.
 """
 
 import logging

@@ -143,6 +143,3 @@ def _scales_from_resolution(keyframe: Any, description: dict[str, Any]) -> Info:
         pixel_size = (_MICROMETRES_PER_CENTIMETRE / y_resolution, _MICROMETRES_PER_CENTIMETRE / x_resolution)
         return Info(pixel_size=pixel_size, unit="um", interval=interval)
     return Info(interval=interval)
-
-
-tiff_record = read_tiff_record  # ALIAS

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError, UnreadableFrameError
-from ...base.parallel import MOST_THREADS
+from ...base.parallel import MAX_THREADS
 from ...numerics.images import Array
 from ...stacks.info import Info
 from ...stacks.lazy import LazyArray
@@ -95,7 +95,7 @@ class _FrameReader:
             return
         self._pending[index] = frame
         self._pending.move_to_end(index)
-        if len(self._pending) > max(_MAX_PENDING_PIXELS // math.prod(self._stored_size), MOST_THREADS):
+        if len(self._pending) > max(_MAX_PENDING_PIXELS // math.prod(self._stored_size), MAX_THREADS):
             self._pending.popitem(last=False)
 
     def _video_fits_cache(self, frame_shape: tuple[int, ...]) -> bool:

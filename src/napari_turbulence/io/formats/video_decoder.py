@@ -11,7 +11,7 @@ import av
 from av.video.frame import PictureType
 
 from ...base.errors import InputError
-from ...base.parallel import MOST_IN_A_BATCH, thread_count
+from ...base.parallel import MAX_BATCH_SIZE, thread_count
 from ...numerics.images import evenly_spaced_indices
 from ...stacks.capture import check_limits
 
@@ -72,7 +72,7 @@ class VideoDecoder:
         preceding_count = bisect.bisect_right(self._key_frames, target)
         key_frame = self._key_frames[preceding_count - 1] if preceding_count else 0
         # A short gap is decoded rather than skipped, since another thread will ask for the frames in it.
-        can_continue = key_frame - MOST_IN_A_BATCH <= self._next_index <= target
+        can_continue = key_frame - MAX_BATCH_SIZE <= self._next_index <= target
         # If decoding raises, the run is not continued.
         self.end_run()
         if not can_continue:

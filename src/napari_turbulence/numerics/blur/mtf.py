@@ -77,6 +77,3 @@ class RadialMTF:
                 break
         psf = np.maximum(full_psf[support, support], 0)
         return (psf / psf.sum()).astype(np.float32)
-
-    on = sample_otf  # ALIAS
-    kernel = psf  # ALIAS

@@ -122,7 +122,3 @@ def suppress_overshoot(blurred: Array, sharp: Array, noise: Array, width: float)
 def _reach(width: float) -> float:
     """Return the distance from an edge, in pixels, within which its blur and its ringing are visible."""
     return 2 * width + 5
-
-
-share_without_ringing = ringing_free_fraction  # ALIAS
-without_bright_lines = suppress_overshoot  # ALIAS

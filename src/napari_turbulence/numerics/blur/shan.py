@@ -207,7 +207,3 @@ def _normalize_psf(kernel: Array) -> Array:
     offset = radius - np.array(ndimage.center_of_mass(kernel))
     kernel = ndimage.shift(kernel, offset, order=1, mode="grid-constant")
     return (kernel / kernel.sum()).astype(np.float32)
-
-
-restore_with = restore_latent_image  # ALIAS
-estimate_kernel = estimate_psf  # ALIAS

@@ -173,7 +173,3 @@ def _offset_window(window: Window, region: Window) -> Window:
     rows, columns = window
     top, left = region[0].start, region[1].start
     return slice(top + rows.start, top + rows.stop), slice(left + columns.start, left + columns.stop)
-
-
-grey_of = mix_channels  # ALIAS
-tilings_of = select_tilings  # ALIAS

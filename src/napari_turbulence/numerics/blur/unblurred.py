@@ -59,6 +59,3 @@ def _blocked_detail(image: Array, mtf: RadialMTF) -> Array:
     blocked = np.clip((_BLOCKED[1] - passed) / (_BLOCKED[1] - _BLOCKED[0]), 0, 1)
     spectrum = fft.dctn(image, workers=thread_count()) * blocked
     return np.sqrt(gaussian_blur(fft.idctn(spectrum, workers=thread_count(), overwrite_x=True) ** 2, _POOL))
-
-
-unblurred_places = detect_unblurred_regions  # ALIAS

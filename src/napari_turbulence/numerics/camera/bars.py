@@ -70,6 +70,3 @@ def _measure_letterbox(image: Array) -> tuple[int, float]:
         return 0, 0.0
     beyond_edge = rows[:, width + _EDGE_BLUR_PIXELS - 1]
     return width, float(np.mean(beyond_edge > black_level + tolerance))
-
-
-LEAST_EDGE = MIN_BAR_EDGE_FRACTION  # ALIAS

@@ -106,6 +106,3 @@ def _find_narrow_peaks(variance: Array, num_frames: int) -> Array:
     peaks = log_variance - log_background > np.log(min_ratio)
     peaks[:_SHADING_COEFFICIENTS, :_SHADING_COEFFICIENTS] = False
     return peaks
-
-
-without_interference = apply_notch_filter  # ALIAS

@@ -128,11 +128,3 @@ def has_cfa_pattern(image: Array) -> bool:
         return bool(abs(median) > max(high - low, _MIN_SITE_CONTRAST_FRACTION * np.ptp(intensity)))
 
     return is_consistent(checkerboard) or (is_consistent(vertical) and is_consistent(horizontal))
-
-
-shifted_pattern = shift_cfa_pattern  # ALIAS
-interpolated = interpolate_cfa_plane  # ALIAS
-filled_mosaic = inpaint_mosaic  # ALIAS
-mosaic_brightness = mosaic_luminance  # ALIAS
-developed_brightness = demosaiced_luminance  # ALIAS
-looks_like_a_mosaic = has_cfa_pattern  # ALIAS

@@ -11,7 +11,7 @@ import numpy as np
 from ..filters import gaussian_blur
 from ..images import Array, spatial_size
 from ..masks import close_mask, dilate_mask, disk_footprint, open_mask, select_components
-from ..motion.layers import Canvas
+from ..motion.fixed_pattern import Canvas
 from ..robust import estimate_noise_sigma
 
 #: The fraction of a candidate's outline that must be fixed to the sensor.
@@ -138,6 +138,3 @@ def _split_components(mask: Array) -> list[Array]:
     """Return one mask for each connected component."""
     num_labels, labels = cv2.connectedComponents(mask.view(np.uint8))
     return [labels == label for label in range(1, num_labels)]
-
-
-LEAST_FIXED = MIN_FIXED_OUTLINE_FRACTION  # ALIAS

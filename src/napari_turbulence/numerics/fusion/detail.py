@@ -87,6 +87,3 @@ def _local_sharpness(frame: Array) -> Array:
 
 def _box_mean(image: Array) -> Array:
     return cv2.blur(image, _WINDOW_PIXELS)
-
-
-detail_layer = extract_detail_layer  # ALIAS

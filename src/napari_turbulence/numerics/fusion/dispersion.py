@@ -12,7 +12,7 @@ import numpy as np
 
 from ..filters import find_textured_window, gaussian_blur, gradients
 from ..images import TINY, Array, downscale_by
-from ..motion.matching import (
+from ..motion.correlation import (
     correlation_spectrum,
     local_power_limit,
     match_spectra,
@@ -186,7 +186,3 @@ def _interior_window(offset: Array) -> tuple[slice, slice]:
     """Return the part of a shifted image that its replicated border does not reach."""
     margin = int(np.abs(offset).max()) + _LANCZOS_RADIUS_PIXELS
     return slice(margin, -margin), slice(margin, -margin)
-
-
-least_removed = min_explained_fraction  # ALIAS
-shifted = shift_lanczos  # ALIAS

@@ -123,9 +123,3 @@ def _gather_nearest(samples: Array, coordinates: Array, spacing: int) -> tuple[A
     log_weights = cv2.transform(np.square(coordinates - nearest), np.full((1, 2), exponent_scale))
     indices = nearest.astype(np.intp)
     return samples[indices[..., 1], indices[..., 0]], cv2.exp(np.maximum(log_weights, _MIN_LOG_WEIGHT))
-
-
-DROP = DROP_SIGMA_PIXELS  # ALIAS
-places = drizzle_coordinates  # ALIAS
-drops = drizzle_frame  # ALIAS
-drizzled = normalize_drizzle  # ALIAS

@@ -98,6 +98,3 @@ def _threshold_singular_values(matrix: Array, threshold: float) -> Array:
     singular_values = np.sqrt(np.maximum(eigenvalues, 1e-300))
     shrinkage = np.maximum(1 - threshold / singular_values, 0)
     return ((left_vectors * shrinkage) @ left_vectors.T).astype(matrix.dtype) @ matrix
-
-
-rpca = robust_pca  # ALIAS

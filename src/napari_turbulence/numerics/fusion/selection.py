@@ -116,9 +116,3 @@ def predict_stack_snr(amplitudes: Array, noise_ratio: float, weights: Array | No
 def _frame_error_variance(noise_ratio: Any) -> Any:
     """Return the part of one frame's error variance that averaging reduces."""
     return _REGISTRATION_VARIANCE + noise_ratio / _NEGLIGIBLE_NOISE_RATIO
-
-
-energy_subsets = minimize_subset_energy  # ALIAS
-distances_to_mean = squared_distances_to_mean  # ALIAS
-frame_worth = inverse_variance_weights  # ALIAS
-stack_merit = predict_stack_snr  # ALIAS

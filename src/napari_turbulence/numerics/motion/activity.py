@@ -6,9 +6,11 @@ Each frame of such a recording shows different features, so brightness constancy
 
 import numpy as np
 
-from ..images import TINY, Array, Size, blur, gradients, noise_level, resize, shrunk_size, size_of
-from .matching import MATCHING_NOISE_GAIN, count_features, local_power_limit, matching_band_pass
-from .path import PARTIAL_MATCH_ERROR_PIXELS
+from ..filters import gaussian_blur, gradients
+from ..images import TINY, Array, Size, downscaled_size, resize, spatial_size
+from ..robust import estimate_noise_sigma
+from .correlation import MATCHING_NOISE_GAIN, count_features, local_power_limit, matching_band_pass
+from .trajectory import PARTIAL_MATCH_ERROR_PIXELS
 from .warping import warp_image
 
 _MIN_FRAMES = 8
@@ -36,8 +38,8 @@ def has_sparse_activity(frames: Array) -> bool:
     """Return whether most of the structure in aligned frames (N, Y, X) is absent from a typical one of them."""
     if len(frames) < _MIN_FRAMES:
         return False
-    noise_power = MATCHING_NOISE_GAIN * np.median([noise_level(frame) for frame in frames[::4]]) ** 2
-    signal_power = np.array([blur(matching_band_pass(frame) ** 2, 4) for frame in frames]) - noise_power
+    noise_power = MATCHING_NOISE_GAIN * np.median([estimate_noise_sigma(frame) for frame in frames[::4]]) ** 2
+    signal_power = np.array([gaussian_blur(matching_band_pass(frame) ** 2, 4) for frame in frames]) - noise_power
     mean = signal_power.mean(axis=0)
     median = np.sort(signal_power, axis=0)[len(frames) // 2]
     has_signal = mean > noise_power + _MIN_RELATIVE_POWER * mean.max()
@@ -73,9 +75,9 @@ class SparseActivityRegistration:
     def __init__(self, reference: Array) -> None:
         self._reference = _band_pass(reference)
         self._gradients = gradients(self._reference)
-        power = blur(self._reference**2, _GAIN_SIGMA_PIXELS)
+        power = gaussian_blur(self._reference**2, _GAIN_SIGMA_PIXELS)
         self._damped_power = power + _GAIN_DAMPING * power.mean() + np.float32(TINY)
-        self._grid = shrunk_size(size_of(reference), max(reference.shape) / _MAX_KNOTS)
+        self._grid = downscaled_size(spatial_size(reference), max(reference.shape) / _MAX_KNOTS)
         self._prior_precision = _prior_precision(self._grid)
 
     def fit(self, moving: Array) -> Array:
@@ -93,7 +95,7 @@ class SparseActivityRegistration:
 
     def _normal_equations(self, warped: Array) -> tuple[Array, Array]:
         """Linearize the data term. The unknowns are dy at all knots, followed by dx."""
-        gain = np.maximum(blur(warped * self._reference, _GAIN_SIGMA_PIXELS) / self._damped_power, 0)
+        gain = np.maximum(gaussian_blur(warped * self._reference, _GAIN_SIGMA_PIXELS) / self._damped_power, 0)
         residual = gain * self._reference - warped
         gradient_y, gradient_x = (gain * gradient for gradient in self._gradients)
         samples_per_knot = residual.size / np.prod(self._grid) / _PIXELS_PER_SAMPLE
@@ -111,7 +113,7 @@ class SparseActivityRegistration:
 
 
 def _band_pass(image: Array) -> Array:
-    return blur(image, 0.8) - blur(image, 4)
+    return gaussian_blur(image, 0.8) - gaussian_blur(image, 4)
 
 
 def _prior_precision(grid: Size) -> Array:
@@ -123,6 +125,3 @@ def _prior_precision(grid: Size) -> Array:
     smoothness = (laplacian_y + laplacian_x) / _KNOT_DIFFERENCE_SIGMA_PIXELS**2
     magnitude = np.eye(num_knots) / num_knots / _SHIFT_SIGMA_PIXELS**2
     return np.kron(np.eye(2), smoothness + magnitude)
-
-
-ActivityPlate = SparseActivityRegistration  # ALIAS

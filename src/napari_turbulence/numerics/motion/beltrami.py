@@ -18,8 +18,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ...base.parallel import stop_if_abandoned
-from ..images import Array, Size, blur, size_of
+from ...base.parallel import raise_if_cancelled
+from ..filters import gaussian_blur
+from ..images import Array, Size, spatial_size
 from .warping import pixels_per_cell
 
 # A folded triangle's |mu| is clamped to 1 / (1 + margin).
@@ -69,7 +70,7 @@ def solve_beltrami(mu: Array, boundary: Array, where: Array | None = None) -> Ar
     """
     from scipy.sparse.linalg import splu
 
-    height, width = size_of(boundary)
+    height, width = spatial_size(boundary)
     nodes = np.arange(height * width).reshape(height, width)
     system = _stiffness_matrix(mu, nodes)
     interior = nodes[1:-1, 1:-1]
@@ -115,14 +116,14 @@ def remove_folds(field: Array, size: Size | None = None) -> Array:
     size : (int, int), optional
         The shape of the field's image, if that differs from the field's grid.
     """
-    if min(size_of(field)) < 3:
+    if min(spatial_size(field)) < 3:
         return field
-    cell = pixels_per_cell(size_of(field), size or size_of(field))
+    cell = pixels_per_cell(spatial_size(field), size or spatial_size(field))
     repaired = field / cell
     if not count_folds(repaired):
         return field
     for radius in _REPAIR_RADII_CELLS:
-        stop_if_abandoned()
+        raise_if_cancelled()
         footprint = np.ones((2 * radius + 1, 2 * radius + 1), np.uint8)
         is_near_fold = cv2.dilate(_fold_mask(repaired).view(np.uint8), footprint) > 0
         repaired = solve_beltrami(_clamp(beltrami_coefficients(repaired)), repaired, is_near_fold)
@@ -149,11 +150,7 @@ def _smooth_folds(field: Array) -> Array:
     sigma = 1.0
     while count_folds(field):
         # A Gaussian peaks at 1 / (2 pi sigma^2), so this reaches 1 even at a single fold.
-        blend = np.minimum(blur(_fold_mask(field).astype(np.float32), sigma) * 8 * sigma**2, 1)[..., None]
-        field = field + blend * (blur(field, sigma) - field)
+        blend = np.minimum(gaussian_blur(_fold_mask(field).astype(np.float32), sigma) * 8 * sigma**2, 1)[..., None]
+        field = field + blend * (gaussian_blur(field, sigma) - field)
         sigma *= _SMOOTHING_GROWTH
     return field
-
-
-coefficients = beltrami_coefficients  # ALIAS
-unfold = remove_folds  # ALIAS

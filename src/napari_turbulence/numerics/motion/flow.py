@@ -102,8 +102,3 @@ def _create_dis_solver(settings: DISSettings) -> Any:
     solver.setGradientDescentIterations(settings.gradient_descent_iterations)
     solver.setVariationalRefinementIterations(settings.variational_refinement_iterations)
     return solver
-
-
-flow_to = make_flow_estimator  # ALIAS
-QUICK = DIS_FAST  # ALIAS
-THOROUGH = DIS_ACCURATE  # ALIAS

@@ -18,8 +18,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from ...base.parallel import stop_if_abandoned
-from ..images import Array, Size, blur, gradients, resize, shrunk_size, size_of
+from ...base.parallel import raise_if_cancelled
+from ..filters import gaussian_blur, gradients
+from ..images import Array, Size, downscaled_size, resize, spatial_size
 from .warping import in_bounds_mask, pixels_per_cell, remap, sampling_map
 
 # Weights of the energy's terms, relative to brightness constancy, for intensities from 0 to 1.
@@ -66,9 +67,9 @@ def large_displacement_flow(reference: Array, moving: Array) -> Array:
     field : (Y, X, 2) float32 array
         (dy, dx), in pixels.
     """
-    size = size_of(reference)
-    reference = blur(reference, _PRESMOOTHING_SIGMA_PIXELS)
-    moving = blur(moving, _PRESMOOTHING_SIGMA_PIXELS)
+    size = spatial_size(reference)
+    reference = gaussian_blur(reference, _PRESMOOTHING_SIGMA_PIXELS)
+    moving = gaussian_blur(moving, _PRESMOOTHING_SIGMA_PIXELS)
     matches, scores = match_descriptors(reference, moving)
 
     coarsest = max(int(np.log(min(size) / _MIN_PYRAMID_SIDE_PIXELS) / np.log(_PYRAMID_RATIO)), 0)
@@ -78,7 +79,7 @@ def large_displacement_flow(reference: Array, moving: Array) -> Array:
 
     field: Array = np.zeros((1, 1, 2), np.float32)
     for level, match_weight in schedule:
-        grid = shrunk_size(size, _PYRAMID_RATIO**level)
+        grid = downscaled_size(size, _PYRAMID_RATIO**level)
         cell = pixels_per_cell(grid, size)
         weights = resize(scores, grid)
         level_matches = resize(matches * scores[..., None], grid) / np.maximum(weights, 1e-9)[..., None] / cell
@@ -100,7 +101,7 @@ def match_descriptors(reference: Array, moving: Array) -> tuple[Array, Array]:
     scores : (Y, X) float32 array
         The distinctiveness of each match from 0 to 1, and 0 where there is no consistent match.
     """
-    size = size_of(reference)
+    size = spatial_size(reference)
     reference_descriptors, moving_descriptors = _hog_descriptors(reference), _hog_descriptors(moving)
     cornerness = cv2.cornerMinEigenVal(reference, 7)
     is_keypoint = np.zeros(size, bool)
@@ -110,7 +111,7 @@ def match_descriptors(reference: Array, moving: Array) -> tuple[Array, Array]:
     matches, scores = np.zeros((*size, 2), np.float32), np.zeros(size, np.float32)
     for top in range(0, size[0], _TILE_PIXELS):
         for left in range(0, size[1], _TILE_PIXELS):
-            stop_if_abandoned()
+            raise_if_cancelled()
             tile = np.s_[top : top + _TILE_PIXELS, left : left + _TILE_PIXELS]
             points = np.argwhere(is_keypoint[tile]) + np.array([top, left])
             if not len(points):
@@ -132,7 +133,7 @@ def _hog_descriptors(image: Array) -> Array:
     bins = []
     for angle in np.arange(_NUM_ORIENTATIONS) * 2 * np.pi / _NUM_ORIENTATIONS:
         derivative = gradient_y * np.float32(np.sin(angle)) + gradient_x * np.float32(np.cos(angle))
-        bins.append(blur(np.maximum(derivative, 0), _HISTOGRAM_SIGMA_PIXELS))
+        bins.append(gaussian_blur(np.maximum(derivative, 0), _HISTOGRAM_SIGMA_PIXELS))
     spacing = _HISTOGRAM_SPACING_PIXELS
     histograms = np.pad(np.stack(bins, axis=-1), ((spacing, spacing), (spacing, spacing), (0, 0)), mode="edge")
     height, width = image.shape
@@ -150,7 +151,7 @@ def _search_window(top: int, left: int, size: Size) -> tuple[slice, slice]:
 def _nearest_descriptors(queries: Array, descriptors: Array, window: tuple[slice, slice]) -> tuple[Array, Array]:
     """Return the (y, x) of each query's nearest neighbour in `window`, and 1 - best / second-best squared distance."""
     candidates = descriptors[window]
-    window_shape = size_of(candidates)
+    window_shape = spatial_size(candidates)
     flat = candidates.reshape(-1, candidates.shape[-1])
     distances = (queries**2).sum(axis=1)[:, None] - 2 * queries @ flat.T + np.einsum("ij,ij->i", flat, flat)
     nearest = np.stack(np.unravel_index(distances.argmin(axis=1), window_shape), axis=1)
@@ -173,7 +174,7 @@ def _refine_level(reference: Array, moving: Array, field: Array, matches: Array,
     # The intensity and its two derivatives are each assumed constant along the flow.
     reference_channels = (reference, *gradients(reference))
     for _ in range(_WARPS_PER_LEVEL):
-        coordinates = sampling_map(field, size_of(reference))
+        coordinates = sampling_map(field, spatial_size(reference))
         valid = in_bounds_mask(coordinates, field)
         warped = remap(moving, coordinates)
         channels = (warped, *gradients(warped))
@@ -217,7 +218,7 @@ def _solve_increment(field: Array, motion_tensor: Array, rhs: Array) -> Array:
         return -divergence
 
     def apply_system(flat: Array) -> Array:
-        stop_if_abandoned()
+        raise_if_cancelled()
         increment = flat.reshape(field.shape)
         data_term = motion_tensor[..., 0] * increment[..., :1] + motion_tensor[..., 1] * increment[..., 1:]
         return (data_term + apply_smoothness(increment)).ravel()

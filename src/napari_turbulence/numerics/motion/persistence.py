@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..images import TINY, Array, resize, size_of
+from ..images import TINY, Array, resize, spatial_size
 
 _NUM_WINDOWS = 4
 _MIN_FRAMES = 12
@@ -35,7 +35,7 @@ def persistent_deformation(fields: Sequence[Array]) -> float:
     """
     if len(fields) < _MIN_FRAMES:
         return 0.0
-    rows, columns = np.minimum(max(map(size_of, fields)), _MAX_CELLS_PER_SIDE).tolist()
+    rows, columns = np.minimum(max(map(spatial_size, fields)), _MAX_CELLS_PER_SIDE).tolist()
     deformations = np.array([resize(field, (rows, columns)) for field in fields])
     deformations -= np.median(deformations, axis=(1, 2), keepdims=True)
     amplitude = float(np.percentile(np.hypot(deformations[..., 0], deformations[..., 1]), 99))
@@ -47,6 +47,3 @@ def persistent_deformation(fields: Sequence[Array]) -> float:
     chance_fraction = _NUM_WINDOWS / len(fields)
     is_persistent = (fraction - chance_fraction) / (1 - chance_fraction) > _MIN_PERSISTENT_FRACTION
     return amplitude if is_persistent and amplitude > _MIN_DEFORMATION_PIXELS else 0.0
-
-
-persistent_bend = persistent_deformation  # ALIAS

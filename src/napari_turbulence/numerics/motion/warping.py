@@ -13,7 +13,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from ..images import Array, Size, resize, size_of
+from ..images import Array, Size, resize, spatial_size
 
 # Smaller displacements are negligible, since no optical flow is as accurate.
 _TOLERANCE_PIXELS = 0.02
@@ -34,12 +34,12 @@ def warp_image(image: Array, field: Array, size: Size | None = None, interpolati
     interpolation : int, optional
         An OpenCV interpolation flag.
     """
-    return remap(image, sampling_map(field, size_of(image), size), interpolation)
+    return remap(image, sampling_map(field, spatial_size(image), size), interpolation)
 
 
 def warp_labels(labels: Array, field: Array) -> Array:
     """Warp by nearest-neighbour interpolation, which preserves every value of any dtype."""
-    coordinates = np.rint(sampling_map(field, size_of(labels))).astype(np.intp)
+    coordinates = np.rint(sampling_map(field, spatial_size(labels))).astype(np.intp)
     rows = coordinates[..., 1].clip(0, labels.shape[0] - 1)
     columns = coordinates[..., 0].clip(0, labels.shape[1] - 1)
     return labels[rows, columns]
@@ -69,7 +69,7 @@ def translate(image: Array, shift: Array, binning: int = 1) -> tuple[Array, Arra
     valid = np.zeros((height, width), bool)
     valid[top : height - bottom, left : width - right] = True
     overlap = resize(image[rows, columns], (height - top - bottom, width - left - right))
-    if size_of(overlap) == (height, width):
+    if spatial_size(overlap) == (height, width):
         return overlap, valid
     if image.dtype == np.float32 and image.ndim == 2:
         return cv2.copyMakeBorder(overlap, top, bottom, left, right, cv2.BORDER_REPLICATE), valid
@@ -94,7 +94,7 @@ def compose_fields(first: Array, second: Array, size: Size) -> Array:
     first_is_translation = first.size == 2
     if first_is_translation or (second.size == 2 and not second.any()):
         return second + first
-    grid = max(size_of(first), size_of(second))
+    grid = max(spatial_size(first), spatial_size(second))
     second = resize(second, grid)
     return second + remap(resize(first, grid), sampling_map(second, grid, size), cv2.INTER_LINEAR)
 
@@ -169,7 +169,7 @@ def in_bounds_mask(coordinates: Array, field: Array) -> Array:
 
     `field` is the field that the map was made from. Only a margin as wide as its largest displacement is tested.
     """
-    height, width = size_of(coordinates)
+    height, width = spatial_size(coordinates)
     valid = np.ones((height, width), bool)
     margin = int(cv2.norm(field, cv2.NORM_INF)) + 1
     valid[:margin] = coordinates[:margin, :, 1] >= -0.5
@@ -203,14 +203,3 @@ def pixels_per_cell(grid: Size, size: Size) -> Array:
 @lru_cache(maxsize=6)
 def _identity_map(size: Size) -> Array:
     return np.ascontiguousarray(np.indices(size, dtype=np.float32)[::-1].transpose(1, 2, 0))
-
-
-positions = sampling_map  # ALIAS
-cell_positions = mosaic_sampling_map  # ALIAS
-sample = remap  # ALIAS
-inside = in_bounds_mask  # ALIAS
-seen_by_all = common_valid_region  # ALIAS
-pull = warp_image  # ALIAS
-pull_labels = warp_labels  # ALIAS
-compose = compose_fields  # ALIAS
-invert = invert_field  # ALIAS

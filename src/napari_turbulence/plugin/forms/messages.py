@@ -4,13 +4,14 @@ import re
 import textwrap
 from collections.abc import Iterable
 
+from ...base.messages import Message
 from ...base.options import SPECS
 from ...io.reading import READ_OVERRIDES
 from ...io.result import CALIBRATIONS
-from ...workflows.parts import Part
+from ...workflows.pipeline import Part
 from ...workflows.run import Step
 
-MESSAGE_KINDS = ("warnings", "notes", "corrections")
+MESSAGE_CATEGORIES = ("warnings", "notes", "corrections")
 # A longer status line would push the controls off a laptop's screen.
 _MAX_STATUS_CHARACTERS = 330
 
@@ -30,13 +31,13 @@ def flags_to_controls(message: str) -> str:
     return _FLAG_PATTERN.sub(control_name, _PYTHON_HINT_PATTERN.sub("", message))
 
 
-def collect_messages(steps: Iterable[Step], *kinds: str) -> list[str]:
-    """Return the messages of some steps, ordered by `kinds` and without duplicates."""
+def collect_messages(steps: Iterable[Step], *categories: str) -> list[str]:
+    """Return the messages of some steps, ordered by `categories` and without duplicates."""
     steps = list(steps)
     messages = []
-    for kind in kinds:
+    for category in categories:
         for step in steps:
-            messages += [_format_message(text, kind) for text in step.said(kind)]
+            messages += [_format_message(message) for message in step.messages(category)]
     return list(dict.fromkeys(messages))
 
 
@@ -47,8 +48,9 @@ def list_messages_by_part(steps: Iterable[Step]) -> str:
         if step.is_single:
             continue
         for part in step.parts:
-            for kind in MESSAGE_KINDS:
-                lines += [f"{_part_label(part)}: {_format_message(text, kind)}" for text in step.said_of(part, kind)]
+            for category in MESSAGE_CATEGORIES:
+                for message in step.part_messages(part, category):
+                    lines.append(f"{_part_label(part)}: {_format_message(message)}")
     return "\n".join(lines)
 
 
@@ -57,15 +59,15 @@ def shorten_status(messages: Iterable[str]) -> str:
     return textwrap.shorten(" ".join(messages), _MAX_STATUS_CHARACTERS, placeholder=" … See Details.")
 
 
-def _format_message(text: str, kind: str) -> str:
-    text = flags_to_controls(text)
-    return f"Warning: {text}" if kind == "warnings" else text
+def _format_message(message: Message) -> str:
+    text = flags_to_controls(str(message))
+    return f"Warning: {text}" if message.kind.is_warning else text
 
 
 def _part_label(part: Part) -> str:
     labels = []
     if part.plane is not None:
         labels.append(f"plane {part.plane}")
-    if part.stretch is not None:
-        labels.append(f"window {part.stretch}")
+    if part.window_index is not None:
+        labels.append(f"window {part.window_index}")
     return ", ".join(labels)

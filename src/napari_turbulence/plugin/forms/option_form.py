@@ -9,7 +9,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, LineEdit, SpinBox
 from qtpy.QtWidgets import QSlider
 
-from ...base.options import SPECS, Spec, checked
+from ...base.options import SPECS, OptionSpec, validate_option
 from .controls import with_tooltip
 
 # Stands in for an infinite limit, which a spin box cannot have.
@@ -58,7 +58,7 @@ class OptionForm:
         The table in which to look them up.
     """
 
-    def __init__(self, names: Iterable[str], specs: Mapping[str, Spec] = SPECS) -> None:
+    def __init__(self, names: Iterable[str], specs: Mapping[str, OptionSpec] = SPECS) -> None:
         self._specs = {name: specs[name] for name in names}
         self.controls = {name: _make_control(name, spec) for name, spec in self._specs.items()}
 
@@ -86,7 +86,7 @@ class OptionForm:
     def validate(self, values: Mapping[str, Any]) -> None:
         """Raise an `InputError` for an invalid value, which a control would silently clip to its range."""
         for name in self._specs.keys() & values.keys():
-            checked(name, values[name], self._specs[name])
+            validate_option(name, values[name], self._specs[name])
 
     def _is_active(self, name: str) -> bool:
         conditions_met = []
@@ -103,7 +103,7 @@ class _NumberEdit(LineEdit):
     Text that cannot be parsed is returned as it is, so that Run can report what is wrong with it.
     """
 
-    def __init__(self, spec: Spec, **keywords: Any) -> None:
+    def __init__(self, spec: OptionSpec, **keywords: Any) -> None:
         self._spec = spec
         super().__init__(**keywords)
         self.native.setPlaceholderText(_placeholder(spec))
@@ -138,7 +138,7 @@ class _RoundingSlider(FloatSlider):
         return round(super().get_value(), 6)
 
 
-def _placeholder(spec: Spec) -> str:
+def _placeholder(spec: OptionSpec) -> str:
     if spec.parts:
         return " ".join(spec.parts).lower()
     if spec.kind is tuple:
@@ -146,7 +146,7 @@ def _placeholder(spec: Spec) -> str:
     return "off" if "series" in spec.stages else "automatic"
 
 
-def _make_control(name: str, spec: Spec) -> Any:
+def _make_control(name: str, spec: OptionSpec) -> Any:
     label = name.replace("_", " ")
     low, high = spec.limits
     if spec.optional or spec.kind is tuple:

@@ -10,7 +10,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from ...base.errors import InputError
-from ...base.options import unknown
+from ...base.options import unknown_name_error
 from ..layers.publishing import published
 from .call import Call
 from .control_area import ControlArea
@@ -131,7 +131,7 @@ class Panel(Container):
         controls = self._controls_by_name()
         for name in values:
             if name not in controls:
-                raise unknown("option", name, controls)
+                raise unknown_name_error("option", name, controls)
         self.form.validate(values)
         # In display order, because choosing a layer or a preset overwrites the options below it.
         for name, control in controls.items():

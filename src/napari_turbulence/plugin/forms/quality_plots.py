@@ -19,7 +19,7 @@ _MIN_KEPT_FRAMES = 2
 
 def selection_to_plot(step: Step) -> Subsampled:
     """Return the result of a Subsample step, or that of its middle plane or time window if it has several."""
-    return step.parts[len(step.parts) // 2].done["subsample"]
+    return step.parts[len(step.parts) // 2].results["subsample"]
 
 
 class QualityPlots(Plots):

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ...base.options import changes, names_for, resolve
+from ...base.options import changes_from_preset, option_names, resolve_options
 from ...io.result import CALIBRATIONS
-from ...workflows.chain import FUNCTIONS, between, inputs_of
 from ...workflows.run import Settings
+from ...workflows.stage_table import STAGES, stage_range
 from ..layers.recording import Recording
 from .call import IMPORT_LINE, format_call, to_code
 
@@ -40,15 +40,17 @@ def restore_script(recording: Recording) -> str:
 def stage_script(recording: Recording, last_stage: str) -> str:
     """Return a script that calls each stage in turn, from the run's entry stage to `last_stage`."""
     settings = recording.run.settings
-    options = resolve(settings.preset, settings.options)
+    options = resolve_options(settings.preset, settings.options)
     source = _source_code(recording)
     extra_inputs = _extra_input_code(recording, source)
     variables: dict[str, Any] = {}
     statements = []
-    for stage in between(settings.entry, last_stage):
+    for stage in stage_range(settings.entry, last_stage):
         # The function that routes results between the stages routes their code just as well.
-        positional, keywords = inputs_of(stage, source, variables, options, extra_inputs)
-        call = format_call(FUNCTIONS[stage].__name__, positional, keywords | _option_code(settings, names_for(stage)))
+        positional, keywords = STAGES[stage].arguments(source, variables, options, extra_inputs)
+        call = format_call(
+            STAGES[stage].function.__name__, positional, keywords | _option_code(settings, option_names(stage))
+        )
         variables[stage] = _Expression("result" if stage == last_stage else _VARIABLES[stage])
         statements.append(f"{variables[stage]} = {call}")
     return _join_script(recording, statements)
@@ -61,7 +63,7 @@ def _join_script(recording: Recording, statements: list[str]) -> str:
 
 def _option_code(settings: Settings, names: Iterable[str]) -> dict[str, str]:
     """Return the code of the preset, and of those options among `names` that differ from it."""
-    changed = changes(settings.preset, settings.options)
+    changed = changes_from_preset(settings.preset, settings.options)
     return {"preset": repr(settings.preset)} | {name: repr(changed[name]) for name in names if name in changed}
 
 

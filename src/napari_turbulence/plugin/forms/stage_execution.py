@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
-from ...base.errors import naming
+from ...base.errors import prefix_errors
 from ...base.parallel import Progress
 from ...workflows.run import Step
 from ..layers.recording import Recording
@@ -55,8 +55,8 @@ class StageExecution:
 
     def compute(self, progress: Progress) -> None:
         """Run the stages and describe their layers."""
-        with naming(self._recording.name):
-            for step in self._plan.carry_out(progress):
+        with prefix_errors(self._recording.name):
+            for step in self._plan.execute(progress):
                 self.steps[step.stage] = step
                 self._finished_steps.append(step)
             self._specs = run_specs(self.steps, self._stages_to_show, self._finishing, progress, self._include_kernel)

@@ -13,14 +13,15 @@ from weakref import ref
 from magicgui.widgets import ComboBox
 from napari.layers import Image
 
-from ...base.errors import InputError, naming
-from ...base.options import FINISHING, PRESETS, names_for, resolve
+from ...base.errors import InputError, prefix_errors
+from ...base.options import FINISHING_OPTIONS, PRESETS, option_names, resolve_options
 from ...base.parallel import Progress
 from ...io.reading import read
 from ...io.result import CALIBRATIONS
-from ...workflows.chain import CHAIN
-from ...workflows.recipe import Recipe
+from ...stages.deblur.stage import refinish
+from ...workflows.recipe import Recipe, load_calibration
 from ...workflows.run import Settings, Step
+from ...workflows.stage_table import STAGE_NAMES
 from ..layers.provenance import EVIDENCE_KEY, find_sibling, is_input_data, owned_provenance
 from ..layers.recording import Recording, could_be_channels, discard_removed_recordings, get_recording
 from ..layers.run_layers import update_finishing
@@ -31,7 +32,7 @@ from .controls import with_tooltip
 from .dialogs import DETAILS_TOOLTIP, ask_recipe_path, ask_save_path, show_details
 from .job import Finish, Task
 from .layer_choice import LayerChoice, describe_input
-from .messages import MESSAGE_KINDS, collect_messages, list_messages_by_part, shorten_status
+from .messages import MESSAGE_CATEGORIES, collect_messages, list_messages_by_part, shorten_status
 from .option_form import OptionForm
 from .panel import Panel
 from .saving import IMAGE_FORMATS, NO_RESULT_MESSAGE, make_save_task
@@ -93,7 +94,7 @@ class StagePanel(Panel):
         super().__init__(viewer, description)
         self.stages = stages
         # `stages` may end with "series", which is a group of options but no stage.
-        self.last_stage = [stage for stage in stages if stage in CHAIN][-1]
+        self.last_stage = [stage for stage in stages if stage in STAGE_NAMES][-1]
         #: The recording on display. An empty one holds the options until there is an input layer.
         self.recording = Recording(())
         self._previous: _PreviousOptions | None = None
@@ -102,7 +103,7 @@ class StagePanel(Panel):
 
         self.source = LayerChoice(self.viewer, source_label, _SOURCE_TOOLTIP, self._default_source, name=source_name)
         self.preset = with_tooltip(ComboBox(choices=list(PRESETS), name="preset"), _PRESET_TOOLTIP)
-        self.form = OptionForm(names_for(*stages))
+        self.form = OptionForm(option_names(*stages))
         self.form.set_silently(asdict(PRESETS["auto"]))
         self.extra_inputs = {}
         for name in extra_inputs:
@@ -190,20 +191,20 @@ class StagePanel(Panel):
 
     def _show_details(self) -> None:
         steps = self.recording.run.steps.values()
-        show_details(self.native, collect_messages(steps, *MESSAGE_KINDS), list_messages_by_part(steps))
+        show_details(self.native, collect_messages(steps, *MESSAGE_CATEGORIES), list_messages_by_part(steps))
 
     # Running
 
     def summarize(self, step: Step) -> str:
         """Return the first sentence of the status line after a run."""
-        return f"{STAGE_TITLES[step.stage]}: {step.figure}."
+        return f"{STAGE_TITLES[step.stage]}: {step.summary}."
 
     def get_result(self, step: Step) -> Any:
         """Return what the public function that corresponds to this widget would have returned."""
         if step.stage != "deblur":
             return step.result
         finishing = self.recording.run.settings.finishing
-        return step.result._finished_with(finishing) if step.is_single else step.restored(finishing)
+        return refinish(step.result, finishing) if step.is_single else step.restored(finishing)
 
     def as_python(self) -> str:
         recording = self.configure_run(self.last_stage)
@@ -218,7 +219,7 @@ class StagePanel(Panel):
         entry = "prepare" if self.stages[0] == "prepare" else recording.run.entry_for(stage)
         self.source.check_layer(layer, single_image=entry == "deblur" and not recording.axes)
         recording.set_extra_input("evidence", layer.metadata.get(EVIDENCE_KEY) if entry == "deblur" else None)
-        with naming(recording.name):
+        with prefix_errors(recording.name):
             recording.update_settings(entry=entry, source=recording.read_source())
         return recording
 
@@ -289,7 +290,7 @@ class StagePanel(Panel):
         if layer is None:
             return Recording(()) if self.recording.layers else self.recording
         provenance = owned_provenance(layer)
-        earlier_stages = CHAIN[: CHAIN.index(self.stages[0])]
+        earlier_stages = STAGE_NAMES[: STAGE_NAMES.index(self.stages[0])]
         if provenance and provenance.step and provenance.step.stage in earlier_stages:
             return provenance.recording
         return get_recording(self.viewer, self._channel_layers or [layer])
@@ -342,7 +343,7 @@ class StagePanel(Panel):
     def _on_option_changed(self, name: str, _: object) -> None:
         options = {**self.recording.run.settings.options, name: self.form.controls[name].value}
         self.recording.update_settings(options=options)
-        if name in FINISHING:
+        if name in FINISHING_OPTIONS:
             update_finishing(self.viewer, self.recording)
 
     def _on_extra_input_changed(self, name: str, layer: Any) -> None:
@@ -361,7 +362,7 @@ class StagePanel(Panel):
         provenance = owned_provenance(layer)
         if provenance and len(sources) > 1:
             # The layer holds one channel, but the file should hold them all.
-            finishing = {name: content.options[name] for name in FINISHING}
+            finishing = {name: content.options[name] for name in FINISHING_OPTIONS}
             content = replace(provenance.step.restored(finishing), _info=content._info)
         return make_save_task(self.native, f"restored {self.recording.name}", content, IMAGE_FORMATS)
 
@@ -371,7 +372,7 @@ class StagePanel(Panel):
         read_overrides = {}
         if self.recording.layers and settings.entry == "prepare":
             read_overrides = dict(self.recording.read_source().info.overrides)
-        calibrations = {name: data for name, data in settings.given.items() if name in CALIBRATIONS}
+        calibrations = {name: data for name, data in settings.extra_inputs.items() if name in CALIBRATIONS}
         return Recipe(settings.preset, settings.options, read_overrides, **calibrations)
 
     def apply_recipe(self, recipe: Recipe) -> None:
@@ -381,14 +382,14 @@ class StagePanel(Panel):
         self.source.pin()
         layers = {}
         for name in CALIBRATIONS:
-            calibration = recipe._calibration(name, recording.run.settings.source)
+            calibration = load_calibration(recipe, name, recording.run.settings.source)
             if calibration is not None:
                 data, keywords, _ = capture_layer_data(read(calibration))
                 keywords.update(name=name, visible=False)
                 layers[name] = self.viewer.add_image(data, **keywords)
                 self.viewer.layers.move(len(self.viewer.layers) - 1, 0)
         recording.extra_inputs = layers
-        recording.update_settings(preset=recipe.preset, options=asdict(resolve(recipe.preset, recipe.options)))
+        recording.update_settings(preset=recipe.preset, options=asdict(resolve_options(recipe.preset, recipe.options)))
 
     def _save_recipe(self) -> str | None:
         recipe = self.make_recipe()

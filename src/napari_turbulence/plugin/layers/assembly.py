@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...numerics.images import Array
-from ...stacks.frames import as_planes
+from ...stacks.inputs import as_planes
 from ...stacks.lazy import LazyArray
-from ...workflows.parts import Part
+from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY
 from .spec import LayerSpec
@@ -53,9 +53,9 @@ def assemble_parts(step: Step, specs: Sequence[LayerSpec], frame_numbers: Sequen
 
     # Frames lie at their frame numbers, and stacked images at the index of their time window.
     has_frames = first.axes.startswith("T")
-    num_times = len(planes[0]) if has_frames else (step.parts[-1].stretch or 0) + 1
+    num_times = len(planes[0]) if has_frames else (step.parts[-1].window_index or 0) + 1
     leading = {}
-    if has_frames or step.parts[0].stretch is not None:
+    if has_frames or step.parts[0].window_index is not None:
         leading["T"] = num_times
     if step.parts[0].plane is not None:
         leading["Z"] = len(planes)
@@ -89,7 +89,7 @@ def _assemble_images(pieces: Sequence[_Piece], leading_shape: tuple[int, ...], n
             for index, number in enumerate(numbers.tolist()):
                 sources[number, plane] = piece.spec, index
         else:
-            sources[piece.part.stretch or 0, plane] = piece.spec, None
+            sources[piece.part.window_index or 0, plane] = piece.spec, None
 
     def load(flat_index: int) -> Array:
         position = divmod(flat_index, num_planes)

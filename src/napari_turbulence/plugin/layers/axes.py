@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ...base.errors import InputError
-from ...io.names import TIFF, suffix_of
+from ...io.names import TIFF_SUFFIXES, format_suffix
 from ...io.reading import read
-from ...stacks.capture import Capture, axes_of, layer_letters, unwrap
+from ...stacks.capture import Capture, infer_axes, layer_axis_letters, unwrap
 from .provenance import data_provenance
 
 #: The label of each axis's slider.
@@ -33,7 +33,7 @@ def is_single_image(layer: Any) -> bool:
         return "T" not in provenance.axes or is_repeated
     if isinstance(data, Capture):
         return len(data) == 1
-    return layer.ndim == 2 or (tiff_axes(layer) or layer_letters(layer)) in ("CYX", "ZCYX", "CZYX")
+    return layer.ndim == 2 or (tiff_axes(layer) or layer_axis_letters(layer)) in ("CYX", "ZCYX", "CZYX")
 
 
 def layer_axes(layer: Any, override: str | None = None) -> str:
@@ -51,15 +51,15 @@ def layer_axes(layer: Any, override: str | None = None) -> str:
         return provenance.axes
     override = override or tiff_axes(layer)
     if is_single_image(layer) and not override and not isinstance(unwrap(layer), Capture):
-        return layer_letters(layer)
-    return axes_of(layer, override)
+        return layer_axis_letters(layer)
+    return infer_axes(layer, override)
 
 
 def tiff_axes(layer: Any) -> str | None:
     """Return the axes stored in a TIFF file that napari's built-in reader opened without labelling them."""
     path, data = layer.source.path, unwrap(layer)
-    is_unlabelled = layer.ndim > 2 and set(layer_letters(layer)[: layer.ndim - 2]) == {"Q"}
-    if not path or not is_unlabelled or isinstance(data, Capture) or suffix_of(Path(path)) not in TIFF:
+    is_unlabelled = layer.ndim > 2 and set(layer_axis_letters(layer)[: layer.ndim - 2]) == {"Q"}
+    if not path or not is_unlabelled or isinstance(data, Capture) or format_suffix(Path(path)) not in TIFF_SUFFIXES:
         return None
     return _read_file_axes(path, tuple(data.shape))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from psygnal import SignalInstance
 
-from ...stacks.frames import Frames
+from ...stacks.output import ProcessedFrames
 from .appearance import Appearance
 from .axes import is_intensity_layer
 from .frame_numbers import current_frame_number, enable_frame_caption, go_to_frame
@@ -109,7 +109,7 @@ def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Ori
         layer = _add_layer(viewer, data, spec, provenance)
 
     metadata = dict(layer.metadata)
-    if isinstance(spec.data, Frames):
+    if isinstance(spec.data, ProcessedFrames):
         metadata[FRAME_NUMBERS_KEY] = spec.data.numbers
     metadata.update(spec.metadata)
     metadata[PROVENANCE_KEY] = replace(provenance, layer_id=layer.unique_id, name=layer.name)

@@ -13,8 +13,8 @@ from ...base.errors import InputError
 from ...io.reading import read
 from ...numerics.images import Array
 from ...stacks.capture import Capture, as_capture, unwrap
-from ...stacks.frames import Frames
 from ...stacks.lazy import LazyArray
+from ...stacks.output import ProcessedFrames
 from ...workflows.run import Run
 from .axes import is_single_image, tiff_axes
 
@@ -62,7 +62,7 @@ class Recording:
         given = {
             name: unwrap(value) if hasattr(value, "multiscale") else value for name, value in self.extra_inputs.items()
         }
-        self.run.settings = replace(self.run.settings, **changes, source_key=source_key, given=given)
+        self.run.settings = replace(self.run.settings, **changes, source_key=source_key, extra_inputs=given)
         self.changed.emit()
 
     def set_extra_input(self, name: str, value: Any) -> None:
@@ -77,7 +77,7 @@ class Recording:
         layer = self.layers[0]
         data = unwrap(layer)
         # The frames from a stage refer to their recording, and reading them anew would lose that reference.
-        if not self.axes and (is_single_image(layer) or isinstance(data, Frames)):
+        if not self.axes and (is_single_image(layer) or isinstance(data, ProcessedFrames)):
             return data
         return self._read_layer(layer)
 

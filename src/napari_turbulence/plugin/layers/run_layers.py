@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...base.parallel import Progress
-from ...stacks.frames import Frames
+from ...stacks.output import ProcessedFrames
 from ...workflows.run import Step
 from .appearance import Appearance
 from .axes import layer_axes
@@ -120,7 +120,7 @@ def _result_appearance(spec: LayerSpec, appearance: Appearance) -> Appearance:
     if is_stacked and settings.entry != "deblur":
         appearance = appearance.upsample(options["upscale"])
     if spec.result:
-        appearance = appearance.crop(spec.result._window)
+        appearance = appearance.crop(spec.result._crop)
     if (is_stacked or spec.role == "reference") and spec.axes.startswith("T"):
         first_frame = options["frame_range"][0] if options["frame_range"] else 0
         first_centre = first_frame + (options["window"] - 1) / 2
@@ -145,6 +145,6 @@ def _channel_spec(spec: LayerSpec, channel: int) -> LayerSpec | None:
     data = take_channel(spec.data, spec.axes, channel)
     result = replace(spec.result, image=data, axes=axes) if spec.result else None
     metadata = dict(spec.metadata)
-    if isinstance(spec.data, Frames):
+    if isinstance(spec.data, ProcessedFrames):
         metadata[FRAME_NUMBERS_KEY] = spec.data.numbers
     return replace(spec, data=data, axes=axes, result=result, metadata=metadata)

@@ -6,7 +6,7 @@ from typing import Any
 from napari.layers import Image, Vectors
 
 from ...stacks.capture import unwrap
-from ...workflows.chain import CHAIN
+from ...workflows.stage_table import STAGE_NAMES
 from .axes import is_single_image
 from .provenance import INPUT_ROLE, find_sibling, get_role, is_input_data, is_stabilized_video, owned_provenance
 from .stage_layers import MAIN_ROLES
@@ -51,7 +51,7 @@ def default_stage_input(layers: Iterable[Any], stage: str, current: Any) -> Any:
         The widget's present input, which remains eligible while it is hidden.
     """
     images = [layer for layer in layers if isinstance(layer, Image)]
-    earlier_roles = [MAIN_ROLES[earlier] for earlier in reversed(CHAIN[: CHAIN.index(stage)])]
+    earlier_roles = [MAIN_ROLES[earlier] for earlier in reversed(STAGE_NAMES[: STAGE_NAMES.index(stage)])]
     recordings = _light_recordings(images)
 
     for layer in reversed(images):

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...numerics.images import Array, size_of
-from ...stacks.frames import Frames, as_frames
+from ...numerics.images import Array, spatial_size
+from ...stacks.frames import Frames
+from ...stacks.inputs import as_frames
 from ...stacks.lazy import LazyArray
-from ...stages.fuse.plain import resize_channels
-from ...stages.prepare.calibrate import cropped
-from ...workflows.parts import Part
+from ...stages.deblur.stage import refinish, unfinished_result
+from ...stages.fuse.plain_mean import resize_channels
+from ...stages.prepare.calibrate import crop_source
+from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .assembly import assemble_parts
 from .provenance import FRAME_NUMBERS_KEY
@@ -73,9 +75,9 @@ def split_view_spec(step: Step, finishing: Mapping[str, Any], *, against_prepare
 
 def stage_output_spec(step: Step, finishing: Mapping[str, Any]) -> LayerSpec:
     """Describe the right side of a step's split view."""
-    results = [part.done[step.stage] for part in step.parts]
+    results = [part.results[step.stage] for part in step.parts]
     if step.stage == "deblur":
-        outputs = [result._finished_with(finishing).image for result in results]
+        outputs = [refinish(result, finishing).image for result in results]
     elif step.stage == "fuse":
         outputs = [result.low_rank for result in results]
     else:
@@ -110,7 +112,7 @@ def _assemble_side(step: Step, arrays: list[Any]) -> LayerSpec:
     if step.stage in _IMAGE_STAGES:
         frame_numbers = [np.zeros(0, int) for _ in step.parts]
     else:
-        frame_numbers = [part.done[step.stage].frames.numbers for part in step.parts]
+        frame_numbers = [part.results[step.stage].frames.numbers for part in step.parts]
     return assemble_parts(step, specs, frame_numbers)
 
 
@@ -118,31 +120,31 @@ def _output_axes(step: Step) -> str:
     """Return the axes of the output of one part."""
     part = step.parts[0]
     if step.stage == "deblur":
-        return part.done["deblur"]._layout.axes
+        return unfinished_result(part.results["deblur"]).layout.axes
     if step.stage == "fuse":
         return _input_frames(step, part, against_prepared=False).axes[1:]
-    return part.done[step.stage].frames.axes
+    return part.results[step.stage].frames.axes
 
 
 def _input_frames(step: Step, part: Part, against_prepared: bool) -> Frames:
     if step.earlier:
         stage = "prepare" if against_prepared else list(step.earlier)[-1]
-        return part.done[stage].frames
-    frames = as_frames(part.start)
+        return part.results[stage].frames
+    frames = as_frames(part.source)
     roi = step.settings.options["roi"]
     if step.stage == "prepare" and roi:
-        return Frames.of(cropped(frames.as_source(), *roi))
+        return Frames.from_source(crop_source(frames.as_source(), *roi))
     return frames
 
 
 def _stage_input(step: Step, part: Part, against_prepared: bool) -> Any:
     """Return the left side for one part, in the shape of the stage's output."""
-    result = part.done[step.stage]
+    result = part.results[step.stage]
     if step.stage == "deblur" and not (against_prepared and step.earlier):
-        return result._blurred
+        return unfinished_result(result).blurred
     frames = _input_frames(step, part, against_prepared)
     if step.stage == "deblur":
-        return _resize_middle_frame(frames, result._blurred)
+        return _resize_middle_frame(frames, unfinished_result(result).blurred)
     if step.stage == "fuse":
         return _resize_middle_frame(frames, result.low_rank)
     return _match_frames(frames, result.frames)
@@ -151,8 +153,8 @@ def _stage_input(step: Step, part: Part, against_prepared: bool) -> Any:
 def _resize_middle_frame(frames: Frames, image: Array) -> Array:
     """Return the middle frame at the size of `image`, which may be upscaled."""
     layout = frames.source.layout
-    middle = layout.to_work(frames[len(frames) // 2])
-    return layout.present(resize_channels(middle, size_of(layout.to_work(image))))
+    middle = layout.to_channels_last(frames[len(frames) // 2])
+    return layout.from_channels_last(resize_channels(middle, spatial_size(layout.to_channels_last(image))))
 
 
 def _match_frames(before: Frames, after: Frames) -> LazyArray:

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...base.parallel import Progress
 from ...numerics.images import Array
-from ...stacks.frames import Frames, as_frames
-from ...stacks.means import mean_picture
+from ...stacks.frames import Frames, mean_image
+from ...stacks.inputs import as_frames
 from ...stages.fuse.stage import Fused
 from ...stages.subsample import Subsampled
-from ...workflows.parts import Part
+from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .assembly import assemble_parts
 from .provenance import COVERAGE_KEY, EVIDENCE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, RECORD_KEY, TOTAL_FIELDS_KEY
@@ -84,7 +84,7 @@ def alignment_specs(role: str, frames: Any, fields: Any, total_fields: Any, num_
 
 
 def _part_specs(stage: str, part: Part, num_parts: int, progress: Progress) -> list[LayerSpec]:
-    result = part.done[stage]
+    result = part.results[stage]
     if stage == "prepare":
         return [LayerSpec("sensor", result.sensor, style=_SENSOR_STYLE), _frames_spec("prepared", result.frames)]
     if stage == "subsample":
@@ -96,8 +96,8 @@ def _part_specs(stage: str, part: Part, num_parts: int, progress: Progress) -> l
 
 def _stage_frames(stage: str, part: Part) -> Frames:
     """Return the output frames of a stage, or the input frames of Fuse."""
-    result = part.done.get("register" if stage == "fuse" else stage)
-    return result.frames if result else as_frames(part.start)
+    result = part.results.get("register" if stage == "fuse" else stage)
+    return result.frames if result else as_frames(part.source)
 
 
 def _frames_spec(role: str, frames: Frames, visible: bool = True) -> LayerSpec:
@@ -105,7 +105,7 @@ def _frames_spec(role: str, frames: Frames, visible: bool = True) -> LayerSpec:
 
 
 def _selection_specs(selection: Subsampled, progress: Progress) -> list[LayerSpec]:
-    reference = LayerSpec("reference", mean_picture(selection.frames, progress), selection.frames.axes[1:])
+    reference = LayerSpec("reference", mean_image(selection.frames, progress), selection.frames.axes[1:])
     sharp = _frames_spec("sharp", selection.sharp, visible=False)
     if np.array_equal(selection.sharp.numbers, selection.frames.numbers):
         sharp = replace(sharp, data=None)

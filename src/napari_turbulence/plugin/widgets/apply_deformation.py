@@ -7,7 +7,7 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Vectors
 
-from ...base.errors import InputError, naming
+from ...base.errors import InputError, prefix_errors
 from ...base.memory import require_memory
 from ...base.parallel import Progress
 from ...io.formats.field_file import read_fields
@@ -88,7 +88,7 @@ class ApplyDeformation(Panel):
         layer_type = "labels" if isinstance(target, Labels) else "image"
 
         def work(progress: Progress) -> Finish:
-            with naming(target.name):
+            with prefix_errors(target.name):
                 warped = call.run()
             data, axes = (warped[0], image_axes) if len(warped) == 1 else (warped, "T" + image_axes)
             if layer_type == "labels":

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog, QPlainTextEdit
 from ...base.errors import InputError
 from ...base.options import PRESETS
 from ...base.parallel import Progress
-from ...workflows.batch import connect, restore_batch, summary
+from ...workflows.batch import connect_to_scheduler, restore_batch, summarize_outcomes
 from ...workflows.recipe import Recipe
 from ..forms.call import Call
 from ..forms.controls import make_button, make_line_edit, make_path_edit, with_tooltip
@@ -81,13 +81,13 @@ class Batch(Panel):
         address = self.scheduler.value.strip()
 
         def work(progress: Progress) -> Finish:
-            with connect(address) if address else nullcontext() as client:
+            with connect_to_scheduler(address) if address else nullcontext() as client:
                 call.run(progress, client=client)
             return finish
 
         def finish() -> str:
             self.outcomes.setPlainText(flags_to_controls("\n".join(map(str, call.result))))
-            return summary(call.result)
+            return summarize_outcomes(call.result)
 
         return Task(work, call=call)
 

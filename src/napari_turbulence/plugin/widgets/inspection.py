@@ -8,8 +8,8 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Vectors
 
-from ...base.errors import InputError, naming
-from ...base.options import changes
+from ...base.errors import InputError, prefix_errors
+from ...base.options import changes_from_preset
 from ...base.parallel import Progress
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
 from ..forms.call import IMPORT_LINE, Call, LayerValue, to_code
@@ -140,7 +140,7 @@ class Inspect(Panel):
         }
 
         def work(progress: Progress) -> Finish:
-            with naming(inputs[0].name):
+            with prefix_errors(inputs[0].name):
                 # `compare` reports no progress.
                 result = call.run(None if measure == ERROR else progress)
             return partial(show_by_measure[measure], inputs[0], result)
@@ -197,9 +197,9 @@ class Inspect(Panel):
         if restored is None:
             return {}
         record = restored.metadata[RECORD_KEY]
-        settings = {"preset": record["preset"], **changes(record["preset"], record["options"])}
+        settings = {"preset": record["preset"], **changes_from_preset(record["preset"], record["options"])}
         provenance = owned_provenance(restored)
-        calibrations = provenance.step.settings.given if provenance else {}
+        calibrations = provenance.step.settings.extra_inputs if provenance else {}
         for name in ("dark", "flat"):
             for layer in self.viewer.layers:
                 if layer.data is calibrations.get(name):

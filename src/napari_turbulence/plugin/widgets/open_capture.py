@@ -8,9 +8,9 @@ from magicgui.widgets import ComboBox
 from ...base.errors import InputError
 from ...base.parallel import Progress
 from ...io.names import SUFFIXES
+from ...io.patterns import expand_inputs, is_pattern
 from ...io.reading import BAYER_CHOICES, BYTE_ORDERS, read
 from ...stacks.capture import Capture
-from ...workflows.batch import expand, is_pattern
 from ..forms.call import Call
 from ..forms.controls import make_axes_edit, make_button, make_line_edit, make_row, with_tooltip
 from ..forms.dialogs import ask_folder, ask_open_path
@@ -49,7 +49,7 @@ class OpenCapture(Panel):
             raise InputError("Choose a file or a folder of frames.")
         return Call(
             read,
-            [str(file) for file in expand([path])] if is_pattern(path) else path,
+            [str(file) for file in expand_inputs([path])] if is_pattern(path) else path,
             axes=self.axes.value.strip() or None,
             dataset=self.dataset.value.strip() or None,
             bayer=self.bayer.value,

@@ -8,11 +8,11 @@ from magicgui.widgets import PushButton
 from qtpy.QtWidgets import QSizePolicy
 
 from ...base.errors import InputError
-from ...base.options import STAGES, names_for
+from ...base.options import OPTION_GROUPS, option_names
 from ...base.parallel import Progress
 from ...io.result import CALIBRATIONS
-from ...workflows.chain import CHAIN, GIVEN_TO
 from ...workflows.run import DONE, NOT_RUN, STALE, Run, Step
+from ...workflows.stage_table import STAGE_NAMES, STAGE_OF_INPUT
 from ..forms.controls import make_button, make_row, make_text_label, with_tooltip
 from ..forms.job import Finish, Job, Task
 from ..forms.messages import collect_messages, shorten_status
@@ -54,10 +54,10 @@ class _StageRow:
     def refresh(self, run: Run, is_selected: bool) -> None:
         state = run.state(self._stage)
         step = None if state == NOT_RUN else run.steps[self._stage]
-        has_warnings = bool(step and step.said("warnings"))
+        has_warnings = bool(step and step.messages("warnings"))
         self.state.value = "warning" if has_warnings and state == DONE else state
         self.state.native.setStyleSheet(f"color: {_STATE_COLOURS[STALE if has_warnings else state]}")
-        self.summary.value = step.figure if step else ""
+        self.summary.value = step.summary if step else ""
         self.select_button.native.setChecked(is_selected)
 
 
@@ -65,9 +65,9 @@ class Pipeline(RawFramesPanel):
     """A list of the stages. Selecting one shows its layers, its messages and its options."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, _DESCRIPTION, *STAGES, extra_inputs=CALIBRATIONS)
+        super().__init__(napari_viewer, _DESCRIPTION, *OPTION_GROUPS, extra_inputs=CALIBRATIONS)
         self.selected_stage: str | None = None
-        self.rows = {stage: _StageRow(self, stage) for stage in CHAIN}
+        self.rows = {stage: _StageRow(self, stage) for stage in STAGE_NAMES}
         self.stage_messages = with_tooltip(make_text_label(), "Warnings and notes from the selected stage.")
         self.quality = QualityPlots(self.viewer, self._on_cutoff_moved)
         self.before_button = with_tooltip(
@@ -109,11 +109,11 @@ class Pipeline(RawFramesPanel):
         groups = [stage] if stage else []
         if stage == "deblur":
             groups.append("series")
-        options = names_for(*groups)
+        options = option_names(*groups)
 
         hidden = super().inactive_controls()
         hidden += [control for name, control in self.form.controls.items() if name not in options]
-        hidden += [choice for name, choice in self.extra_inputs.items() if GIVEN_TO[name] != stage]
+        hidden += [choice for name, choice in self.extra_inputs.items() if STAGE_OF_INPUT[name] != stage]
         if stage != "prepare":
             hidden += [*self.regions.values(), self.axes]
         if stage != "subsample" or "subsample" not in self.recording.run.steps:
@@ -127,7 +127,7 @@ class Pipeline(RawFramesPanel):
         for stage, row in self.rows.items():
             row.refresh(run, is_selected=stage == self.selected_stage)
         step = self._selected_step()
-        messages = collect_messages([step], "warnings", "notes", "unnoted") if step else []
+        messages = collect_messages([step], "warnings", "notes", "other corrections") if step else []
         self.stage_messages.value = shorten_status(messages)
         self.quality.clear()
         if step and step.stage == "subsample":

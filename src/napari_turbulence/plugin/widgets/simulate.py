@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import naming
+from ...base.errors import prefix_errors
 from ...base.parallel import Progress
 from ...simulation.simulate import SIMULATION_SPECS, simulate
 from ...stacks.capture import unwrap
 from ...stacks.fields import as_fields
-from ...stacks.layout import as_picture
+from ...stacks.layout import as_image
 from ..forms.call import Call, LayerValue, evaluate
 from ..forms.job import Finish, Task
 from ..forms.layer_choice import LayerChoice
@@ -57,10 +57,10 @@ class Simulate(Panel):
         appearance = Appearance.from_layer(layer, source_axes)
 
         def work(progress: Progress) -> Finish:
-            with naming(layer.name):
+            with prefix_errors(layer.name):
                 simulation = call.run(progress)
             frames = simulation.frames
-            _, layout = as_picture(truth, "the image")
+            _, layout = as_image(truth, "the image")
             axes = "T" + layout.axes
             specs = [
                 motion_spec("true motion", as_fields(simulation.fields), axes, frames.shape, visible=False),

@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from ...base.errors import naming
-from ...base.options import VIDEO_SPECS, Options, changes
+from ...base.errors import prefix_errors
+from ...base.options import VIDEO_SPECS, Options, changes_from_preset
 from ...base.parallel import Progress
 from ...io.result import Stabilized
 from ...workflows.stabilize import VIDEO_OPTIONS, stabilize_video
@@ -72,18 +72,18 @@ class StabilizeVideo(Panel):
             layer,
             axes=self.axes.value.strip() or tiff_axes(layer),
             whole_pixels=whole_pixels or None,
-            **changes("auto", options),
+            **changes_from_preset("auto", options),
         )
 
     def make_task(self) -> Task:
         call = self.make_call()
         layer = self.source.value
-        with naming(layer.name):
+        with prefix_errors(layer.name):
             axes = layer_axes(layer, call.keywords.get("axes"))
             appearance = Appearance.from_layer(layer, axes, self.viewer.layers).crop(call.keywords.get("roi", ()))
 
         def work(progress: Progress) -> Finish:
-            with naming(layer.name):
+            with prefix_errors(layer.name):
                 result = call.run(progress)
                 frames, motion = alignment_specs("stabilized", result.frames, result.fields, result.fields)
             specs = [replace(motion, visible=False), replace(frames, appearance=appearance.crop(result.window))]

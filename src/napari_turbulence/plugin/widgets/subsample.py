@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
-from ...stages.subsample import Subsampled, of_recording
+from ...stages.subsample import Subsampled, index_by_recording
 from ...workflows.run import Step
 from ..forms.controls import make_row
 from ..forms.plots import Plots
@@ -42,12 +42,12 @@ class Subsample(StagePanel):
 
     def summarize(self, step: Step) -> str:
         scope = "" if step.is_single else " The plots show the middle plane or time window."
-        return f"Kept {step.figure}.{scope} Click a plot to view a frame."
+        return f"Kept {step.summary}.{scope} Click a plot to view a frame."
 
     def get_result(self, step: Step) -> Subsampled:
         # As with `subsample` on raw frames, indices refer to the recording, including frames that Prepare dropped.
         if self.source.value in self.recording.layers and step.is_single:
-            return of_recording(step.result, step.earlier["prepare"].result)
+            return index_by_recording(step.result, step.earlier["prepare"].result)
         return step.result
 
     def refresh(self) -> None:

@@ -1,1 +1,1 @@
-"""Deblur: measure what blur is left, and remove it."""
+"""Deblur: estimate the blur that is left in a stack, and remove it by deconvolution."""

@@ -1,4 +1,4 @@
-"""Deblur: measure what blur is left, and remove it."""
+"""The Deblur stage and its result."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -7,63 +7,76 @@ from typing import Any
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.options import Options, resolve
+from ...base.messages import HasMessages, Message, MessageKind
+from ...base.options import Options, resolve_options
 from ...base.parallel import Progress
-from ...numerics.finishing import balanced, sharpened
-from ...numerics.images import Array, Size, fill_missing, known_pixels, luminance, per_channel, size_of
-from ...stacks.capture import SHORTEST_SIDE
-from ...stacks.layout import Layout, as_picture
+from ...base.signatures import FROM_PRESET, accepts_options, options_from
+from ...numerics.images import Array, expand_to_channels, spatial_size
+from ...numerics.inpainting import inpaint_nearest
+from ...numerics.masks import finite_pixel_mask
+from ...stacks.capture import MIN_SIDE_PIXELS
+from ...stacks.layout import as_image
 from ..fuse.evidence import Evidence
-from .sharpening import Sharpening, half_light_width, sharpening_of
+from .finishing import Unfinished
+from .psf import half_flux_diameter, validate_psf
+from .solve import deconvolve_image
+
+# A smaller fraction of the image is reported as this, rather than as 0.0%.
+_MIN_REPORTED_FRACTION = 0.001
+
+_SEEING = MessageKind("The speckles show seeing of D/r0 = {d_over_r0:.1f}.")
+_SEEING_AND_CUTOFF = MessageKind(
+    "The speckles show seeing of D/r0 = {d_over_r0:.1f} and a diffraction cut-off at {cutoff:.2f} cycles per pixel."
+)
+_LIMITED_BY_RINGING = MessageKind("Removed {fraction:.0%} of the measured blur: more would cause ringing at edges.")
+_UNBLURRED_REGIONS = MessageKind(
+    "Left {fraction:.1%} of the image without deconvolution: like burnt-in text, it is sharp already."
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Deblurred:
-    image: Array
-    #: The point-spread function: non-negative, summing to 1.
-    kernel: Array
-    _blurred: Array = field(repr=False)
-    _change: Array = field(repr=False)
-    #: What was measured: ``width``, the diameter in pixels that holds half of the kernel's light; and where the
-    #: speckles tell them well, ``d_over_r0``, ``cutoff`` in cycles per pixel, and ``trust``. ``removed`` is
-    #: the share of the sharpening that was applied, where all of it would have drawn lines beside edges.
-    blur: Mapping[str, float] = field(default_factory=dict)
-    _layout: Layout = field(default_factory=Layout, repr=False)
-    _options: Options = field(default_factory=Options, repr=False)
-    _unblurred: float = field(default=0.0, repr=False)
+class Deblurred(HasMessages):
+    """The result of `deblur`.
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        notes, seen = [], self.blur
-        if "d_over_r0" in seen:
-            limit = f" and a diffraction cut-off at {seen['cutoff']:.2f} cycles per pixel" if "cutoff" in seen else ""
-            notes.append(f"The speckles show seeing of D/r0 = {seen['d_over_r0']:.1f}{limit}.")
-        if "removed" in seen:
-            notes.append(
-                f"Sharpened by {seen['removed']:.0%} of the measured blur: more would draw lines beside edges."
-            )
-        if self._unblurred:
-            share = max(self._unblurred, 0.001)
-            notes.append(f"Left {share:.1%} of the picture as it was: like burnt-in text, it is sharp already.")
-        return tuple(notes)
+    Attributes
+    ----------
+    image : ndarray of float32
+        The deconvolved image, in the input's units and layout.
+    kernel : (y, x) ndarray
+        The PSF that was removed. It is non-negative and sums to 1.
+    blur : dict
+        Measurements of the blur. ``width`` is the PSF's half-flux diameter in pixels. Where the frames' speckles
+        determine them, ``d_over_r0`` is the aperture over the Fried parameter, ``cutoff`` the diffraction limit in
+        cycles per pixel, and ``trust`` the confidence in both. ``removed`` is the fraction of the deconvolution that
+        was applied, if all of it would have caused ringing.
+    messages : tuple
+        The notes. `notes` gives them as text.
+    """
+
+    image: Array
+    kernel: Array
+    blur: Mapping[str, float]
+    messages: tuple[Message, ...]
+    _unfinished: Unfinished = field(repr=False)
+    _options: Options = field(repr=False)
 
     def with_strength(self, strength: float) -> "Deblurred":
-        """The same at another strength, at once."""
-        return self._finished_with({"strength": strength})
-
-    def _finished_with(self, finishing: Mapping[str, Any]) -> "Deblurred":
-        return self._finished(resolve("auto", {**asdict(self._options), **finishing}))
-
-    def _finished(self, options: Options) -> "Deblurred":
-        image = self._blurred + np.float32(options.strength) * self._change
-        amounts = options.sharpen_fine, options.sharpen_medium, options.sharpen_coarse
-        if any(amounts) or options.colour_balance:
-            picture = sharpened(np.ascontiguousarray(self._layout.to_work(image)), amounts)
-            is_colour = self._layout.axes == "YXS" and not self._layout.grey
-            image = self._layout.present(balanced(picture) if options.colour_balance and is_colour else picture)
-        return replace(self, image=image, _options=options)
+        """Return the result for another `strength`, without deconvolving again."""
+        return refinish(self, {"strength": strength})
 
 
+def unfinished_result(result: Deblurred) -> Unfinished:
+    """The input of a result, and what deconvolution adds to it."""
+    return result._unfinished
+
+
+def refinish(result: Deblurred, finishing: Mapping[str, Any]) -> Deblurred:
+    """The result with other values of the `FINISHING_OPTIONS`."""
+    options = resolve_options("auto", {**asdict(result._options), **finishing})
+    return replace(result, image=result._unfinished.finish(options), _options=options)
+
+
+@accepts_options
 def deblur(
     image: Any,
     detail: Any = None,
@@ -72,64 +85,98 @@ def deblur(
     evidence: Evidence | None = None,
     preset: str = "auto",
     progress: Progress | None = None,
-    **options: Any,
+    deconvolution: str = FROM_PRESET,
+    strength: float = 1.0,
+    sharpen_fine: float = 0.0,
+    sharpen_medium: float = 0.0,
+    sharpen_coarse: float = 0.0,
+    colour_balance: bool = False,
+    beta: float = 0.25,
+    kernel_size: int = 7,
+    aperture: float | None = None,
+    focal_length: float | None = None,
+    wavelength: float | None = None,
+    pixel_size: float | None = None,
 ) -> Deblurred:
-    """Deconvolve a (Y, X), (Y, X, 3) or (C, Y, X) picture and add `detail`. The total flux is kept.
+    """Deconvolve a stacked image, conserving its total flux.
 
-    The blur is estimated unless a `psf` is given, with its centre at ``shape // 2``. `evidence`, from `fuse`,
-    makes the estimates of blur and noise much better. Options: deconvolution, strength, sharpen_fine,
-    sharpen_medium, sharpen_coarse, colour_balance, beta, kernel_size, and the optics,
-    which are never required: aperture, focal_length, wavelength, pixel_size.
+    By default the MTF and the noise spectrum are estimated from the data, and the blur is removed by a Wiener filter
+    followed by total-variation regularization. The telescope's optics help the estimate, but are never required.
+
+    Parameters
+    ----------
+    image : (Y, X), (Y, X, 3) or (C, Y, X) array_like, or Image layer
+        The image, usually ``fuse(...).low_rank``.
+    detail : array_like, optional
+        A detail layer of the same shape, which is added with the weight `beta`.
+    psf : (y, x) array_like, optional
+        The point-spread function, with its centre at ``shape // 2``. The default is to estimate it.
+    evidence : Evidence, optional
+        ``fuse(...).evidence`` for this image, which makes the estimates of blur and noise much better.
+    preset : {'auto', 'paper', 'fast'}, default 'auto'
+        The set of defaults for the options: automatic, the paper's method, or a fast preview.
+    progress : callable, optional
+        Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
+
+    Returns
+    -------
+    Deblurred
+        The deconvolved image and the PSF.
+
+    Examples
+    --------
+    >>> import napari_turbulence as nt
+    >>> from skimage import data
+    >>> video = nt.simulate(data.camera()[100:164, 200:264], count=12, seed=0).frames
+    >>> fused = nt.fuse(nt.stabilize_internal(video).frames)
+    >>> sharp = nt.deblur(fused.low_rank, evidence=fused.evidence)
+    >>> sharp.image.shape, round(float(sharp.kernel.sum()), 3)
+    ((64, 64), 1.0)
     """
-    chosen = resolve(preset, options, "deblur")
-    picture, layout = as_picture(image, "the picture to deblur")
-    if min(size_of(picture)) < SHORTEST_SIDE:
-        raise InputError(f"the picture to deblur must be at least {SHORTEST_SIDE} pixels a side")
-    if evidence and evidence._noise.shape[:2] != picture.shape[:2]:
-        raise InputError("the evidence belongs to a picture of another size")
-    kernel = None if psf is None else checked_psf(psf, size_of(picture))
-    blurred = layout.present(picture)
-    texture = np.float32(0) if detail is None else _checked_detail(detail, blurred.shape)
+    options = options_from(locals())
+    blurred, layout = as_image(image, "the image to deblur")
+    if min(spatial_size(blurred)) < MIN_SIDE_PIXELS:
+        raise InputError(f"the image to deblur must be at least {MIN_SIDE_PIXELS} pixels a side")
+    if evidence and spatial_size(evidence.noise) != spatial_size(blurred):
+        raise InputError("the evidence belongs to an image of another size")
+    kernel = None if psf is None else validate_psf(psf, spatial_size(blurred))
+    texture = np.float32(0) if detail is None else _validate_detail(detail, layout.shape(spatial_size(blurred)))
 
     def report(done: int, total: int) -> None:
         if progress:
-            progress("Deblurring", done, total)
+            progress("Deconvolving", done, total)
 
     report(0, 0)
-    known = known_pixels(picture)
-    if evidence and evidence._seen is not None:
-        known &= evidence._seen
-    filled = picture if known.all() else fill_missing(picture, known)
-    is_empty = not np.ptp(filled, axis=(0, 1)).any() or (evidence and not evidence._shows_scene)
-    # The smear of things that move is no blur, and where it is all there is, nothing tells the blur.
-    is_unknown = kernel is None and evidence and not evidence._is_fused.any()
-    if chosen.deconvolution == "none" or is_empty or is_unknown:
-        found = Sharpening(np.zeros_like(picture), np.pad(np.ones((1, 1), np.float32), 1), {})
-    else:
-        found = sharpening_of(filled, layout.axes == "CYX", kernel, evidence, chosen, report)
-    change = layout.present(found.change * per_channel(known, found.change)) + np.float32(chosen.beta) * texture
-    figures = _figures(found.kernel, found.seeing)
-    return Deblurred(blurred, found.kernel, blurred, change, figures, layout, chosen, found.unblurred)._finished(chosen)
+    valid = finite_pixel_mask(blurred)
+    if evidence:
+        valid &= evidence.is_valid
+    filled = blurred if valid.all() else inpaint_nearest(blurred, valid)
+    solution = deconvolve_image(filled, layout.axes == "CYX", kernel, evidence, options, report)
+
+    change = layout.from_channels_last(solution.change * expand_to_channels(valid, solution.change))
+    unfinished = Unfinished(layout.from_channels_last(blurred), change + np.float32(options.beta) * texture, layout)
+    figures = {"width": half_flux_diameter(solution.psf), **solution.figures}
+    figures = {name: round(float(value), 3) for name, value in figures.items()}
+    messages = _describe_blur(figures, solution.unblurred)
+    return Deblurred(unfinished.finish(options), solution.psf, figures, messages, unfinished, options)
 
 
-def _figures(kernel: Array, seeing: Mapping[str, float]) -> dict[str, float]:
-    figures = {"width": half_light_width(kernel), **seeing}
-    return {name: round(float(value), 3) for name, value in figures.items()}
-
-
-def checked_psf(psf: Any, size: Size) -> Array:
-    kernel = luminance(as_picture(psf, "the PSF")[0])
-    if kernel.shape[0] > size[0] or kernel.shape[1] > size[1]:
-        raise InputError(f"the PSF, shaped {kernel.shape}, is larger than the picture")
-    if not np.isfinite(kernel).all() or kernel.sum() <= 0:
-        raise InputError("the PSF must be finite and have a positive sum")
-    kernel = np.maximum(kernel, 0)
-    return kernel / kernel.sum()
-
-
-def _checked_detail(detail: Any, shape: tuple[int, ...]) -> Array:
-    texture, layout = as_picture(detail, "the detail layer")
-    texture = np.nan_to_num(layout.present(texture))
+def _validate_detail(detail: Any, shape: tuple[int, ...]) -> Array:
+    texture, layout = as_image(detail, "the detail layer")
+    texture = np.nan_to_num(layout.from_channels_last(texture))
     if texture.shape != shape:
-        raise InputError(f"the detail layer is shaped {texture.shape}, but the picture is {shape}")
+        raise InputError(f"the detail layer is shaped {texture.shape}, but the image is {shape}")
     return texture
+
+
+def _describe_blur(figures: Mapping[str, float], unblurred: Array | None) -> tuple[Message, ...]:
+    messages = []
+    if "d_over_r0" in figures and "cutoff" in figures:
+        messages.append(_SEEING_AND_CUTOFF(d_over_r0=figures["d_over_r0"], cutoff=figures["cutoff"]))
+    elif "d_over_r0" in figures:
+        messages.append(_SEEING(d_over_r0=figures["d_over_r0"]))
+    if "removed" in figures:
+        messages.append(_LIMITED_BY_RINGING(fraction=figures["removed"]))
+    if unblurred is not None and unblurred.any():
+        messages.append(_UNBLURRED_REGIONS(fraction=max(unblurred.mean(), _MIN_REPORTED_FRACTION)))
+    return tuple(messages)

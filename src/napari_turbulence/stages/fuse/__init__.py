@@ -1,1 +1,1 @@
-"""Fuse: registered frames into one picture."""
+"""Fuse: stack registered frames into one image."""

@@ -1,80 +1,126 @@
-"""What the frames tell of the fused picture's blur and noise."""
+"""Collects what the single frames tell of the stack's noise and blur, for Deblur."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.parallel import Progress, each
-from ...numerics.blur.evidence import MOST_FRAMES, FrameTiles
-from ...numerics.blur.tiling import Tiling, Window, grey_of, tilings_of
-from ...numerics.images import Array, resize, resize_mask, smoothed_over, spread_out
+from ...base.parallel import Progress, parallel_map
+from ...numerics.blur.tiling import MAX_FRAMES, FrameTiles, Tiling, channel_weights, mix_channels, select_tilings
+from ...numerics.images import Array, evenly_spaced_indices, resize, resize_mask
+from ...numerics.inpainting import inpaint_smooth
 from ...numerics.motion import warping
 from ...stacks.frames import Frames
+from ...stacks.optics import optics_from_header
+from .stacking import Stack
 
-# Fewer frames tell less than the picture alone.
-_LEAST_FRAMES = 6
+# The speckle statistics of fewer frames say less about the blur than the stack alone.
+_MIN_FRAMES = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What the frames say about the fused picture's noise and blur, for `deblur`. Its contents are private."""
+    """Measurements of a stacked image's noise and blur, which `fuse` hands to `deblur`.
 
-    _noise: Array
-    #: Where the picture did not fall back to the plain mean, and so where the halves differ by noise alone.
-    _is_fused: Array
-    #: From the finest to the coarsest.
-    _tilings: Sequence[Tiling]
-    _shows_scene: bool = True
-    #: Where some frame saw the scene, and it was not overexposed.
-    _seen: Array | None = None
-    #: What the recording's header says of the optics, by the names of Deblur's options.
-    _optics: Mapping[str, float] = field(default_factory=dict)
-    #: The side of a raw pixel, in the picture's.
-    _pixel: float = 1.0
-    #: How a microscope's channels were mixed for the tiles.
-    _weights: Array | None = None
+    Attributes
+    ----------
+    noise : (Y, X) or (Y, X, C) ndarray
+        A sample of the image's noise, in its units: the scaled difference of the stacks of two halves of the frames.
+    is_stacked : (Y, X) ndarray of bool
+        Where the image did not fall back to the plain mean. Only there does `noise` describe it.
+    is_valid : (Y, X) ndarray of bool
+        Where some frame covers the scene and no star is saturated.
+    tilings : sequence
+        The tiles on which the blur is measured, with the same tiles of single frames, from the finest scale to the
+        coarsest.
+    has_scene : bool
+        Whether the frames have anything in common but noise.
+    optics : dict
+        The aperture, focal length and pixel size from the recording's header, by the names of `deblur`'s options.
+    upscale : float
+        Pixels of the image per pixel of the camera.
+    channel_weights : (C,) ndarray or None
+        The weights by which a microscope's channels were mixed for the tiles.
+    """
+
+    noise: Array
+    is_stacked: Array
+    is_valid: Array
+    tilings: Sequence[Tiling]
+    has_scene: bool
+    optics: Mapping[str, float]
+    upscale: float
+    channel_weights: Array | None
 
 
-def tiles_of(
-    picture: Array, usable: Array, is_fused: Array, weights: Array | None, frames: Frames, progress: Progress | None
+def collect_evidence(
+    image: Array, stack: Stack, is_stacked: Array, saturated: Array, frames: Frames, progress: Progress | None
+) -> Evidence:
+    """Gather the evidence for `image`, which is `stack` with the plain mean outside `is_stacked`."""
+    is_covered = ~(stack.coverage == 0)
+    has_separate_channels = frames.source.layout.axes == "CYX" and image.ndim == 3
+    weights = channel_weights(image, stack.noise) if has_separate_channels else None
+    gray = resize(np.nan_to_num(mix_channels(image, weights)), frames.frame_size)
+    tilings = select_tilings(gray, frames.analysis.scale.binning, is_covered & is_stacked)
+    # Saturated speckles have the wrong statistics.
+    if len(frames) >= _MIN_FRAMES and not saturated.any():
+        tilings = _add_frame_tiles(tilings, gray, is_stacked, weights, frames, progress)
+    return Evidence(
+        noise=stack.noise,
+        is_stacked=is_stacked,
+        is_valid=is_covered & ~saturated,
+        tilings=tilings,
+        has_scene=frames.analysis.has_scene,
+        optics=optics_from_header(frames.info),
+        upscale=len(image) / frames.frame_size[0],
+        channel_weights=weights,
+    )
+
+
+def _add_frame_tiles(
+    tilings: list[Tiling],
+    stacked: Array,
+    is_stacked: Array,
+    weights: Array | None,
+    frames: Frames,
+    progress: Progress | None,
 ) -> list[Tiling]:
-    """Where the blur is measured, and those places of a few frames, in the frames' units."""
-    source, grey = frames.source, resize(np.nan_to_num(grey_of(picture, weights)), frames.frame_size)
-    tilings = tilings_of(grey, frames.findings.scale.binning, usable & is_fused)
-    if len(frames) < _LEAST_FRAMES:
-        return tilings
-    cutters = [_TileCutter(frames, tiling, grey, is_fused) for tiling in tilings]
+    """Cut the tiles of each tiling from a sample of the frames, in the frames' units."""
+    cutters = [_TileCutter(frames, tiling, stacked, is_stacked) for tiling in tilings]
 
-    def tiles(index: int) -> list[Array]:
-        plane = grey_of(source.developed(frames.read(index)[0]), weights)
-        return [cutter.tiles(index, plane) for cutter in cutters]
+    def cut_all(index: int) -> list[Array]:
+        frame, _ = frames.read_raw(index)
+        gray = mix_channels(frames.source.demosaic(frame), weights)
+        return [cutter.cut(index, gray) for cutter in cutters]
 
-    def with_frames(tiling: Tiling, by_frame: Sequence[Array]) -> Tiling:
-        places = np.moveaxis(np.array(by_frame), 0, 2)
-        return tiling._replace(frames=[FrameTiles(moved, raw, frames.kept_share) for moved, raw in places])
-
-    found = each(tiles, spread_out(len(frames), MOST_FRAMES), progress, "Measuring the blur")
-    return list(map(with_frames, tilings, zip(*found, strict=True)))
+    by_frame = parallel_map(cut_all, evenly_spaced_indices(len(frames), MAX_FRAMES), progress, "Measuring the blur")
+    selected_fraction = len(frames) / len(frames.pool or frames)
+    completed = []
+    for tiling, tiles in zip(tilings, zip(*by_frame, strict=True), strict=True):
+        by_window = np.moveaxis(np.array(tiles), 0, 2)
+        frame_tiles = [FrameTiles(registered, unwarped, selected_fraction) for registered, unwarped in by_window]
+        completed.append(tiling._replace(frames=frame_tiles))
+    return completed
 
 
 class _TileCutter:
-    def __init__(self, frames: Frames, tiling: Tiling, fused: Array, is_fused: Array) -> None:
+    def __init__(self, frames: Frames, tiling: Tiling, stacked: Array, is_stacked: Array) -> None:
         self._frames, self._tiling = frames, tiling
-        self._filling, self._hidden = resize(fused, tiling.size), ~resize_mask(is_fused, tiling.size)
+        self._stacked, self._excluded = resize(stacked, tiling.size), ~resize_mask(is_stacked, tiling.size)
 
-    def tiles(self, index: int, plane: Array) -> Array:
-        """(place, 2, Y, X): a frame's, registered and only shifted."""
+    def cut(self, index: int, gray: Array) -> Array:
+        """Return a frame's tiles as (window, 2, y, x): registered, and with only the drift removed."""
         frames, size = self._frames, self._tiling.size
-        plane, field = resize(plane, size), frames.field(index)
-        at, cell = warping.positions(field, size, frames.frame_size), warping.pixels_per_cell(size, frames.frame_size)
-        inside = warping.inside(at, field)
-        unwarped, is_shown = warping.translate(plane, np.rint(frames.shifts[index] / cell))
+        gray, field = resize(gray, size), frames.field(index)
+        coordinates = warping.sampling_map(field, size, frames.frame_size)
+        registered_valid = warping.in_bounds_mask(coordinates, field)
+        shift = np.rint(frames.shifts[index] / warping.pixels_per_cell(size, frames.frame_size))
+        unwarped, unwarped_valid = warping.translate(gray, shift)
 
-        def both(window: Window) -> list[Array]:
-            # What a frame does not show must not look like a loss of contrast, nor what moves like speckles.
-            tiles = warping.sample(plane, np.ascontiguousarray(at[window])), unwarped[window]
-            filled = np.where([inside[window], is_shown[window]], tiles, self._filling[window])
-            return [smoothed_over(tile, self._hidden[window]) for tile in filled]
-
-        return np.array([both(window) for window in self._tiling.windows])
+        tiles = []
+        for window in self._tiling.windows:
+            pair = warping.remap(gray, np.ascontiguousarray(coordinates[window])), unwarped[window]
+            # Padding must not look like a loss of contrast, nor a moving object like speckles.
+            filled = np.where([registered_valid[window], unwarped_valid[window]], pair, self._stacked[window])
+            tiles.append([inpaint_smooth(tile, self._excluded[window]) for tile in filled])
+        return np.array(tiles)

@@ -1,149 +1,162 @@
-"""Fusion in one streaming pass: each region from the frames that are sharpest there, without outliers."""
+"""Lucky-region stacking: each region of the image comes mostly from the frames that are sharpest there.
 
-from dataclasses import dataclass
+A frame's local sharpness is the regression coefficient of its band-pass detail on that of a reference image, the
+temporal median of a few frames. Unlike gradient energy, this is not raised by noise or by misregistered edges. The
+weight is a power of the sharpness, times the frame's inverse noise variance.
+
+Outliers are rejected at two scales: regions whose low-pass residual from the reference is too large (moving objects,
+failed registration) are weighted down smoothly, and single pixels outside a tolerance band (cosmic rays) are masked.
+"""
+
+from collections.abc import Sequence
+from functools import partial
 
 import cv2
 import numpy as np
 
 from ...base.options import Options
-from ...base.parallel import Progress, each
-from ...numerics.camera.mosaic import BAYER_PATTERNS
-from ...numerics.fusion.selection import frame_worth
-from ...numerics.images import (
-    TINY,
-    Array,
-    Size,
-    band_pass,
-    blur,
-    gradients,
-    per_channel,
-    remedian,
-    resize,
-    resize_mask,
-    shrink,
-    size_of,
-    spread_out,
-)
-from ...numerics.rings import half_of
-from ...stacks.frames import Frames, Sample
-from ...stacks.means import mean_of
-from .finer import FinerGrid
-from .sums import MosaicSums, Moved, PictureSums
+from ...base.parallel import Progress, parallel_map
+from ...numerics.filters import band_pass, gaussian_blur, gradients
+from ...numerics.fusion.selection import inverse_variance_weights
+from ...numerics.images import TINY, Array, Size, downscale_by, evenly_spaced_indices, resize, resize_mask, spatial_size
+from ...numerics.robust import remedian
+from ...stacks.frames import Frames
+from ...stacks.guide import guide_image
+from ...stacks.masked import MaskedImage, masked_mean
+from .stacking import Stack, stack_frames
 
-_SQUARE = np.ones((3, 3), np.uint8)
-# Weights: any frame with data counts for far more than one without.
-_NO_DATA, _LEAST_WEIGHT, _OUTLIER = 1e-14, 1e-5, 1e-4
-# The stack's noise power over its signal power at which the preference for sharp frames is halved.
-_AFFORDABLE_NOISE = 0.02
+# The exponent on sharpness at a selectivity of 1, in a stack without noise.
+_SHARPNESS_EXPONENT = 6
+# Unequal weights cost noise, so the exponent is halved when the stack's noise-to-signal power ratio reaches this.
+_HALVING_NOISE_RATIO = 0.02
+# Local sharpness is clipped to this range, relative to the reference's.
+_MIN_SHARPNESS, _MAX_SHARPNESS = 0.3, 2
+# Local sharpness is shrunk towards the frame's mean sharpness where the reference's band-pass power is not well above
+# the noise power plus this fraction of its own mean.
+_WEAK_TEXTURE_FRACTION = 0.05
+# The smallest weight of a blurred region, and the factor on an outlier's. Both far exceed that of missing data.
+_MIN_WEIGHT = 1e-5
+_OUTLIER_WEIGHT_FACTOR = 1e-4
 
+# A region's residual may be the sum of: multiples of the median absolute residual there and of its mean over the image,
+_LOCAL_RESIDUAL_FACTOR, _GLOBAL_RESIDUAL_FACTOR = 6, 4
+# what a misregistration by this many low-pass pixels would cause, and this fraction of the intensity range.
+_MISREGISTRATION_PIXELS, _MIN_REGION_TOLERANCE = 0.5, 0.01
+# A pixel may differ from the reference by the sum of: a multiple of the range of its 3 x 3 neighbourhood,
+_NEIGHBOURHOOD_RANGE_FACTOR = 2
+# a multiple of this percentile of the frames' absolute residuals, and this fraction of the intensity range.
+_PEAK_RESIDUAL_FACTOR, _PEAK_RESIDUAL_PERCENTILE, _MIN_PIXEL_TOLERANCE = 3, 99.5, 0.02
+_MIN_FRAMES_FOR_REJECTION = 3
 
-@dataclass(frozen=True)
-class Stacked:
-    picture: Array
-    #: Distributed like the picture's noise: the scaled difference of two halves of the frames.
-    noise: Array
-    #: How many equally weighted frames each pixel is worth.
-    coverage: Array
+# The number of frames in the reference, for frames below each number of pixels. The remedian takes powers of 3.
+_REFERENCE_FRAMES = ((400_000, 27), (2**23, 9), (np.inf, 3))
+_FOOTPRINT = np.ones((3, 3), np.uint8)
 
 
-class _Weigher:
-    """Weighs a frame against a robust reference made of a few frames. Spikes are sought in planes of `size`."""
+class LuckyFusion:
+    """Implements `FusionMethod`."""
 
-    def __init__(self, frames: Frames, size: Size, options: Options, progress: Progress | None) -> None:
-        area, scale = int(np.prod(frames.frame_size)), frames.findings.scale
-        # Preferring frames costs noise, which a faint recording cannot spare.
-        self._exponent = 6 * options.selectivity / (1 + scale.noise_ratio / len(frames) / _AFFORDABLE_NOISE)
-        most = 27 if area < 400_000 else 9 if area < 2**23 else 3
-        pilot = _without_gaps(list(each(frames.guide, spread_out(len(frames), most), progress, "Sampling frames")))
-        small = [resize(picture, scale.size) for picture in pilot]
-        self._small = np.sort(small, axis=0)[len(small) // 2] if len(small) > 3 else remedian(small)
-        self._band = band_pass(self._small)
-        self._power = _pooled(self._band**2)
-        # Where structure is no stronger than this, the frame's overall sharpness speaks for it.
-        self._doubt = np.float32(scale.noise_power + 0.05 * self._power.mean() + TINY)
-        self._rejects = options.reject_outliers and len(pilot) >= 3
-        if self._rejects:
-            usual = blur(remedian([np.abs(_coarse(picture - self._small)) for picture in small]), 2)
-            self._tolerance = 6 * usual + 4 * usual.mean() + 0.5 * np.hypot(*gradients(_coarse(self._small))) + 0.01
-            reference = remedian(pilot)
-            jump = np.median(
-                [np.percentile(np.abs(picture[::3, ::3] - reference[::3, ::3]), 99.5) for picture in pilot[:3]]
-            )
-            leeway = 2 * cv2.morphologyEx(reference, cv2.MORPH_GRADIENT, _SQUARE) + np.float32(3 * jump + 0.02)
-            low, span = frames.findings.levels
-            limits = (resize(reference + sign * leeway, size) for sign in (-1, 1))
-            self._plausible = [limit * np.float32(span) + np.float32(low) for limit in limits]
+    description = "weights each region of each frame by its sharpness (lucky-region stacking)"
+    can_drizzle = True
+    has_equal_weights = False
 
-    def weights(self, small: Sample) -> Array:
-        """On a coarse grid, from the frame's guide at the detail scale."""
-        picture = small.filled_from(self._small)
-        # Correlation with the reference, unlike plain energy, is not raised by noise or by misplaced edges.
-        shared = _pooled(band_pass(picture) * self._band)
-        overall = shared.mean() / (self._power.mean() + TINY)
-        weights = np.clip((shared + self._doubt * overall) / (self._power + self._doubt), 0.3, 2) ** self._exponent
-        weights = np.maximum(weights, _LEAST_WEIGHT)
-        if self._rejects and (excess := np.abs(_coarse(picture - self._small)) / self._tolerance).max() > 1:
-            stray = blur(cv2.dilate(np.clip(3 * excess - 3, 0, 1), _SQUARE, iterations=3), 1)
-            return resize(weights, size_of(stray)) * np.maximum(1 - stray, _OUTLIER)
-        return weights
-
-    def usable(self, plane: Array, valid: Array) -> Array:
-        """Where the frame has data that is no spike."""
-        return valid & (cv2.inRange(plane, self._plausible[0], self._plausible[1]) > 0) if self._rejects else valid
+    def stack(self, frames: Frames, options: Options, progress: Progress | None) -> Stack:
+        return stack_frames(frames, progress, partial(_LuckyWeighting, frames, options, progress), options.upscale)
 
 
-def _without_gaps(samples: list[Sample]) -> list[Array]:
-    """Where most frames lack data, their filling must not outvote those that have some."""
-    mean = mean_of(samples)
-    for picture, valid in samples:
-        np.copyto(picture, mean, where=~valid)
-    return [picture for picture, _ in samples]
+class _LuckyWeighting:
+    """Implements `FrameWeighting`, for grayscale frames of `size`."""
+
+    def __init__(self, frames: Frames, options: Options, progress: Progress | None, size: Size) -> None:
+        self._analysis, self._size = frames.analysis, size
+        scale = frames.analysis.scale
+        self._frame_weights = inverse_variance_weights(frames.metrics.noise, scale.noise_ratio).astype(np.float32)
+        stack_noise_ratio = scale.noise_ratio / len(frames)
+        self._exponent = _SHARPNESS_EXPONENT * options.selectivity / (1 + stack_noise_ratio / _HALVING_NOISE_RATIO)
+
+        guides = _sample_guides(frames, progress)
+        small_guides = [resize(guide, scale.size) for guide in guides]
+        self._reference = np.sort(small_guides, axis=0)[len(guides) // 2] if len(guides) > 3 else remedian(small_guides)
+        self._reference_detail = band_pass(self._reference)
+        self._reference_power = _local_mean(self._reference_detail**2)
+        self._prior_weight = np.float32(
+            scale.noise_power + _WEAK_TEXTURE_FRACTION * self._reference_power.mean() + TINY
+        )
+
+        self._rejects_outliers = options.reject_outliers and len(guides) >= _MIN_FRAMES_FOR_REJECTION
+        if self._rejects_outliers:
+            self._region_tolerance = _region_tolerance(small_guides, self._reference)
+            self._lower_bound, self._upper_bound = _pixel_bounds(guides, size, frames.analysis.levels)
+
+    def weigh(self, index: int, gray: Array, valid: Array) -> tuple[Array, Array]:
+        size = self._analysis.scale.size
+        small = MaskedImage(self._analysis.normalize(resize(gray, size)), resize_mask(valid, size))
+        image = small.fill_from(self._reference)
+        weights = self._sharpness_weights(image)
+        if self._rejects_outliers:
+            weights = self._suppress_outlying_regions(weights, image)
+            valid = valid & (cv2.inRange(gray, self._lower_bound, self._upper_bound) > 0)
+        return resize(weights * self._frame_weights[index], self._size), valid
+
+    def _sharpness_weights(self, image: Array) -> Array:
+        cross_power = _local_mean(band_pass(image) * self._reference_detail)
+        mean_sharpness = cross_power.mean() / (self._reference_power.mean() + TINY)
+        sharpness = (cross_power + self._prior_weight * mean_sharpness) / (self._reference_power + self._prior_weight)
+        return np.maximum(np.clip(sharpness, _MIN_SHARPNESS, _MAX_SHARPNESS) ** self._exponent, _MIN_WEIGHT)
+
+    def _suppress_outlying_regions(self, weights: Array, image: Array) -> Array:
+        relative_residual = np.abs(_low_pass(image - self._reference)) / self._region_tolerance
+        if not relative_residual.max() > 1:
+            return weights
+        # From 0 at the tolerance to 1 at 4/3 of it, then widened and feathered.
+        rejection = np.clip(3 * relative_residual - 3, 0, 1)
+        rejection = gaussian_blur(cv2.dilate(rejection, _FOOTPRINT, iterations=3), 1)
+        return resize(weights, spatial_size(rejection)) * np.maximum(1 - rejection, _OUTLIER_WEIGHT_FACTOR)
 
 
-def _pooled(image: Array) -> Array:
-    return blur(shrink(image, 4), 1.5)
+def _sample_guides(frames: Frames, progress: Progress | None) -> list[Array]:
+    """Full-size guide images of evenly spaced frames, for the reference."""
+    pixels = np.prod(frames.frame_size)
+    count = next(count for max_pixels, count in _REFERENCE_FRAMES if pixels < max_pixels)
+    guides = list(
+        parallel_map(
+            partial(guide_image, frames), evenly_spaced_indices(len(frames), count), progress, "Sampling frames"
+        )
+    )
+    # Where most frames have no data, their padding must not decide the median.
+    mean = masked_mean(guides)
+    for image, valid in guides:
+        np.copyto(image, mean, where=~valid)
+    return [guide.image for guide in guides]
 
 
-def _coarse(image: Array) -> Array:
-    return blur(shrink(image, 2), 1)
+def _region_tolerance(guides: Sequence[Array], reference: Array) -> Array:
+    """The largest low-pass residual from the reference that the static scene explains."""
+    median_residual = gaussian_blur(remedian([np.abs(_low_pass(guide - reference)) for guide in guides]), 2)
+    gradient_magnitude = np.hypot(*gradients(_low_pass(reference)))
+    return (
+        _LOCAL_RESIDUAL_FACTOR * median_residual
+        + _GLOBAL_RESIDUAL_FACTOR * median_residual.mean()
+        + _MISREGISTRATION_PIXELS * gradient_magnitude
+        + _MIN_REGION_TOLERANCE
+    )
 
 
-def stack_frames(frames: Frames, options: Options, progress: Progress | None) -> Stacked:
-    """The weighted mean of the frames; unless ``fusion="lucky"``, the plain one."""
-    source, findings, scale = frames.source, frames.findings, frames.findings.scale
-    base = frames.sample(int(np.argmin(np.abs(frames.shifts).sum(axis=1)))).picture
-    worth = frame_worth(frames.ratings.noise, scale.noise_ratio).astype(np.float32)
-    finer = FinerGrid.wanted_for(frames, options, base)
-    is_coarse_mosaic = source.mosaic in BAYER_PATTERNS and not finer
-    sums = (MosaicSums if is_coarse_mosaic else PictureSums)(frames, base)
-    weigher = _Weigher(frames, sums.size, options, progress) if options.fusion == "lucky" else None
+def _pixel_bounds(guides: Sequence[Array], size: Size, levels: tuple[float, float]) -> list[Array]:
+    """The lowest and the highest plausible value of each pixel, at `size` and in the frames' units."""
+    reference = remedian(guides)
+    residuals = (np.abs(guide[::3, ::3] - reference[::3, ::3]) for guide in guides[:3])
+    peak_residual = np.median([np.percentile(residual, _PEAK_RESIDUAL_PERCENTILE) for residual in residuals])
+    tolerance = _NEIGHBOURHOOD_RANGE_FACTOR * cv2.morphologyEx(reference, cv2.MORPH_GRADIENT, _FOOTPRINT)
+    tolerance += np.float32(_PEAK_RESIDUAL_FACTOR * peak_residual + _MIN_PIXEL_TOLERANCE)
+    black_level, intensity_range = np.float32(levels[0]), np.float32(levels[1])
+    return [resize(reference + sign * tolerance, size) * intensity_range + black_level for sign in (-1, 1)]
 
-    def weighed(index: int) -> tuple[Moved, Array, tuple[Array, Array] | None]:
-        raw, missing = frames.read(index)
-        frame, plane, valid = sums.moved(index, raw, missing)
-        if weigher:
-            small = Sample(findings.normalized(resize(plane, scale.size)), resize_mask(valid, scale.size))
-            weights, valid = resize(weigher.weights(small) * worth[index], sums.size), weigher.usable(plane, valid)
-        else:
-            weights = np.ones(sums.size, np.float32)
-        np.copyto(weights, _NO_DATA, where=~valid)
-        return frame, weights, finer.drops(index, raw, weights) if finer else None
 
-    totals, squares = np.zeros((2, *sums.size), np.float32), np.zeros(sums.size, np.float32)
-    for index, (frame, weights, drops) in enumerate(each(weighed, range(len(frames)), progress, "Fusing")):
-        half = half_of(index, len(frames))
-        sums.add(half, frame, weights)
-        totals[half] += weights
-        cv2.accumulateSquare(weights, squares)
-        if finer and drops:
-            finer.add(half, *drops)
-    totals, squares = np.array([resize(part, source.size) for part in totals]), resize(squares, source.size)
-    total = totals.sum(axis=0)
-    coverage = np.where(total > 2 * _NO_DATA * len(frames), total**2 / np.maximum(squares, 1e-30), np.float32(0))
-    picture, halves = sums.mean(slice(2), total), [sums.mean(slice(at, at + 1), totals[at]) for at in (0, 1)]
-    balance = np.sqrt(totals[0] * totals[1]) / total
-    if finer:
-        picture, halves = finer.finish(picture, halves, totals)
-        coverage, balance = (resize(part, size_of(picture)) for part in (coverage, balance))
-    noise = (halves[0] - halves[1]) * per_channel(balance, picture)
-    return Stacked(picture, noise, coverage)
+def _local_mean(image: Array) -> Array:
+    """The mean over a region, with a Gaussian sigma of 6 pixels, on a grid that is 4 times coarser."""
+    return gaussian_blur(downscale_by(image, 4), 1.5)
+
+
+def _low_pass(image: Array) -> Array:
+    return gaussian_blur(downscale_by(image, 2), 1)

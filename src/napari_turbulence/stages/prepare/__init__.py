@@ -1,1 +1,1 @@
-"""Prepare: calibrate, drop bad frames, remove drift and even out brightness."""
+"""Prepare: calibration, global alignment, rejection of bad frames, gain normalization and frame quality."""

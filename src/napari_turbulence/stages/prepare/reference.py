@@ -1,163 +1,150 @@
-"""The reference that every frame is tracked on and rated against, made from small copies of a few frames."""
+"""The reference image that every frame is tracked on and compared with: the aligned mean of a sample of frames."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.parallel import Progress, each
-from ...numerics.camera.interference import find_interference, without_interference
-from ...numerics.images import Array, Size, resize, resize_mask, shrunk_size, size_of
+from ...base.parallel import Progress, parallel_map
+from ...numerics.camera.interference import find_interference
+from ...numerics.images import Array, Size, resize, resize_mask
 from ...numerics.motion.activity import has_look_alikes, has_sparse_activity
-from ...numerics.motion.drift import Drift, Tracker, find_drift, is_outdone
-from ...numerics.motion.warping import pixels_per_cell, translate
-from ...stacks.findings import Findings
-from ...stacks.frames import Frames, Sample
-from ...stacks.means import mean_of
+from ...numerics.motion.drift import Drift, DriftTracker
+from ...stacks.analysis import Analysis
+from ...stacks.frames import Frames
+from ...stacks.guide import pyramid_size
+from ...stacks.masked import masked_mean
 from ...stacks.source import Source
+from .drift_search import (
+    MAX_SAMPLE_PIXELS,
+    MIN_DECISIVE_FRACTION,
+    choose_tracking_size,
+    make_thumbnails,
+    scale_drift,
+    search_drift,
+    shift_image,
+    shift_images,
+)
 
-_FRAMES = 32
-# Pixels in the copies that are searched for stripes and for marks on the sensor.
-_COPY_AREA = 90_000
-# Frames are tracked on thumbnails no longer than this, and the readings of the drift are tried on shorter ones.
-_TRACKING_SIDE, _SEARCH_SIDE, _LEAST_SIDE = 200, 100, 24
-# The share of decisive matches at which no other size of thumbnail is tried.
-_DECIDED = 0.75
-# Nor is one where as many can be placed on a scene of this share of the picture: it may just be made of lines.
-_AMPLE = 0.2
+_SAMPLED_FRAMES = 32
+# Of a large sensor, only about this many frames are kept at the size of `DetailScale`, to bound the memory.
+_FINE_FRAMES_OF_LARGE_SENSOR = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
+    """A sample of N frames of a recording, their drift and their aligned mean."""
+
     numbers: Array
-    #: The frames' motion planes, normalized and small.
-    copies: Array
-    #: Shifts are in the frames' pixels.
+    #: (N, y, x): the frames as normalized grayscale, downsampled and unaligned.
+    samples: Array
+    #: Their drift, in the frames' pixels.
     drift: Drift
-    findings: Findings
-    tracker: Tracker
-    #: The aligned mean, at the size on which sharpness is measured.
-    typical: Array
+    #: The analysis that was given, with interference and sparse activity added.
+    analysis: Analysis
+    #: Locates any frame's thumbnail.
+    tracker: DriftTracker
+    #: The aligned mean, at the size of `DetailScale`.
+    image: Array
     #: The same at the tracker's size.
     thumbnail: Array
 
 
-def size_within(size: Size, area: int) -> Size:
-    """Halved as often as needed."""
-    return shrunk_size(size, 2 ** max(np.ceil(np.log2(np.prod(size) / area) / 2), 0))
+class _SampledFrame(NamedTuple):
+    number: int
+    small: Array
+    #: At the size of `DetailScale`, for some of the frames.
+    fine: Array | None
 
 
-def reference_of(
-    source: Source, numbers: Array, findings: Findings, moving: bool, progress: Progress | None
+def build_reference(
+    source: Source, numbers: Array, analysis: Analysis, estimate_drift: bool, progress: Progress | None
 ) -> Reference:
-    size, frames = size_within(source.size, _COPY_AREA), Frames.of(source, findings)
-    groups = np.array_split(numbers, min(_FRAMES, len(numbers)))
-    # Every frame at the finer size would be too much memory for a large sensor.
-    every = 1 if np.prod(findings.scale.size) <= _COPY_AREA else max(len(groups) // 12, 1)
+    """Sample the frames with these `numbers`, align the sample and average it.
 
-    def copied(at: int) -> tuple[int, Array, Array | None] | None:
-        if not (found := source.first_usable(groups[at])):
-            return None
-        plane = source.motion_plane(frames.uncovered(found[1]))
-        fine = findings.normalized(resize(plane, findings.scale.size)) if at % every == 0 else None
-        return found[0], findings.normalized(resize(plane, size)), fine
+    Drift that the source already carries is used as it is. Without `estimate_drift`, frames are taken to be still.
+    """
+    sampled = _sample_frames(source, numbers, analysis, progress)
+    sampled_numbers = np.array([frame.number for frame in sampled])
+    samples = np.array([frame.small for frame in sampled])
 
-    found = list(filter(None, each(copied, range(len(groups)), progress, "Surveying")))
-    if not found:
-        raise InputError("the frames are blank or unreadable")
-    copies, fine = np.array([copy for _, copy, _ in found]), [picture for _, _, picture in found]
-    used = np.array([number for number, _, _ in found])
-    drift, sizes = _drift_of(copies, source.size, findings, moving and source.drift is None)
+    tracking_size = choose_tracking_size(source.size, samples.shape[1:], analysis.scale.binning)
+    candidate_sizes = [tracking_size]
     if source.drift is not None:
-        drift = Drift(source.drift[used, :2], source.drift[used, 2], 1.0)
-    steady = _steadied(copies, drift.shifts, source.size)
-    lines = find_interference(steady)
-    findings = replace(findings, interference=lines, has_sparse_activity=lines is None and has_sparse_activity(steady))
-    for tracked in sizes:
-        thumbnails = _thumbnails(copies, lines, tracked)
-        clear = np.ones(tracked, bool) if findings.hidden is None else ~resize_mask(findings.hidden, tracked)
-        is_alike = has_look_alikes(_thumbnails(steady, lines, tracked))
-        tracker = Tracker(thumbnails, _in_cells(drift, tracked, source.size), clear.astype(np.float32), is_alike)
-        if tracked == sizes[-1] or tracker.decided(thumbnails) >= _DECIDED * drift.decided:
-            break
+        drift = Drift(source.drift[sampled_numbers, :2], source.drift[sampled_numbers, 2], 1.0)
+    elif estimate_drift and len(samples) >= 2:
+        drift, candidate_sizes = search_drift(samples, tracking_size, source.size)
+    else:
+        drift = Drift(np.zeros((len(samples), 2)), np.ones(len(samples)), 0.0)
 
-    def mean(pictures: list[Array | None]) -> Array | None:
-        placed = drift.confidence > 0 if np.mean(drift.confidence > 0) >= 0.5 else np.ones(len(copies), bool)
-        samples = [
-            _aligned(picture, shift, source.size, findings.hidden)
-            for picture, shift, counts in zip(pictures, drift.shifts, placed, strict=True)
-            if counts and picture is not None
-        ]
-        return mean_of(samples) if samples else None
+    aligned = shift_images(samples, drift.shifts, source.size)
+    interference = find_interference(aligned)
+    is_sparse = interference is None and has_sparse_activity(aligned)
+    analysis = replace(analysis, interference=interference, has_sparse_activity=is_sparse)
+    tracker, thumbnails = _build_tracker(samples, aligned, drift, candidate_sizes, analysis, source.size)
 
-    thumbnail, typical = mean(list(thumbnails)), mean(fine)
+    thumbnail = _aligned_mean(list(thumbnails), drift, source.size, analysis.occluded)
     assert thumbnail is not None
-    typical = resize(thumbnail, findings.scale.size) if typical is None else typical
-    return Reference(used, copies, drift, findings, tracker, typical, thumbnail)
+    image = _aligned_mean([frame.fine for frame in sampled], drift, source.size, analysis.occluded)
+    if image is None:
+        image = resize(thumbnail, analysis.scale.size)
+    return Reference(sampled_numbers, samples, drift, analysis, tracker, image, thumbnail)
 
 
-def _in_cells(drift: Drift, size: Size, frame_size: Size) -> Drift:
-    return drift._replace(shifts=drift.shifts / pixels_per_cell(size, frame_size))
+def _sample_frames(
+    source: Source, numbers: Array, analysis: Analysis, progress: Progress | None
+) -> list[_SampledFrame]:
+    size, frames = pyramid_size(source.size, MAX_SAMPLE_PIXELS), Frames.from_source(source, analysis)
+    groups = np.array_split(numbers, min(_SAMPLED_FRAMES, len(numbers)))
+    is_large = np.prod(analysis.scale.size) > MAX_SAMPLE_PIXELS
+    fine_stride = max(len(groups) // _FINE_FRAMES_OF_LARGE_SENSOR, 1) if is_large else 1
+
+    def load(index: int) -> _SampledFrame | None:
+        found = source.first_usable_frame(groups[index])
+        if not found:
+            return None
+        number, frame = found
+        gray = source.grayscale(frames.inpaint_obstacles(frame))
+        fine = analysis.normalize(resize(gray, analysis.scale.size)) if index % fine_stride == 0 else None
+        return _SampledFrame(number, analysis.normalize(resize(gray, size)), fine)
+
+    sampled = [frame for frame in parallel_map(load, range(len(groups)), progress, "Sampling frames") if frame]
+    if not sampled:
+        raise InputError("the frames are blank or unreadable")
+    return sampled
 
 
-def _places_most(drift: Drift) -> bool:
-    return bool(np.mean(drift.confidence > 0) >= _DECIDED)
+def _build_tracker(
+    samples: Array, aligned: Array, drift: Drift, sizes: Sequence[Size], analysis: Analysis, frame_size: Size
+) -> tuple[DriftTracker, Array]:
+    """Return a tracker, and its thumbnails, of the first size that is nearly as decisive as the drift search was."""
+    for size in sizes:
+        thumbnails = make_thumbnails(samples, analysis.interference, size)
+        unobstructed = np.ones(size, bool) if analysis.occluded is None else ~resize_mask(analysis.occluded, size)
+        is_ambiguous = has_look_alikes(make_thumbnails(aligned, analysis.interference, size))
+        tracker = DriftTracker(
+            thumbnails, scale_drift(drift, size, frame_size), unobstructed.astype(np.float32), is_ambiguous
+        )
+        if (
+            size == sizes[-1]
+            or tracker.decisive_fraction(thumbnails) >= MIN_DECISIVE_FRACTION * drift.decisive_fraction
+        ):
+            break
+    return tracker, thumbnails
 
 
-def _aligned(picture: Array, shift: Array, frame_size: Size, hidden: Array | None = None) -> Sample:
-    size = size_of(picture)
-    step = np.rint(shift / pixels_per_cell(size, frame_size))
-    moved, valid = translate(picture, step)
-    return Sample(moved, valid if hidden is None else valid & ~translate(resize_mask(hidden, size), step)[0])
-
-
-def _steadied(pictures: Array, shifts: Array, frame_size: Size) -> Array:
-    return np.array([_aligned(one, shift, frame_size).picture for one, shift in zip(pictures, shifts, strict=True)])
-
-
-def _thumbnails(copies: Array, lines: Array | None, size: Size) -> Array:
-    return np.array([resize(copy if lines is None else without_interference(copy, lines), size) for copy in copies])
-
-
-def _drift_of(copies: Array, frame_size: Size, findings: Findings, moving: bool) -> tuple[Drift, list[Size]]:
-    """The drift, and the sizes of thumbnail to follow it on: the most exact first, and the surest last."""
-    factor = max(
-        2 ** np.ceil(np.log2(max(frame_size) / _TRACKING_SIDE)),
-        min(findings.scale.binning, max(frame_size) // (3 * _LEAST_SIDE)),
-        findings.scale.binning // 2,
-        1,
-    )
-    while factor > 1 and min(frame_size) < _LEAST_SIDE * factor and np.prod(frame_size) / factor**2 < _COPY_AREA / 4:
-        factor /= 2
-    tracked = min(shrunk_size(frame_size, factor), size_of(copies[0]))
-    if not moving or len(copies) < 2:
-        return Drift(np.zeros((len(copies), 2)), np.ones(len(copies)), 0.0), [tracked]
-    # A regular scene that shakes looks like interference too, but leaves nothing to follow when that is removed.
-    if (lines := find_interference(copies)) is not None:
-        drift, sizes = _searched(copies, lines, tracked, frame_size)
-        if drift.decided >= 0.5:
-            return drift, sizes
-    return _searched(copies, None, tracked, frame_size)
-
-
-def _searched(copies: Array, lines: Array | None, tracked: Size, frame_size: Size) -> tuple[Drift, list[Size]]:
-    """Small thumbnails are quick, larger ones show fine scenes, and still smaller ones faint scenes."""
-    halved, quartered = shrunk_size(tracked, 2), shrunk_size(tracked, 4)
-    sizes = [halved, tracked, quartered] if max(tracked) > _SEARCH_SIDE else [tracked, halved]
-    tried: dict[Size, Drift] = {}
-    for size in (size for size in sizes if size == tracked or min(size) >= _LEAST_SIDE):
-        drift = find_drift(thumbnails := _thumbnails(copies, lines, size))
-        # Cells that light up in turn are not faint but alike, and on smaller thumbnails more so.
-        is_alike = size == tracked and has_look_alikes(_steadied(thumbnails, drift.shifts, size))
-        drift = find_drift(thumbnails, has_look_alikes=True) if is_alike else drift
-        drift = drift._replace(shifts=drift.shifts * pixels_per_cell(size, frame_size))
-        # Small thumbnails lose fine scenery, and may follow something large that passes before it.
-        if size < tracked and tracked in tried and _places_most(tried[tracked]):
-            own, finer = (_in_cells(one, tracked, frame_size) for one in (drift, tried[tracked]))
-            if is_outdone(own, finer, _thumbnails(copies, lines, tracked)):
-                continue
-        tried[size] = drift
-        if is_alike or drift.decided >= _DECIDED or (drift.area >= _AMPLE and _places_most(drift)):
-            return tried[size], [tracked, size] if size == sizes[0] else [size]
-    best = max(tried, key=lambda size: tried[size].decided + 0.25 * (size == tracked))
-    return tried[best], [best]
+def _aligned_mean(
+    images: Sequence[Array | None], drift: Drift, frame_size: Size, occluded: Array | None
+) -> Array | None:
+    """The mean of the images whose drift is known, or of all if that is a minority."""
+    is_used = drift.confidence > 0
+    if np.mean(is_used) < 0.5:
+        is_used = np.ones(len(images), bool)
+    shifted = [
+        shift_image(image, shift, frame_size, occluded)
+        for image, shift, use in zip(images, drift.shifts, is_used, strict=True)
+        if use and image is not None
+    ]
+    return masked_mean(shifted) if shifted else None

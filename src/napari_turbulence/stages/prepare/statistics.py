@@ -1,8 +1,14 @@
-"""Each frame's shift, and the statistics that Prepare and Subsample need of it, from one reading."""
+"""Compares each frame with the reference image: its correlation peaks, brightness, detail and noise.
+
+Everything that Prepare and Subsample need to know of a frame comes from this one reading of it. Similarity and
+brightness are measured on a low-pass thumbnail, detail in the band of `DetailScale`, and noise on raw pixels. Each is
+taken over the part of the reference that the frame overlaps, since drift changes which part that is.
+"""
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import repeat
 from typing import NamedTuple
@@ -11,298 +17,330 @@ import cv2
 import numpy as np
 
 from ...base.errors import UnreadableFrameError
-from ...base.parallel import Progress, each_batch
-from ...numerics.camera.interference import without_interference
-from ...numerics.images import (
-    TINY,
-    Array,
-    Size,
-    all_at_once,
-    band_pass,
-    blur,
-    busiest_window,
-    resize,
-    resize_mask,
-    size_of,
-)
-from ...numerics.motion.matching import BAND_NOISE, Peaks, agreement
-from ...numerics.motion.path import settle
+from ...base.parallel import Progress, parallel_map_batches
+from ...numerics.blur.tiling import Window
+from ...numerics.camera.interference import apply_notch_filter
+from ...numerics.filters import band_pass, filter_as_channels, find_textured_window, gaussian_blur
+from ...numerics.frc import half_set_index
+from ...numerics.images import TINY, Array, Size, resize, resize_mask, spatial_size
+from ...numerics.motion.correlation import CorrelationPeaks
 from ...numerics.motion.warping import pixels_per_cell, translate
-from ...numerics.rings import half_of
 from ...stacks.frames import Frames
 from ...stacks.source import Source
 from .reference import Reference
 
-# Each frame's noise is taken from a square of this side where the scene is busiest.
-_NOISE_SIDE = 96
-_FINEST_DIAGONAL = np.array([[0.5, -0.5], [-0.5, 0.5]], np.float32)
-# Unrelated pictures share their vignetting and dust, but less of their structure than this.
-_LEAST_SHARED = 0.03
-# Standard deviations by which two halves of the frames must agree.
-_SURE = 5.0
-# A smooth scene has no detail to agree on, but frames of it are at least this like the reference.
-_ALIKE = 0.4
-_PLACES = 32
-# Small frames are looked at several at a time.
+# Each frame's noise is measured in a square of this side, where the scene has most texture.
+_NOISE_WINDOW_PIXELS = 96
+_HAAR_DIAGONAL = np.array([[0.5, -0.5], [-0.5, 0.5]], np.float32)
+# Detail is measured where the reference has at least this fraction of its mean band-pass power.
+_MIN_TEXTURE_FRACTION = 0.3
+# A frame with a larger fraction of missing pixels is blank.
+_MAX_MISSING_FRACTION = 0.99
+# Most frames have one of a few whole-pixel shifts, for which the reference's overlap is cached.
+_CACHED_SHIFTS = 32
+# Small frames are processed in batches of about this many pixels.
 _BATCH_PIXELS = 2**21
 
-Window = tuple[slice, slice]
+#: A frame's number, and the shift to measure it at in the thumbnail's pixels, or None to search for it.
+Request = tuple[int, Array | None]
 
 
 class FrameStatistics(NamedTuple):
-    """A frame against the reference's scene, at the shift that it was given."""
+    """One frame against the reference, in normalized intensities. For many frames, each field is an array."""
 
-    #: The correlation of their structure, and the share of the scene's structure that is in view.
-    likeness: float
-    visible: float
-    #: The frame's mean less the scene's, and its contrast over the scene's.
+    #: The correlation coefficient of their coarse structure.
+    correlation: float
+    #: The fraction of the reference's coarse structure, by energy, that is in the frame's field of view.
+    visible_fraction: float
+    #: The frame's mean minus the reference's.
     brightness: float
+    #: The frame's standard deviation over the reference's.
     contrast: float
-    #: The share of rows and of columns that hold a single value.
-    flat_rows: float
-    flat_columns: float
-    #: Mean power in the finest real octave, noise included; the scene's there; and how many pixels those are of.
+    #: The fractions of rows and of columns that hold a single value, as in a truncated frame.
+    constant_rows: float
+    constant_columns: float
+    #: The frame's mean band-pass power, noise included, and the reference's over the same pixels.
     power: float
-    scene_power: float
-    pixels: float
-    #: The mean squared difference from the scene.
-    difference: float
-    #: In proportion to the variance of the frame's noise.
-    grain: float
+    reference_power: float
+    #: The number of those pixels.
+    pixel_count: float
+    mean_squared_error: float
+    #: Proportional to the variance of the frame's noise.
+    noise_variance: float
 
 
-class Tracked(NamedTuple):
+class FrameMeasurement(NamedTuple):
+    """What one reading of a frame gives."""
+
+    #: None if the shift was given.
+    peaks: CorrelationPeaks | None
+    #: The shift at which `statistics` were taken, in the thumbnail's pixels.
+    shift: Array
+    statistics: FrameStatistics
+    #: The thumbnail as the tracker preprocessed it.
+    filtered: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The measurements of all usable frames of a recording."""
+
     numbers: Array
-    #: Each field holds one value for each of `numbers`.
-    table: FrameStatistics
-    #: In the frames' pixels.
-    shifts: Array
-    confidence: Array
-    #: Why the other frames have nothing to show.
-    empty: Mapping[int, str]
-    shares_scene: bool
+    #: For each frame, the shift at which it was measured.
+    shifts: Sequence[Array]
+    #: For each frame, its correlation peaks. It is empty if the shifts were given.
+    peaks: Sequence[CorrelationPeaks]
+    statistics: FrameStatistics
+    #: "blank" or "unreadable" for each of the other frames, by number.
+    unusable: Mapping[int, str]
+    #: The mean filtered thumbnails of two halves of the frames, aligned only by given shifts. None if a half is empty.
+    half_means: tuple[Array, Array] | None
+    #: The mean power of one filtered thumbnail.
+    mean_power: float
 
 
-class _Shrunk(NamedTuple):
-    #: Among the surveyed frames, if it is one.
-    place: int | None
+class _LoadedFrame(NamedTuple):
+    #: Its index among the reference's own frames, if it is one.
+    reference_index: int | None
     shift: Array | None
+    #: Normalized grayscale, at the tracker's size and at that of `DetailScale`.
     thumbnail: Array
     fine: Array
-    #: The thumbnail with any interference left in.
-    striped: Array
-    #: At full size, with its noise as recorded.
-    grainy: Array
+    #: The thumbnail before interference was notched out, which would hide constant rows.
+    unfiltered_thumbnail: Array
+    #: Grayscale or mosaic at full size, with its noise as recorded.
+    raw: Array
     missing: Array | None
 
 
-class _Measured(NamedTuple):
-    peaks: Peaks | None
-    shift: Array
-    statistics: FrameStatistics
+class _CoarseOverlap(NamedTuple):
+    """The coarse structure of the part of the reference that a shifted frame overlaps."""
+
+    #: The same part in the frame's thumbnail.
+    frame_window: Window
+    #: High-pass filtered, and multiplied by `weights`, which suppress obstacles and whatever is not static.
     structure: Array
-
-
-class _Coarse(NamedTuple):
-    """The part of the scene that a frame shows, and where the frame shows it."""
-
-    window: Window
-    outline: Array
-    #: How far each place of the outline counts.
     weights: Array
     energy: float
-    clear: Array
+    #: The mask over which `mean` and `std` are taken.
+    unobstructed: Array
     mean: float
-    spread: float
+    std: float
 
 
-class _Measurer:
+class _FineOverlap(NamedTuple):
+    """The same at the size of `DetailScale`."""
+
+    frame_window: Window
+    reference: Array
+    textured: Array
+    pixel_count: int
+    power: float
+
+
+class FrameMeasurer:
+    """Measures frames of `source` against `reference`.
+
+    Attributes
+    ----------
+    binning : (2,) ndarray
+        Frame pixels per thumbnail pixel, along (y, x).
+    """
+
     def __init__(self, source: Source, reference: Reference) -> None:
-        self._source, self._reference, self._frames = source, reference, Frames.of(source, reference.findings)
-        self._places = {number: place for place, number in enumerate(reference.numbers.tolist())}
-        # Most frames lie at one of a few places.
-        self._coarse_scene, self._fine_scene = lru_cache(_PLACES)(self._coarse_at), lru_cache(_PLACES)(self._fine_at)
-        self._energy = self._coarse_at(0, 0).energy + TINY
-        self._power = blur(band_pass(reference.typical) ** 2, 8)
-        # Empty sky would only add its noise to the score, and what passes would add its own contrast.
-        lasting = self._power * resize(reference.tracker.lasting, size_of(self._power))
-        self._structured = (lasting >= 0.3 * lasting.mean()).view(np.uint8)
-        self.cell = pixels_per_cell(reference.tracker.size, source.size)
-        self._fine_cell = pixels_per_cell(size_of(reference.typical), source.size)
-        busiest = busiest_window(reference.typical, max(int(_NOISE_SIDE / self._fine_cell[0]), 4))
-        self._busiest = np.array([part.start for part in busiest]) * self._fine_cell
-        self._turn = threading.Lock()
+        self._source, self._reference = source, reference
+        self._frames = Frames.from_source(source, reference.analysis)
+        self._reference_indices = {number: index for index, number in enumerate(reference.numbers.tolist())}
+        self.binning = pixels_per_cell(reference.tracker.size, source.size)
+        self._fine_binning = pixels_per_cell(spatial_size(reference.image), source.size)
 
-    def see(self, wanted: list[tuple[int, Array | None]]) -> list[_Measured | str]:
-        """Frames by number, at a shift in the thumbnail's pixels or else at the best match.
+        self._cached_coarse_overlap = lru_cache(_CACHED_SHIFTS)(self._coarse_overlap)
+        self._cached_fine_overlap = lru_cache(_CACHED_SHIFTS)(self._fine_overlap)
+        self._total_energy = self._coarse_overlap(0, 0).energy + TINY
+        self._local_power = gaussian_blur(band_pass(reference.image) ** 2, 8)
+        # Empty sky would only add its noise to the sharpness, and moving objects their own contrast.
+        static_power = self._local_power * resize(reference.tracker.coherence_weights, spatial_size(self._local_power))
+        self._textured = (static_power >= _MIN_TEXTURE_FRACTION * static_power.mean()).view(np.uint8)
+        noise_window = find_textured_window(reference.image, max(int(_NOISE_WINDOW_PIXELS / self._fine_binning[0]), 4))
+        self._noise_corner = np.array([axis.start for axis in noise_window]) * self._fine_binning
+        self._short_calls_lock = threading.Lock()
 
-        A batch is filtered and transformed in a few long calls, during which another thread takes its turn at the
-        many short ones.
-        """
+    def measure_all(
+        self, numbers: Array, known_shifts: Array | None, search: bool, progress: Progress | None
+    ) -> Measurements:
+        """Measure frames at `known_shifts`, by number; or else at their best match if `search`, or unshifted."""
+        if known_shifts is not None:
+            requests: list[Request] = [(number, known_shifts[number]) for number in numbers.tolist()]
+        else:
+            requests = [(number, None if search else np.zeros(2)) for number in numbers.tolist()]
+        usable, shifts, peaks, rows, unusable = [], [], [], [], {}
+        half_sums = np.zeros((2, *self._reference.tracker.size), np.float32)
+        half_counts, total_power = np.zeros(2), 0.0
+        for index, result in enumerate(self.measure(requests, progress, "Checking frames")):
+            number = int(numbers[index])
+            if isinstance(result, str):
+                unusable[number] = result
+                continue
+            usable.append(number)
+            shifts.append(result.shift)
+            rows.append(result.statistics)
+            if result.peaks:
+                peaks.append(result.peaks)
+            half = half_set_index(index, len(numbers))
+            filtered = result.filtered
+            half_sums[half] += filtered if known_shifts is None else translate(filtered, np.rint(result.shift))[0]
+            half_counts[half] += 1
+            total_power += cv2.norm(filtered, cv2.NORM_L2SQR) / filtered.size
+
+        statistics = FrameStatistics(*np.array(rows).reshape(-1, len(FrameStatistics._fields)).T)
+        half_means = (half_sums[0] / half_counts[0], half_sums[1] / half_counts[1]) if half_counts.all() else None
+        mean_power = total_power / max(len(usable), 1)
+        return Measurements(np.array(usable, int), shifts, peaks, statistics, unusable, half_means, mean_power)
+
+    def measure(
+        self, requests: list[Request], progress: Progress | None, step: str
+    ) -> Iterator[FrameMeasurement | str]:
+        """Yield each frame's measurement, or the reason why it is unusable."""
+        batch_size = _BATCH_PIXELS // math.prod(self._source.size)
+        return parallel_map_batches(self._measure_batch, requests, batch_size, progress, step)
+
+    def _measure_batch(self, requests: list[Request]) -> list[FrameMeasurement | str]:
         tracker = self._reference.tracker
-        found = [self._shrunk(number, shift) for number, shift in wanted]
-        if not (frames := [frame for frame in found if not isinstance(frame, str)]):
-            return [reason for reason in found if isinstance(reason, str)]
-        structures = tracker.shown([frame.thumbnail for frame in frames])
-        details = all_at_once(band_pass, [frame.fine for frame in frames])
-        is_sought = any(frame.shift is None for frame in frames)
-        surfaces = tracker.surfaces(structures, [frame.place for frame in frames]) if is_sought else repeat(None)
-        flat = _flat_shares(np.array([frame.striped for frame in frames]))
-        seen = map(self._judged, frames, structures, details, flat, surfaces)
-        with self._turn:
-            return [frame if isinstance(frame, str) else next(seen) for frame in found]
+        loaded = [self._load(number, shift) for number, shift in requests]
+        frames = [frame for frame in loaded if not isinstance(frame, str)]
+        if not frames:
+            return [reason for reason in loaded if isinstance(reason, str)]
+        # The batch is filtered and transformed in a few long calls that release the GIL...
+        filtered = tracker.preprocess([frame.thumbnail for frame in frames])
+        details = filter_as_channels(band_pass, [frame.fine for frame in frames])
+        needs_search = any(frame.shift is None for frame in frames)
+        reference_indices = [frame.reference_index for frame in frames]
+        correlations = tracker.correlate(filtered, reference_indices) if needs_search else repeat(None)
+        constant_lines = _constant_line_fractions(np.array([frame.unfiltered_thumbnail for frame in frames]))
+        # ...and one thread at a time makes the many short calls, so that threads do not contend for it.
+        results = map(self._measure_frame, frames, filtered, details, constant_lines, correlations)
+        with self._short_calls_lock:
+            return [frame if isinstance(frame, str) else next(results) for frame in loaded]
 
-    def _shrunk(self, number: int, shift: Array | None) -> _Shrunk | str:
+    def _load(self, number: int, shift: Array | None) -> _LoadedFrame | str:
         try:
-            raw, missing = self._frames.read(number)
+            frame, missing = self._frames.read_raw(number)
         except UnreadableFrameError:
             return "unreadable"
-        findings, size = self._reference.findings, self._reference.tracker.size
-        plane = self._source.motion_plane(raw)
-        calm = plane if findings.interference is None else without_interference(plane, findings.interference)
-        fine = findings.normalized(resize(calm, findings.scale.size))
-        thumbnail = resize(fine, size) if findings.scale.size >= size else findings.normalized(resize(calm, size))
+        analysis, size = self._reference.analysis, self._reference.tracker.size
+        gray = self._source.grayscale(frame)
+        notched = gray if analysis.interference is None else apply_notch_filter(gray, analysis.interference)
+        fine = analysis.normalize(resize(notched, analysis.scale.size))
+        thumbnail = resize(fine, size) if analysis.scale.size >= size else analysis.normalize(resize(notched, size))
         darkest, brightest = cv2.minMaxLoc(thumbnail)[:2]
-        if darkest == brightest or (missing is not None and missing.mean() > 0.99):
+        if darkest == brightest or (missing is not None and missing.mean() > _MAX_MISSING_FRACTION):
             return "blank"
-        striped = thumbnail if calm is plane else resize(plane, size)
-        grainy = raw if self._source.mosaic else plane
-        return _Shrunk(self._places.get(number), shift, thumbnail, fine, striped, grainy, missing)
+        return _LoadedFrame(
+            reference_index=self._reference_indices.get(number),
+            shift=shift,
+            thumbnail=thumbnail,
+            fine=fine,
+            unfiltered_thumbnail=thumbnail if notched is gray else resize(gray, size),
+            raw=frame if self._source.mosaic else gray,
+            missing=missing,
+        )
 
-    def _judged(self, frame: _Shrunk, structure: Array, detail: Array, flat: Array, surface: Array | None) -> _Measured:
+    def _measure_frame(
+        self, frame: _LoadedFrame, filtered: Array, detail: Array, constant_lines: Array, correlation: Array | None
+    ) -> FrameMeasurement:
         peaks, shift = None, frame.shift
         if shift is None:
-            assert surface is not None
-            peaks = self._reference.tracker.locate(structure, surface)
+            assert correlation is not None
+            peaks = self._reference.tracker.locate(filtered, correlation)
             shift = peaks.shifts[0]
-        moved = shift * self.cell
+        frame_shift = shift * self.binning
+
+        coarse = self._cached_coarse_overlap(*map(round, shift.tolist()))
+        low_pass = _low_pass(frame.thumbnail[coarse.frame_window])
+        structure = _high_pass(low_pass) * coarse.weights
+        mean, std = cv2.meanStdDev(low_pass, mask=coarse.unobstructed)
+
+        dy, dx = map(round, (frame_shift / self._fine_binning).tolist())
+        if frame.missing is None:
+            fine, valid = self._cached_fine_overlap(dy, dx), None
+        else:
+            valid = (~resize_mask(frame.missing, spatial_size(frame.fine))).view(np.uint8)
+            fine = self._fine_overlap(dy, dx, valid)
+            valid = valid[fine.frame_window]
+        squared_error = cv2.norm(frame.fine[fine.frame_window], fine.reference, cv2.NORM_L2SQR, valid)
+
         statistics = FrameStatistics(
-            *self._likeness(frame.thumbnail, shift),
-            flat[0],
-            flat[1],
-            *self._detail(frame.fine, detail, frame.missing, moved / self._fine_cell),
-            self._grain(frame.grainy, moved),
+            correlation=float(np.vdot(structure, coarse.structure)) / (coarse.energy**0.5 * cv2.norm(structure) + TINY),
+            visible_fraction=coarse.energy / self._total_energy,
+            brightness=mean.item() - coarse.mean,
+            contrast=(std.item() + TINY) / (coarse.std + TINY),
+            constant_rows=constant_lines[0],
+            constant_columns=constant_lines[1],
+            power=cv2.norm(detail[fine.frame_window], cv2.NORM_L2SQR, fine.textured) / fine.pixel_count,
+            reference_power=fine.power,
+            pixel_count=fine.pixel_count,
+            mean_squared_error=squared_error / fine.textured.size,
+            noise_variance=self._noise_variance(frame.raw, frame_shift),
         )
-        return _Measured(peaks, shift, statistics, structure)
+        return FrameMeasurement(peaks, shift, statistics, filtered)
 
-    def _coarse_at(self, down: int, across: int) -> _Coarse:
+    def _coarse_overlap(self, dy: int, dx: int) -> _CoarseOverlap:
         tracker = self._reference.tracker
-        own, scene = _overlap(tracker.size, down, across)
-        coarse, clear = _outline(self._reference.thumbnail[scene]), np.ascontiguousarray(tracker.clear[own][::4, ::4])
-        weights = np.sqrt(_outline(tracker.lasting[scene])) * cv2.erode(clear, None)
-        outline, (mean, spread) = _unshaded(coarse) * weights, cv2.meanStdDev(coarse, mask=clear)
-        return _Coarse(own, outline, weights, cv2.norm(outline, cv2.NORM_L2SQR), clear, mean.item(), spread.item())
+        frame_window, reference_window = _overlap_windows(tracker.size, dy, dx)
+        low_pass = _low_pass(self._reference.thumbnail[reference_window])
+        unobstructed = np.ascontiguousarray(tracker.unobstructed[frame_window][::4, ::4])
+        weights = np.sqrt(_low_pass(tracker.coherence_weights[reference_window])) * cv2.erode(unobstructed, None)
+        structure = _high_pass(low_pass) * weights
+        mean, std = cv2.meanStdDev(low_pass, mask=unobstructed)
+        energy = cv2.norm(structure, cv2.NORM_L2SQR)
+        return _CoarseOverlap(frame_window, structure, weights, energy, unobstructed, mean.item(), std.item())
 
-    def _likeness(self, thumbnail: Array, shift: Array) -> tuple[float, float, float, float]:
-        scene = self._coarse_scene(*map(round, shift.tolist()))
-        coarse = _outline(thumbnail[scene.window])
-        outline = _unshaded(coarse) * scene.weights
-        likeness = float(np.vdot(outline, scene.outline)) / (scene.energy**0.5 * cv2.norm(outline) + TINY)
-        mean, spread = cv2.meanStdDev(coarse, mask=scene.clear)
-        contrast = (spread.item() + TINY) / (scene.spread + TINY)
-        return likeness, scene.energy / self._energy, mean.item() - scene.mean, contrast
-
-    def _fine_at(self, down: int, across: int, known: Array | None = None) -> tuple[Window, Array, Array, int, float]:
-        own, scene = _overlap(size_of(self._power), down, across)
-        where = self._structured[scene] if known is None else self._structured[scene] & known[own]
-        pixels = max(cv2.countNonZero(where), 1)
-        return own, self._reference.typical[scene], where, pixels, cv2.mean(self._power[scene], where)[0]
-
-    def _detail(
-        self, fine: Array, detail: Array, missing: Array | None, shift: Array
-    ) -> tuple[float, float, float, float]:
-        """Relative to the same part of the scene, since drift changes which part a frame shows."""
-        down, across = map(round, shift.tolist())
-        known = None if missing is None else (~resize_mask(missing, size_of(fine))).view(np.uint8)
-        own, scene, where, pixels, scene_power = (
-            self._fine_scene(down, across) if known is None else self._fine_at(down, across, known)
+    def _fine_overlap(self, dy: int, dx: int, valid: Array | None = None) -> _FineOverlap:
+        frame_window, reference_window = _overlap_windows(spatial_size(self._local_power), dy, dx)
+        textured = self._textured[reference_window]
+        if valid is not None:
+            textured = textured & valid[frame_window]
+        return _FineOverlap(
+            frame_window,
+            self._reference.image[reference_window],
+            textured,
+            pixel_count=max(cv2.countNonZero(textured), 1),
+            power=cv2.mean(self._local_power[reference_window], textured)[0],
         )
-        power = cv2.norm(detail[own], cv2.NORM_L2SQR, where) / pixels
-        difference = cv2.norm(fine[own], scene, cv2.NORM_L2SQR, None if known is None else known[own]) / where.size
-        return power, scene_power, pixels, difference
 
-    def _grain(self, picture: Array, shift: Array) -> float:
+    def _noise_variance(self, raw: Array, shift: Array) -> float:
+        """The squared mean magnitude of the diagonal Haar coefficients, in a window that moves with the scene."""
+        # The corner is even, so that every second pixel of a mosaic always has the same colour.
         top, left = (
-            min(max(int(start + step), 0), max(extent - _NOISE_SIDE, 0)) // 2 * 2
-            for start, step, extent in zip(self._busiest, shift, self._source.size, strict=True)
+            min(max(int(start + offset), 0), max(extent - _NOISE_WINDOW_PIXELS, 0)) // 2 * 2
+            for start, offset, extent in zip(self._noise_corner, shift, self._source.size, strict=True)
         )
         step = 2 if self._source.mosaic else 1
-        square = picture[top : top + _NOISE_SIDE : step, left : left + _NOISE_SIDE : step]
-        return (cv2.norm(cv2.filter2D(square, -1, _FINEST_DIAGONAL), cv2.NORM_L1) / square.size) ** 2
+        window = raw[top : top + _NOISE_WINDOW_PIXELS : step, left : left + _NOISE_WINDOW_PIXELS : step]
+        return (cv2.norm(cv2.filter2D(window, -1, _HAAR_DIAGONAL), cv2.NORM_L1) / window.size) ** 2
 
 
-def _outline(picture: Array) -> Array:
-    """A quarter of the size, so that noise and turbulence count little against likeness."""
-    return cv2.pyrDown(cv2.pyrDown(picture))
+def _low_pass(image: Array) -> Array:
+    """Downsample by 4, so that noise and turbulence barely lower the correlation."""
+    return cv2.pyrDown(cv2.pyrDown(image))
 
 
-def _unshaded(outline: Array) -> Array:
-    return outline - cv2.blur(outline, (3, 3))
+def _high_pass(image: Array) -> Array:
+    return image - cv2.blur(image, (3, 3))
 
 
-def _overlap(size: Size, down: int, across: int) -> tuple[Window, Window]:
-    """The parts of a frame and of the scene that show the same."""
+def _overlap_windows(size: Size, dy: int, dx: int) -> tuple[Window, Window]:
+    """The parts of a frame with this shift, and of the reference, that show the same scene."""
     height, width = size
-    top, left = min(max(down, 1 - height), height - 1), min(max(across, 1 - width), width - 1)
-    return (
-        np.s_[max(top, 0) : height + min(top, 0), max(left, 0) : width + min(left, 0)],
-        np.s_[max(-top, 0) : height - max(top, 0), max(-left, 0) : width - max(left, 0)],
-    )
+    dy, dx = min(max(dy, 1 - height), height - 1), min(max(dx, 1 - width), width - 1)
+    frame_window = np.s_[max(dy, 0) : height + min(dy, 0), max(dx, 0) : width + min(dx, 0)]
+    reference_window = np.s_[max(-dy, 0) : height - max(dy, 0), max(-dx, 0) : width - max(dx, 0)]
+    return frame_window, reference_window
 
 
-def _flat_shares(pictures: Array) -> Array:
-    """(N, 2): of rows and of columns. A few pixels of each tell."""
-    _, height, width = pictures.shape
-    sparse = pictures[:, :, :: width // 8 or 1].swapaxes(1, 2), pictures[:, :: height // 8 or 1]
-    return np.transpose([(lines == lines[:, :1]).all(axis=1).mean(axis=1) for lines in sparse])
-
-
-def tracked_frames(
-    source: Source, numbers: Array, reference: Reference, moving: bool, progress: Progress | None
-) -> Tracked:
-    measurer, still, batch = _Measurer(source, reference), np.zeros(2), _BATCH_PIXELS // math.prod(source.size)
-    seen: dict[int, tuple[Peaks | None, Array, FrameStatistics]] = {}
-    empty: dict[int, str] = {}
-    halves, power = np.zeros((2, *reference.tracker.size), np.float32), 0.0
-    counts = np.zeros(2)
-    known = None if source.drift is None else source.drift[:, :2] / measurer.cell
-    wanted = [(n, known[n] if known is not None else None if moving else still) for n in numbers.tolist()]
-    found = each_batch(measurer.see, wanted, batch, progress, "Checking frames")
-    for at, (number, view) in enumerate(zip(numbers.tolist(), found, strict=True)):
-        if isinstance(view, str):
-            empty[number] = view
-            continue
-        seen[number] = view[:3]
-        shown = view.structure if known is None else translate(view.structure, np.rint(view.shift))[0]
-        halves[half_of(at, len(numbers))] += shown
-        counts[half_of(at, len(numbers))] += 1
-        power += cv2.norm(view.structure, cv2.NORM_L2SQR) / view.structure.size
-    kept, table = (
-        np.array(list(seen), int),
-        np.array([statistics for _, _, statistics in seen.values()]).reshape(-1, len(FrameStatistics._fields)),
-    )
-    matches = [peaks for peaks, _, _ in seen.values() if peaks]
-    shifts, confidence = settle(matches) if matches else (np.zeros((len(kept), 2)), np.ones(len(kept)))
-    shares_scene = not counts.all() or (bool(matches) and np.mean([match.is_decisive for match in matches]) >= 0.3)
-    # Each of the reference's own frames is somewhat like it, whatever it shows.
-    is_alike = len(kept) and np.median(table[:, 0]) > _ALIKE + len(reference.numbers) ** -0.5
-    shares_scene = shares_scene or reference.findings.is_changing or bool(is_alike)
-    if not shares_scene:
-        noise = BAND_NOISE * reference.findings.scale.noise**2 / measurer.cell.prod()
-        shares_scene = _agree(halves[0] / counts[0], halves[1] / counts[1], power / len(kept) - 1.5 * noise)
-    if source.drift is not None:
-        shifts, confidence = source.drift[kept, :2] / measurer.cell, source.drift[kept, 2]
-    elif not shares_scene:
-        shifts, confidence = np.zeros_like(shifts), np.zeros_like(confidence)
-    # Frames whose best match was not believed are looked at again where they now lie.
-    doubted = [at for at, (_, shift, _) in enumerate(seen.values()) if np.abs(shift - shifts[at]).max() > 0.5]
-    wanted = [(int(kept[at]), shifts[at]) for at in doubted]
-    again = each_batch(measurer.see, wanted, batch, progress, "Checking doubtful frames")
-    for at, view in zip(doubted, again, strict=True):
-        table[at] = table[at] if isinstance(view, str) else view.statistics
-    return Tracked(kept, FrameStatistics(*table.T), shifts * measurer.cell, confidence, empty, bool(shares_scene))
-
-
-def _agree(first: Array, second: Array, signal: float) -> bool:
-    """Whether the means of two halves of the unmoved frames show the same, given a frame's power above its noise."""
-    return agreement(first, second) > _SURE and np.mean(first * second) > _LEAST_SHARED * signal
+def _constant_line_fractions(images: Array) -> Array:
+    """For (N, Y, X) images, the (N, 2) fractions of rows and of columns that are constant, judged on 8 pixels each."""
+    _, height, width = images.shape
+    row_samples = images[:, :, :: width // 8 or 1].swapaxes(1, 2)
+    column_samples = images[:, :: height // 8 or 1]
+    return np.transpose([(lines == lines[:, :1]).all(axis=1).mean(axis=1) for lines in (row_samples, column_samples)])

@@ -9,8 +9,3 @@ from .result import Drift
 from .tracker import DriftTracker
 
 __all__ = ["Drift", "DriftTracker", "estimate_drift", "is_outperformed"]
-
-
-Tracker = DriftTracker  # ALIAS
-find_drift = estimate_drift  # ALIAS
-is_outdone = is_outperformed  # ALIAS

@@ -13,9 +13,10 @@ A hypothesis with more motion replaces one with less only if it explains clearly
 import cv2
 import numpy as np
 
-from ...images import TINY, Array, blur, gradients, size_of
-from ..layers import Canvas, separate_fixed_pattern, shift_spread
-from ..matching import matching_band_pass
+from ...filters import gaussian_blur, gradients
+from ...images import TINY, Array, spatial_size
+from ..correlation import matching_band_pass
+from ..fixed_pattern import Canvas, separate_fixed_pattern, shift_spread
 from ..warping import translate
 from .groupwise import GroupwiseRegistration
 from .result import Drift
@@ -161,7 +162,7 @@ def _find_sliding_strip(images: Array, drift: Drift) -> Array | None:
     other_side = lateral > lateral[is_tracked].max(initial=-np.inf)
     strip = ~(one_side | other_side)
     if one_side.any() and other_side.any() and is_tracked.sum() > _MIN_STRIP_FILL * strip.sum():
-        return blur(strip.astype(np.float32), 1)
+        return gaussian_blur(strip.astype(np.float32), 1)
     return None
 
 
@@ -186,7 +187,7 @@ def _register_behind_pattern(filtered: Array, incumbent: Drift) -> Drift | None:
     if rough.decisive_fraction < _MIN_DECISIVE_BEHIND_PATTERN:
         return None
 
-    _, pattern = separate_fixed_pattern(filtered, Canvas(rough.shifts, size_of(mean)), np.ones_like(mean))
+    _, pattern = separate_fixed_pattern(filtered, Canvas(rough.shifts, spatial_size(mean)), np.ones_like(mean))
     corrected = GroupwiseRegistration(filtered - pattern)
     drift = corrected.refine(rough.shifts, (rough.confidence > 0).astype(float))
 

@@ -4,9 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ...images import TINY, Array, spread_out
-from ..matching import CorrelationPeaks, correlation_spectrum, count_features, match_spectra
-from ..path import resolve_trajectory
+from ...images import TINY, Array, evenly_spaced_indices
+from ..correlation import CorrelationPeaks, correlation_spectrum, count_features, match_spectra
+from ..trajectory import resolve_trajectory
 from ..warping import translate
 from .result import Drift
 from .templates import (
@@ -112,7 +112,7 @@ class GroupwiseRegistration:
 
     def _select_keyframe(self) -> int | None:
         """Match a few candidates with each other. There is no keyframe if most of them match no other."""
-        candidates = spread_out(len(self.filtered), _NUM_KEYFRAME_CANDIDATES)
+        candidates = evenly_spaced_indices(len(self.filtered), _NUM_KEYFRAME_CANDIDATES)
         support = np.zeros(len(self.filtered))
         for first, second in combinations(candidates, 2):
             match = self._match(first, self._spectra[second])

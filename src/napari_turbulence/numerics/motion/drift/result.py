@@ -27,11 +27,3 @@ class Drift(NamedTuple):
     decisive_fraction: float
     coherent_fraction: float = 0.0
     has_fixed_pattern: bool = False
-
-    @property  # ALIAS
-    def decided(self) -> float:
-        return self.decisive_fraction
-
-    @property  # ALIAS
-    def area(self) -> float:
-        return self.coherent_fraction

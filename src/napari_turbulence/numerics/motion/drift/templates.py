@@ -9,8 +9,9 @@ Images are band-passed float32 arrays (N, Y, X) in time order, and shifts (N, 2)
 
 import numpy as np
 
-from ...images import TINY, Array, blur
-from ..matching import local_power_limit, normalize_contrast
+from ...filters import gaussian_blur
+from ...images import TINY, Array
+from ..correlation import local_power_limit, normalize_contrast
 from ..warping import translate
 
 #: The Gaussian window in which coherence is measured.
@@ -85,8 +86,8 @@ def temporal_coherence(images: Array, shifts: Array) -> tuple[Array, Array]:
     count = len(shifts)
     is_late = np.arange(count) >= count / 2
     early, late = split_half_templates(images, shifts, np.ones(count), is_late)
-    covariance = blur(early * late, COHERENCE_SIGMA_PIXELS)
-    power = blur(early**2 + late**2, COHERENCE_SIGMA_PIXELS) / 2
+    covariance = gaussian_blur(early * late, COHERENCE_SIGMA_PIXELS)
+    power = gaussian_blur(early**2 + late**2, COHERENCE_SIGMA_PIXELS) / 2
     return covariance, covariance / (power + _POWER_FLOOR * power.max() + TINY)
 
 

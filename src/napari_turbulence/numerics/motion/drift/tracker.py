@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ...images import Array, all_at_once, size_of, spread_out
-from ..layers import Canvas, separate_fixed_pattern
-from ..matching import (
+from ...filters import filter_as_channels
+from ...images import Array, evenly_spaced_indices, spatial_size
+from ..correlation import (
     CorrelationPeaks,
     correlation_spectrum,
     count_features,
@@ -17,6 +17,7 @@ from ..matching import (
     matching_band_pass,
     normalize_contrast,
 )
+from ..fixed_pattern import Canvas, separate_fixed_pattern
 from ..warping import warp_image
 from .groupwise import MIN_FEATURES
 from .result import Drift
@@ -66,7 +67,7 @@ class DriftTracker:
     """
 
     def __init__(self, thumbnails: Array, drift: Drift, sensor_weights: Array, has_look_alikes: bool) -> None:
-        self.size = size_of(sensor_weights)
+        self.size = spatial_size(sensor_weights)
         self.unobstructed = (sensor_weights > 0).view(np.uint8)
         self._sensor_weights = sensor_weights
         self._has_look_alikes = has_look_alikes
@@ -89,7 +90,7 @@ class DriftTracker:
 
     def preprocess(self, thumbnails: Sequence[Array]) -> Array:
         """Band-pass thumbnails, subtract any fixed pattern and mask obstacles. The result is shaped (M, Y, X)."""
-        return (all_at_once(matching_band_pass, thumbnails) - self._fixed_pattern) * self._sensor_weights
+        return (filter_as_channels(matching_band_pass, thumbnails) - self._fixed_pattern) * self._sensor_weights
 
     def correlate(self, preprocessed: Array, template_indices: Sequence[int | None]) -> Array:
         """Cross-correlate a batch from `preprocess` with the template.
@@ -99,7 +100,7 @@ class DriftTracker:
         """
         choices = [_FULL_TEMPLATE if index is None else 1 - index % 2 for index in template_indices]
         spectra = correlation_spectrum(
-            all_at_once(partial(normalize_contrast, power_limit=self.power_limit), preprocessed)
+            filter_as_channels(partial(normalize_contrast, power_limit=self.power_limit), preprocessed)
         )
         return cross_correlate(spectra, self._template_spectra[choices])
 
@@ -113,30 +114,10 @@ class DriftTracker:
 
     def decisive_fraction(self, thumbnails: Array) -> float:
         """Return the fraction of decisive matches in a sample of the thumbnails that the template was made from."""
-        indices = spread_out(len(thumbnails), _NUM_TEST_THUMBNAILS).tolist()
+        indices = evenly_spaced_indices(len(thumbnails), _NUM_TEST_THUMBNAILS).tolist()
         preprocessed = self.preprocess(list(thumbnails[indices]))
         matches = map(self.locate, preprocessed, self.correlate(preprocessed, indices))
         return float(np.mean([match.is_decisive for match in matches]))
-
-    shown = preprocess  # ALIAS
-    surfaces = correlate  # ALIAS
-    decided = decisive_fraction  # ALIAS
-
-    @property  # ALIAS
-    def clear(self) -> Array:
-        return self.unobstructed
-
-    @property  # ALIAS
-    def cap(self) -> float:
-        return self.power_limit
-
-    @property  # ALIAS
-    def lasting(self) -> Array:
-        return self.coherence_weights
-
-    @property  # ALIAS
-    def area_at_rest(self) -> float:
-        return self.unaligned_coherent_fraction
 
 
 def _coregister_halves(halves: Array) -> Array:

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ...images import TINY, Array, Size, gradients, size_of
-from ..matching import local_power_limit, matching_band_pass, normalize_contrast
+from ...filters import gradients
+from ...images import TINY, Array, Size, spatial_size
+from ..correlation import local_power_limit, matching_band_pass, normalize_contrast
 from ..warping import in_bounds_mask, remap, sampling_map
 
 # A frame that barely correlates with the template is not amplified by more than the inverse of this.
@@ -27,7 +28,7 @@ class MotionEstimator(ABC):
     """
 
     def __init__(self, template: Array, example_frame: Array) -> None:
-        self.size = size_of(template)
+        self.size = spatial_size(template)
         self._power_limit = local_power_limit(matching_band_pass(example_frame)[None])
         self._template = self._preprocess(template)
         self._template_gradients = gradients(self._template)

@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 
 from ...images import TINY, Array
-from ...spectra import taper
-from ..matching import correlation_spectrum, match_spectra
+from ...spectra import tukey_window
+from ..correlation import correlation_spectrum, match_spectra
 from ..warping import remap
 from .lucas_kanade import LucasKanadeEstimator, rotation_matrix
 
@@ -58,7 +58,7 @@ class RigidEstimator(LucasKanadeEstimator):
     def _angular_harmonics(self, image: Array) -> Array:
         """Return the Fourier transform along each ring of the amplitude spectrum, shaped (rings, harmonics)."""
         side = 2 * cv2.getOptimalDFTSize(max(self.size))
-        amplitude = np.abs(np.fft.fft2(image * taper(self.size, 1), (side, side))).astype(np.float32)
+        amplitude = np.abs(np.fft.fft2(image * tukey_window(self.size, 1), (side, side))).astype(np.float32)
         angles = np.arange(_NUM_ANGLES) * np.pi / _NUM_ANGLES
         radii = side * _FREQUENCIES[:, None]
         polar_map = np.stack([radii * np.cos(angles) % side, radii * np.sin(angles)], axis=-1)

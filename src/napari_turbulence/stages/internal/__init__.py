@@ -1,1 +1,0 @@
-"""Internal stabilization: find the scene's true geometry."""
