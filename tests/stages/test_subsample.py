@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from recordings import noisy, rms, scene, turbulent
+from drifting_scenes import filmed, ground, inner, path, photons
+from recordings import noisy, psnr, rms, scene, turbulent
 from scipy import ndimage
 
 import napari_turbulence as nt
@@ -58,3 +59,14 @@ def test_a_dropped_frame_keeps_its_place_in_the_curves():
     np.testing.assert_array_equal(chosen.indices, [0, 2, 3])
     assert np.flatnonzero(np.isnan(chosen.sharpness)).tolist() == [1]
     assert chosen.notes == ("Dropped 1 of 40 frames: 1 blank.",)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_frames_under_a_cloud_are_worth_less(seed):
+    clearness = np.repeat([1, 0.15, 1], 12)
+    wide, moves = ndimage.gaussian_filter(ground(seed), 0.6), path(36, seed)
+    frames = photons(300 * filmed(wide, moves) * clearness[:, None, None], seed) + 50
+    assert (clearness[nt.subsample(frames, keep=20).indices] == 1).all()
+    clouded, clear = (nt.restore(part, strength=0).image for part in (frames, frames[clearness == 1]))
+    clouded = (clouded - clouded.mean()) * np.polyfit(clouded.ravel(), clear.ravel(), 1)[0] + clear.mean()
+    assert psnr((clouded - 50) / 300, inner(wide)) > psnr((clear - 50) / 300, inner(wide)) - 1

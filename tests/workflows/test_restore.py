@@ -159,3 +159,16 @@ def test_keeping_the_blurred_frames_too_does_not_oversharpen():
     truth = scenes.coins()[:128, :160]
     frames = nt.simulate(truth, count=40, mild_share=0.7).frames
     assert psnr(nt.restore(frames, keep=40).image, truth) > psnr(nt.restore(frames).image, truth) - 1.5
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"window": 17}, "longer than"),
+        ({"window_step": 2}, "needs a window"),
+        ({"upscale": 2, "fusion": "rpca"}, "rpca fusion"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(options, words):
+    with pytest.raises(nt.InputError, match=words):
+        nt.restore(turbulent(), **options)

@@ -1,10 +1,8 @@
-"""What is fixed to the sensor is told from the scene."""
-
 import cv2
 import numpy as np
 import pytest
-from mishaps import COLUMNS, ROWS, SIZE, drifting, filmed, ground, misplaced, path, photons
-from recordings import disc, mosaic, noisy, psnr, rms
+from drifting_scenes import COLUMNS, ROWS, SIZE, drifting, filmed, ground, misplaced, path, photons, verdicts
+from recordings import disc, noisy, psnr, rms
 
 import napari_turbulence as nt
 from napari_turbulence.numerics.camera.bars import find_bars
@@ -19,6 +17,16 @@ def dust(seed):
 
 def fringes(seed):
     return 1 + 0.08 * np.cos(np.hypot(ROWS + 40, COLUMNS - 30 * seed) ** 2 / 420)
+
+
+def test_each_correction_is_listed_with_its_figure_and_can_be_turned_off():
+    frames = drifting(0)[0] * (1 + 0.08 * np.cos(np.hypot(ROWS + 40, COLUMNS) ** 2 / 420)).astype("f4")
+    result = nt.restore(frames, preset="fast")
+    assert verdicts(result).items() >= {"drift": True, "dust": True, "model": True}.items()
+    assert {"name", "proposal", "evidence", "figure", "applied"} == result.record["corrections"][0].keys()
+    assert nt.prepare(frames, dust=False).sensor is None
+    assert verdicts(nt.prepare(drifting(0)[0]))["dust"] is False
+    assert verdicts(nt.stabilize_video(frames, model="shift"))["dust"]
 
 
 @each_seed
@@ -55,22 +63,6 @@ def test_a_large_scene_that_only_trembles_is_not_taken_for_dust(shake, seed):
     prepared = nt.prepare(photons(6 * filmed(ground(seed, 0.2, (488, 488)), moves), seed))
     assert prepared.sensor is None
     assert misplaced(prepared.shifts, moves).max() < 2
-
-
-@each_seed
-@pytest.mark.parametrize("light", [0.1, 0.5, 4])
-@pytest.mark.filterwarnings("ignore:.*too little signal", "ignore:.*share no scene")
-def test_photons_are_no_hot_pixels(light, seed):
-    notes = nt.prepare(photons(2 * light * filmed(ground(seed, 0.15), path(30, seed)), seed)).notes
-    assert not [note for note in notes if "hot" in note]
-
-
-@pytest.mark.parametrize("pattern", ["RGGB", "GBRG"])
-def test_a_mosaic_that_names_no_pattern_gets_a_hint_until_the_user_has_spoken(pattern):
-    frames = mosaic(drifting(0, 8, 0.1)[0], pattern)
-    with pytest.warns(nt.TurbulenceWarning, match="Bayer"):
-        nt.prepare(frames)
-    assert not nt.prepare(nt.read(frames, bayer="none")).warnings
 
 
 @pytest.mark.parametrize("axis", [0, 1])

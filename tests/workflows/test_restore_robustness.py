@@ -1,29 +1,24 @@
-"""Noise counts against a frame, and light is neither made nor lost."""
-
 import numpy as np
 import pytest
-from mishaps import COLUMNS, ROWS, SIZE, filmed, ground, inner, path, photons
-from recordings import disc, mosaic, psnr
+from drifting_scenes import COLUMNS, ROWS, SIZE, filmed, ground, inner, nothing_shared, path, photons
+from harm import evaluate_recording
+from intruders import DISTURBANCES, simulate_disturbed_recording
+from recordings import disc, mosaic, noisy, psnr
 from scipy import ndimage
 
 import napari_turbulence as nt
 from napari_turbulence.numerics.camera.mosaic import demosaic
 
-each_seed = pytest.mark.parametrize("seed", [0, 1])
+each_seed = pytest.mark.parametrize("seed", [0, 1, 2])
 
 
-@each_seed
-def test_frames_under_a_cloud_are_worth_less(seed):
-    clearness = np.repeat([1, 0.15, 1], 12)
-    wide, moves = ndimage.gaussian_filter(ground(seed), 0.6), path(36, seed)
-    frames = photons(300 * filmed(wide, moves) * clearness[:, None, None], seed) + 50
-    assert (clearness[nt.subsample(frames, keep=20).indices] == 1).all()
-    clouded, clear = (nt.restore(part, strength=0).image for part in (frames, frames[clearness == 1]))
-    clouded = (clouded - clouded.mean()) * np.polyfit(clouded.ravel(), clear.ravel(), 1)[0] + clear.mean()
-    assert psnr((clouded - 50) / 300, inner(wide)) > psnr((clear - 50) / 300, inner(wide)) - 1
+@pytest.mark.parametrize("seed", range(len(DISTURBANCES)))
+def test_a_random_recording_is_not_silently_harmed(seed):
+    outcome = evaluate_recording(simulate_disturbed_recording(seed))
+    assert outcome.is_warned or not outcome.is_harmed, outcome
 
 
-@each_seed
+@pytest.mark.parametrize("seed", [0, 1])
 def test_a_few_photons_on_a_colour_sensor_give_no_less_than_the_mean(seed):
     wide = np.pad(disc(48, 60, 32, SIZE), 44)
     frames = photons(mosaic(4 * filmed(wide, path(60, seed, shake=0.7)), "GRBG"), seed)
@@ -32,7 +27,7 @@ def test_a_few_photons_on_a_colour_sensor_give_no_less_than_the_mean(seed):
     assert psnr(restored / 4, truth) > psnr(demosaic(frames.mean(axis=0, dtype="f4"), "GRBG") / 4, truth)
 
 
-@each_seed
+@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("planet", [False, True])
 def test_stars_and_moons_keep_their_ratios_and_get_no_dark_ring(planet, seed):
     stars = {(18, 18): 5.0, (76, 20): 1.5, (20, 100): 3.0}
@@ -52,3 +47,20 @@ def test_stars_and_moons_keep_their_ratios_and_get_no_dark_ring(planet, seed):
     assert np.ptp(fluxes / plain) < 0.05
     assert fluxes / list(stars.values()) == pytest.approx(0.95, abs=0.1)
     assert dips.min() > -3 * frames[:, :6, 50:70].std() / np.sqrt(len(frames))
+
+
+@each_seed
+def test_frames_that_are_mostly_knocked_about_are_not_oversharpened(seed):
+    wide, moves = ndimage.gaussian_filter(ground(seed), 0.5), path(20, seed)
+    moves[:3] += (25, -30), (-22, 28), (30, 20)
+    assert psnr(nt.restore(noisy(filmed(wide, moves), 0.005)).image, inner(wide)) > 40
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("kind", ["noise", "tiles"])
+def test_frames_that_share_no_scene_give_their_plain_mean_and_a_warning(kind, seed):
+    frames = nothing_shared(kind, seed)
+    with pytest.warns(nt.TurbulenceWarning, match="share no scene") as heard:
+        result = nt.restore(frames)
+    np.testing.assert_allclose(result.image, frames.mean(axis=0), atol=1e-5)
+    assert result.record["warnings"] == list(result.warnings) == [str(heard[0].message)]

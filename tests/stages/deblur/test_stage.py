@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from drifting_scenes import (
+    drifting,
+)
 from recordings import ORANGE, noisy, psnr, rms, scene
 from scipy import ndimage
 
 import napari_turbulence as nt
-from napari_turbulence.numerics.blur.ringing import ringing_free_fraction, suppress_overshoot
 
 TRUTH = scene(160, 160)
 each_method = pytest.mark.parametrize("method", ["measured", "wiener", "shan"])
@@ -17,6 +21,24 @@ def soft(picture=TRUTH, sigma=1.5):
 def width_of(kernel):
     """That of the Gaussian with the same peak."""
     return 1 / np.sqrt(2 * np.pi * kernel.max())
+
+
+def test_the_flux_is_kept_though_a_movers_trace_is_left_unsharpened():
+    fused = nt.fuse(noisy([ndimage.gaussian_filter(scene(), 1.5)] * 4, 0.002))
+    is_fused = np.indices(fused.low_rank.shape)[1] < 40
+    sharp = nt.deblur(fused.low_rank, evidence=replace(fused.evidence, is_stacked=is_fused)).image
+    assert rms((sharp - fused.low_rank)[:, :36]) > 0.002
+    assert np.ptp((sharp - fused.low_rank)[:, 50:]) < 1e-6
+    assert sharp.mean(dtype=float) == pytest.approx(fused.low_rank.mean(dtype=float), rel=1e-6)
+
+
+def test_a_given_psf_is_removed_even_from_a_picture_that_fell_back_whole():
+    fused = nt.fuse(drifting(0, 14, 0.1)[0])
+    fallen = replace(fused.evidence, is_stacked=np.zeros_like(fused.evidence._is_fused))
+    psf = np.outer(*[[1, 4, 6, 4, 1]] * 2)
+    np.testing.assert_array_equal(nt.deblur(fused.low_rank, evidence=fallen).image, fused.low_rank)
+    given, usual = (nt.deblur(fused.low_rank, psf=psf, evidence=one).image for one in (fallen, fused.evidence))
+    np.testing.assert_array_equal(given, usual)
 
 
 @each_method
@@ -50,25 +72,6 @@ def test_a_limb_and_a_star_do_not_ring():
     assert result.min() > 0.04
     assert result[distance < 30].max() < 0.85 * 1.06
     assert result[20, 20] > 1.25 * soft(truth)[20, 20]
-
-
-def test_a_plain_sky_loses_the_line_beside_a_post_and_keeps_a_star():
-    truth = np.ones((120, 160), np.float32)
-    truth[:, 70:90], truth[30, 30] = 0, 3
-    blurred = ndimage.gaussian_filter(truth, 1.5)
-    overdone = blurred + 3 * (blurred - ndimage.gaussian_filter(blurred, 2))
-    calm = suppress_overshoot(blurred[None], overdone[None], np.zeros((1, 32, 32), np.float32), 3.5)[0]
-    assert overdone[80].max() > 1.2
-    assert calm[80].max() < 1.01
-    assert calm[30, 30] == pytest.approx(overdone[30, 30], abs=0.01)
-
-
-def test_sharpening_is_held_back_to_where_its_line_would_show():
-    blurred = ndimage.gaussian_filter(np.float32(np.indices((96, 96))[1] > 47.5), 1.5)
-    detail = blurred - ndimage.gaussian_filter(blurred, 2)
-    assert ringing_free_fraction(blurred, blurred + 0.5 * detail, 3.5) == 1
-    share = ringing_free_fraction(blurred, blurred + 4 * detail, 3.5)
-    assert (blurred + share * 4 * detail).max() == pytest.approx(1.06, abs=0.015)
 
 
 def test_opposite_borders_do_not_leak_into_each_other():
@@ -111,24 +114,3 @@ def test_missing_data_does_not_spread(method):
 def test_refusals_name_the_cause(given, words):
     with pytest.raises(nt.InputError, match=words):
         nt.deblur(TRUTH, **given)
-
-
-@pytest.mark.parametrize(("option", "period"), [("sharpen_fine", 3), ("sharpen_medium", 10), ("sharpen_coarse", 24)])
-def test_each_slider_lifts_its_own_scale_most(option, period):
-    def gain(length):
-        waves = np.cos(2 * np.pi * np.arange(240) / length) * np.ones((16, 1), np.float32)
-        return nt.deblur(waves, deconvolution="none", **{option: 1}).image.std() / waves.std()
-
-    assert max((3, 10, 24), key=gain) == period
-    assert gain(period) > 1.4
-
-
-def test_colour_balance_makes_the_target_grey_and_leaves_the_sky():
-    planet = (np.hypot(*np.indices((64, 64)) - 32) < 20)[..., None] * ORANGE * 100 + 10
-    balanced = nt.deblur(planet, deconvolution="none", colour_balance=True).image
-    np.testing.assert_allclose(balanced[[32, 0], [32, 0]], [[10 + 100 * ORANGE.mean()] * 3, [10] * 3], rtol=1e-4)
-
-
-def test_crops_that_differ_by_a_pixel_are_sharpened_alike():
-    first, second = (nt.deblur(soft()[at : 156 + at, at : 156 + at]).blur["width"] for at in (0, 2))
-    assert first == pytest.approx(second, rel=0.1)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from recordings import counts
+from drifting_scenes import nothing_shared
+from recordings import counts, ser_bytes, turbulent
 
 import napari_turbulence as nt
 from napari_turbulence.cli import commands, main
@@ -121,3 +122,13 @@ def test_a_job_that_is_terminated_while_writing_leaves_no_draft(command, monkeyp
     with pytest.raises(SystemExit, match="143"):
         command("stabilize mars.ser -o a.tif")
     assert sorted(path.name for path in Path().iterdir()) == ["mars.ser", "moon.ser"]
+
+
+def test_the_command_and_the_batch_summary_say_warning(tmp_path, capsys):
+    for name, frames in {"cap": nothing_shared("noise"), "good": turbulent()}.items():
+        (tmp_path / f"{name}.ser").write_bytes(ser_bytes((frames * 50_000).astype(np.uint16)))
+    for command, name, count in (("restore", "cap", 1), ("stabilize", "cap", 1), ("restore", "good", 0)):
+        assert main([command, str(tmp_path / f"{name}.ser"), "-o", str(tmp_path / "out.tif"), "--overwrite"]) == 0
+        assert sum(line.startswith("Warning: ") for line in capsys.readouterr().err.splitlines()) == count
+    assert main(["restore", str(tmp_path / "*.ser"), "-o", str(tmp_path / "all")]) == 0
+    assert capsys.readouterr().err.endswith("2 restored, 0 skipped, 0 failed; 1 with a warning.\n")
