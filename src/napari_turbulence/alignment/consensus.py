@@ -2,7 +2,15 @@
 
 Turbulent displacements average to zero over time. The frames are registered to their mean; the mean of the inverse
 fields then leads from that template to the undistorted geometry. The frames are warped there and averaged to a sharper
-template, and this is iterated until the template stops changing.
+template, and this is iterated until the template stops changing. The mean of the fields has
+inverse-variance weights, or for periodic waves a Hann window in time.
+
+Fields are backward maps on a coarse grid, shaped (y, x, 2) as (dy, dx): ``template[p] = frame[p + field[p]]``. They are
+estimated on guide images, which are downsampled, normalized grayscale frames.
+
+Three nested sets of frames appear. The *survey* is a sample of the *recording* that defines the mean geometry, and the
+template is iterated on a *subset* of the survey. Apart from these, the *selected* frames are those to be stacked. An
+index is a position in one set, and a number is a position in the original video.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -34,7 +42,7 @@ _TEMPLATE_FRAMES = 24
 _DOUBLING_NOISE_RATIO = 0.3
 # Iterating on a subset of the frames pays only if it is smaller than this fraction of them.
 _MAX_SUBSET_FRACTION = 0.7
-# Only strong distortion needs this many iterations, and only there does the slower optical flow do better.
+# From this iteration on, the slower settings of the optical flow are used. Only strong distortion gets this far.
 _FIRST_ACCURATE_ITERATION = 3
 
 GuideLoader = Callable[[int], MaskedImage]
@@ -84,7 +92,7 @@ def build_consensus_template(
     Parameters
     ----------
     recording : Frames
-        All frames. Up to ``options.survey`` of them, spread over its duration, define the geometry.
+        All frames, or those of one time window. Up to ``options.survey`` of them define the geometry.
     selected_numbers : ndarray of int
         The numbers of the frames that will be stacked, whose own fields have to be accurate.
     options : Options
@@ -94,28 +102,48 @@ def build_consensus_template(
     """
     survey = recording.take(_survey_indices(recording, options.survey))
     is_selected = np.isin(survey.numbers, selected_numbers)
-    subset = _template_indices(survey, is_selected)
-    geometry = _iterate_template(survey, survey.take(subset), options, progress)
-    if len(subset) < len(survey):
-        geometry = _extend_to_survey(geometry, survey, subset, is_selected, progress)
+    subset_indices = _template_indices(survey, is_selected)
+    geometry = _iterate_template(survey, survey.take(subset_indices), options, progress)
+    if len(subset_indices) < len(survey):
+        geometry = _extend_to_survey(geometry, survey, subset_indices, is_selected, progress)
 
-    correction, analysis = geometry.correction, recording.analysis
-    metrics = analysis.metrics
-    if metrics and not recording.motion and len(recording) < np.isfinite(metrics.confidence).sum():
-        # Each time window of a recording has a mean sub-pixel position of its own, and must share the whole's.
-        mean_drift = geometry.weights @ np.transpose([survey.metrics.residual_dy, survey.metrics.residual_dx])
-        offset = mean_drift / pixels_per_cell(geometry.registration.size, recording.frame_size)
-        correction = correction + offset.astype(np.float32)
-    featureless: list[int] = []
-    if metrics and analysis.strategy is MotionStrategy.SPARSE_ACTIVITY:
-        featureless = np.flatnonzero(~(metrics.confidence > 0)).tolist()
+    correction = geometry.correction
+    if _is_part_of_longer_recording(recording):
+        correction = correction + _mean_subpixel_drift(geometry, survey)
     known_fields = dict(zip(survey.numbers.tolist(), geometry.fields, strict=True))
-    return ConsensusTemplate(geometry.registration, correction, known_fields, frozenset(featureless))
+    return ConsensusTemplate(geometry.registration, correction, known_fields, _featureless_frames(recording))
+
+
+def _is_part_of_longer_recording(frames: Frames) -> bool:
+    """Whether these are unwarped frames, and fewer than Prepare measured, as in a time window."""
+    metrics = frames.analysis.metrics
+    return metrics is not None and not frames.motion and len(frames) < np.isfinite(metrics.confidence).sum()
+
+
+def _mean_subpixel_drift(geometry: _MeanGeometry, survey: Frames) -> Array:
+    """The (dy, dx) of the mean geometry from the whole recording's, in the template's pixels.
+
+    Prepare removes drift by whole pixels, so each time window has a mean sub-pixel position of its own. Without this
+    offset, the images of a time series would jitter.
+    """
+    drift = geometry.weights @ np.transpose([survey.metrics.residual_dy, survey.metrics.residual_dx])
+    frame_pixels_per_template_pixel = pixels_per_cell(geometry.registration.size, survey.frame_size)
+    return (drift / frame_pixels_per_template_pixel).astype(np.float32)
+
+
+def _featureless_frames(frames: Frames) -> frozenset[int]:
+    """The numbers of the frames in which no cell is active, so that not even their drift was found."""
+    metrics = frames.analysis.metrics
+    if not metrics or frames.analysis.strategy is not MotionStrategy.SPARSE_ACTIVITY:
+        return frozenset()
+    # The metrics are indexed by frame number, and are NaN for dropped frames.
+    return frozenset(np.flatnonzero(~(metrics.confidence > 0)).tolist())
 
 
 def _survey_indices(recording: Frames, count: int) -> Array:
     """The sharpest frame of each of `count` equal time intervals. Its flow is the most reliable, and may be reused."""
     if not recording.is_prepared:
+        # Sharpness is known only after Prepare.
         return evenly_spaced_indices(len(recording), count)
     intervals = np.arange(len(recording)) * min(count, len(recording)) // len(recording)
     interval_starts = np.flatnonzero(np.diff(intervals, prepend=-1))
@@ -138,19 +166,20 @@ def _iterate_template(survey: Frames, subset: Frames, options: Options, progress
     template = masked_mean(
         parallel_map(lambda index: guide_image(survey, index, size), range(len(survey)), progress, "Reading frames")
     )
-    averaged = len(survey)
+    num_averaged = len(survey)
     for iteration in range(1, options.passes + 1):
         step = f"Building the template, pass {iteration}"
         accurate = iteration >= _FIRST_ACCURATE_ITERATION
-        registration = make_dense_registration(template, averaged, subset, options.flow, progress, accurate)
+        registration = make_dense_registration(template, num_averaged, subset, options.flow, progress, accurate)
         fields = _register_guides(registration, load_guide, subset.numbers, progress, step)
         geometry = _mean_geometry(registration, fields)
         if iteration == options.passes:
             break
         # The first template is of other frames, whose different noise would pass for a change.
         previous = template if iteration > 1 else masked_mean(map(load_guide, range(len(subset))))
-        template, averaged = _warped_mean(geometry, load_guide, progress, step), len(subset)
+        template, num_averaged = _warped_mean(geometry, load_guide, progress, step), len(subset)
         if _has_converged(previous, template, subset):
+            # The new template is no better, so the fields to the previous one stand.
             break
         # Distortion with structure as fine as the fields' grid is estimated an octave finer in the next iteration.
         if finer_sizes and _field_roughness(geometry) > _MAX_NOISE_ROUGHNESS_PIXELS:
@@ -160,15 +189,15 @@ def _iterate_template(survey: Frames, subset: Frames, options: Options, progress
 
 
 def _extend_to_survey(
-    geometry: _MeanGeometry, survey: Frames, subset: Array, is_selected: Array, progress: Progress | None
+    geometry: _MeanGeometry, survey: Frames, subset_indices: Array, is_selected: Array, progress: Progress | None
 ) -> _MeanGeometry:
     """Register the rest of the survey to the final template, and take the mean geometry from all of it."""
     registration = geometry.registration
-    known_fields = dict(zip(subset.tolist(), geometry.fields, strict=True))
+    field_by_index = dict(zip(subset_indices.tolist(), geometry.fields, strict=True))
 
     def estimate(index: int) -> Array:
-        if index in known_fields:
-            return known_fields[index]
+        if index in field_by_index:
+            return field_by_index[index]
         return registration.estimate(guide_image(survey, index, registration.size), approximate=not is_selected[index])
 
     fields = list(parallel_map(estimate, range(len(survey)), progress, "Estimating the mean geometry"))
@@ -187,6 +216,7 @@ def _register_guides(
     registration: DenseRegistration, load_guide: GuideLoader, numbers: Array, progress: Progress | None, step: str
 ) -> list[Array]:
     def estimate(index: int) -> Array:
+        # A few frames were registered already, to calibrate the registration.
         known = registration.probe_fields.get(int(numbers[index]))
         return registration.estimate(load_guide(index)) if known is None else known
 
@@ -208,7 +238,8 @@ def _warped_mean(geometry: _MeanGeometry, load_guide: GuideLoader, progress: Pro
     def warp(index: int) -> MaskedImage:
         guide = load_guide(index)
         field = compose_fields(geometry.fields[index], geometry.correction, size)
-        return guide.warp(field / pixels_per_cell(spatial_size(guide.image), size))
+        template_pixels_per_guide_pixel = pixels_per_cell(spatial_size(guide.image), size)
+        return guide.warp(field / template_pixels_per_guide_pixel)
 
     return masked_mean(parallel_map(warp, range(len(geometry.fields)), progress, step))
 

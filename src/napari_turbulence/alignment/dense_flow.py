@@ -1,9 +1,15 @@
 """Non-rigid registration of frames to one reference image: optical flow with thin-plate regularization.
 
-The flow is estimated on downsampled guide images and then regularized, so that it is kept where the reference has
-texture and interpolated smoothly elsewhere. A few probe frames calibrate the method beforehand. If their motion is
-small, the optical flow is skipped and the thin-plate field is fitted directly, by Gauss-Newton steps. The probes also
-give a shrinkage factor, which removes the part of the estimated motion that noise alone would produce.
+The flow is estimated on guide images (downsampled grayscale frames, scaled to about 0 to 1) and then regularized, so
+that it is kept where the reference has texture and interpolated smoothly elsewhere. A few probe frames calibrate the
+method beforehand. If their motion is small, the optical flow is skipped and the thin-plate field is fitted directly,
+by Gauss-Newton steps. The probes also give a shrinkage factor, which removes the part of the estimated motion that
+noise alone would produce.
+
+Scenes with sparse activity, such as calcium imaging, violate the brightness constancy that optical flow assumes. They
+get a separate estimator with a local gain, and none of the above.
+
+Fields are backward maps on a coarse grid, shaped (y, x, 2) as (dy, dx): ``reference[p] = moving[p + field[p]]``.
 """
 
 from abc import ABC, abstractmethod
@@ -28,6 +34,8 @@ _MAX_FLOW_PIXELS = 130_000
 # The side of a displacement field's cells: half that of the patches of DIS optical flow.
 _FIELD_CELL_PIXELS = 4
 _PROBE_FRAMES = 4
+# Frames whose detail needs this much binning are so blurred that the next finer octave is empty.
+_OVERSAMPLED_BINNING = 8
 # The RMS displacement up to which a direct fit surely converges, and up to which it may.
 _SMALL_MOTION_PIXELS = 0.25
 _MAX_DIRECT_FIT_PIXELS = 1.0
@@ -62,14 +70,19 @@ class DenseRegistration(ABC):
     def estimate(self, guide: MaskedImage, approximate: bool = False) -> Array:
         """The coarse field that warps a guide image onto the reference, in the reference's pixels.
 
-        An `approximate` field is faster, and good enough if it is only averaged with others.
+        `approximate` allows the fast optical flow even if the registration was made `accurate`. That is good enough
+        for a field that is only averaged with others.
         """
 
     def to_frame_pixels(self, field: Array, correction: Array | None = None) -> Array:
-        """Scale a result of `estimate` to the frames' pixels, after composing it with `correction`."""
+        """Scale a result of `estimate` to the frames' pixels.
+
+        `correction` is a further field in the reference's pixels, from its geometry to another. It is applied second.
+        """
         if correction is not None:
             field = compose_fields(field, correction, self.size)
-        return field * pixels_per_cell(self.size, self._frame_size)
+        frame_pixels_per_reference_pixel = pixels_per_cell(self.size, self._frame_size)
+        return field * frame_pixels_per_reference_pixel
 
     def estimate_frame(self, frames: Frames, index: int, correction: Array | None = None) -> Array:
         """The field of the frame at `index`, in the frames' pixels."""
@@ -77,7 +90,7 @@ class DenseRegistration(ABC):
 
 
 def make_dense_registration(
-    reference: Array, averaged: int, frames: Frames, flow: str, progress: Progress | None, accurate: bool = False
+    reference: Array, num_averaged: int, frames: Frames, flow: str, progress: Progress | None, accurate: bool = False
 ) -> DenseRegistration:
     """Calibrate a registration to `reference`.
 
@@ -85,7 +98,7 @@ def make_dense_registration(
     ----------
     reference : (y, x) ndarray
         The mean of several guide images.
-    averaged : int
+    num_averaged : int
         How many, which tells how much of the reference's texture is noise.
     frames : Frames
         The frames that will be registered.
@@ -98,7 +111,7 @@ def make_dense_registration(
     """
     if frames.analysis.has_sparse_activity:
         return _ActivityRegistration(reference, frames.frame_size)
-    return _FlowRegistration(reference, averaged, frames, flow, progress, accurate)
+    return _FlowRegistration(reference, num_averaged, frames, flow, progress, accurate)
 
 
 class _ActivityRegistration(DenseRegistration):
@@ -113,8 +126,16 @@ class _ActivityRegistration(DenseRegistration):
 
 
 class _FlowRegistration(DenseRegistration):
+    """The probes decide between three cases.
+
+    - Their motion is a small fraction of a pixel: a direct fit on a coarser grid. `accurate` rules this out, because it
+      is asked for under strong distortion.
+    - It is within a pixel, and a direct fit aligns them as well as the optical flow: a direct fit on the usual grid.
+    - Otherwise, and always with LDOF, which a user chooses for large displacements: regularized optical flow.
+    """
+
     def __init__(
-        self, reference: Array, averaged: int, frames: Frames, flow: str, progress: Progress | None, accurate: bool
+        self, reference: Array, num_averaged: int, frames: Frames, flow: str, progress: Progress | None, accurate: bool
     ) -> None:
         super().__init__(reference, frames.frame_size)
         self._optical_flow = make_flow_estimator(reference, flow, DIS_ACCURATE if accurate else DIS_FAST)
@@ -122,11 +143,11 @@ class _FlowRegistration(DenseRegistration):
         probes = probe_images(frames, reference)
         flows = list(parallel_map(self._optical_flow, probes, progress, "Calibrating the optical flow"))
 
-        # Motion of a small fraction of a pixel gets a coarser grid. Register will recover its finer structure.
+        # What the coarser grid misses is recovered by the later Register stage.
         is_dis = flow == "dis"
         is_small = is_dis and not accurate and _max_rms_motion(flows, reference) < _SMALL_MOTION_PIXELS
         grid = downscaled_size(field_grid(self.size), 2 if is_small else 1)
-        self._thin_plate = ThinPlateRegistration(reference, grid, list(map(warp_image, probes, flows)), averaged)
+        self._thin_plate = ThinPlateRegistration(reference, grid, list(map(warp_image, probes, flows)), num_averaged)
         fields = [self._thin_plate.regularize(probe_flow) for probe_flow in flows]
 
         self._fits_directly = is_small or (is_dis and self._direct_fit_suffices(probes, fields))
@@ -195,10 +216,13 @@ def _probe_indices(frames: Frames) -> Array:
 
 
 def flow_pyramid_sizes(frames: Frames) -> list[Size]:
-    """The guide image sizes for optical flow, from the one to start on to the finest that the detail justifies."""
+    """Up to three guide image sizes, each twice the last, through which a caller may refine its optical flow.
+
+    The first is small enough to be fast, and the last is no finer than the scene's detail justifies.
+    """
+    # At this binning the scene's finest detail rises clearly above the noise. Optical flow can use one octave more.
     binning = frames.analysis.scale.binning
-    # Optical flow can use detail one octave above the band that frames are ranked by, unless they are very blurred.
-    finest = max(binning // 2 if binning < 8 else binning, 1)
+    finest = max(binning // 2 if binning < _OVERSAMPLED_BINNING else binning, 1)
     halvings = int(max(np.ceil(np.log2(np.prod(frames.frame_size) / _MAX_FLOW_PIXELS) / 2), 0))
     coarsest = max(2**halvings, finest)
     factors = (coarsest, coarsest // 2, coarsest // 4)
@@ -206,9 +230,12 @@ def flow_pyramid_sizes(frames: Frames) -> list[Size]:
 
 
 def current_flow_size(frames: Frames) -> Size:
-    """The guide image size on which the frames were stabilized, or else the one to start on."""
+    """The guide image size that the frames' present displacement fields were estimated on, or else the first."""
     sizes = flow_pyramid_sizes(frames)
-    grid = spatial_size(frames.motion.coarse(0)) if frames.motion else (0, 0)
+    if not frames.motion:
+        return sizes[0]
+    # It follows from the grid of any frame's field. All sizes have one aspect ratio, so tuples compare correctly.
+    grid = spatial_size(frames.motion.coarse(0))
     return next((size for size in sizes if field_grid(size) >= grid), sizes[0])
 
 

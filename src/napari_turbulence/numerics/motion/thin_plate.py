@@ -9,6 +9,11 @@ thin-plate bending energy, or squared Laplacian, and its weight is proportional 
 therefore follows the data where the reference has texture, and is extrapolated smoothly over empty sky. Noise is not
 mistaken for motion, and a planet's limb leaves no ghost.
 
+That is `ThinPlateRegistration.regularize`. In `fit`, the first term is instead the linearized squared difference of the
+images, which has the same N. In both, pixels are weighted by the fraction of their gradient that is signal. R has
+Neumann boundaries and small first- and zeroth-order terms, so that far from any texture the field levels off and fades
+rather than continuing a slope. It is also stiffer within stars.
+
 The system depends only on the reference, so it is factorized once and solved for each frame.
 """
 
@@ -59,30 +64,32 @@ _SHRINKAGE_STRENGTH = 1.5
 class ThinPlateRegistration:
     """Estimates smooth displacement fields to one reference image.
 
-    Fields are shaped (y, x, 2), in pixels of the reference.
+    Fields are backward maps on the grid of cells, shaped (y, x, 2), as (dy, dx) in pixels of the reference.
 
     Parameters
     ----------
     reference : (Y, X) float32 array
     grid : (int, int)
-        The number of cells in a field. It is halved as long as the regularization permits no finer detail.
-    probes : sequence of (Y, X) float32 arrays
+        The largest number of cells in a field. A coarser grid is used if the regularization allows no finer detail.
+    aligned_probes : sequence of (Y, X) float32 arrays
         A few frames that are aligned with the reference. Their residuals measure the noise.
     num_averaged : int
         The number of frames that were averaged into the reference, which tells how much of its texture is noise.
     """
 
-    def __init__(self, reference: Array, grid: Size, probes: Sequence[Array], num_averaged: int) -> None:
+    def __init__(self, reference: Array, grid: Size, aligned_probes: Sequence[Array], num_averaged: int) -> None:
         from scipy import sparse
 
         self._reference = _band_pass(reference)
         gradient_y, gradient_x = gradients(self._reference)
         gradient_energy = gaussian_blur(gradient_y**2 + gradient_x**2, _WINDOW_SIGMA_PIXELS)
-        squared_residuals = [_squared_residual(reference, probe) for probe in probes]
+        squared_residuals = [_squared_residual(reference, probe) for probe in aligned_probes]
         variance = float(np.median([squares.mean() for squares in squared_residuals]))
 
         # A pixel's weight is the fraction of its gradient energy that is signal, lowered where the probes differ.
-        weights = np.clip(1 - 2 * variance / num_averaged / np.maximum(gradient_energy, 1e-20), 0, 1)
+        # The reference's noise is taken to add its variance to the squared gradient along each of the two axes.
+        noise_gradient_energy = 2 * variance / num_averaged
+        weights = np.clip(1 - noise_gradient_energy / np.maximum(gradient_energy, 1e-20), 0, 1)
         weights /= _outlier_penalty(self._reference, squared_residuals)
 
         variance_floor = _MIN_RELATIVE_VARIANCE * float(gradient_energy.mean())
@@ -100,6 +107,8 @@ class ThinPlateRegistration:
         self._normal_matrix = self._structure_tensor_matrix(gradient_y, gradient_x)
         self._normal_trace = self._normal_matrix.diagonal().sum() + TINY
 
+        # Both terms approximate integrals, so each cell counts by its area. A squared second derivative on the grid
+        # also carries 1 / cell_area**2. A penalty of another order needs another power here and in `_smoothing_length`.
         regularizer = regularization_weight / cell_area * _thin_plate_matrix(self._grid)
         # Stretching a star to fit its speckles would change its flux, and would merge a close pair.
         is_point_source = resize(point_source_mask(reference).astype(np.float32), self._grid) > 0.5
@@ -122,6 +131,7 @@ class ThinPlateRegistration:
         filtered = _band_pass(moving)
         field = self._solve(self._right_hand_side(filtered))
         weighted_field = self._normal_matrix @ _flatten(field)
+        # u' N u / trace(N) is the mean squared displacement, weighted by texture.
         is_linear = np.sum(_flatten(field) * weighted_field) < _LINEAR_RANGE_PIXELS**2 * self._normal_trace
         if is_linear:
             return field
@@ -149,11 +159,13 @@ class ThinPlateRegistration:
         return np.concatenate([self._restrict(gradient * residual).ravel() for gradient in self._weighted_gradients])
 
     def _local_mean(self, image: Array) -> Array:
+        """A Gaussian mean over about two cells."""
         return gaussian_blur(resize(image, self._grid), 2)
 
     def _restrict(self, image: Array) -> Array:
         """Average an image into cells with tent weights: the adjoint of the linear interpolation of a field."""
         double_grid = (2 * self._grid[0], 2 * self._grid[1])
+        # The grid has the image's aspect ratio, so comparing the tuples compares the resolutions.
         if double_grid > spatial_size(image):
             return resize(image, self._grid)
         return resize(cv2.GaussianBlur(resize(image, double_grid), (3, 3), 0), self._grid)
@@ -186,7 +198,7 @@ def estimate_motion_shrinkage(
         Maps a moving image to its displacement field.
     reference : (Y, X) float32 array
     probes : sequence of (Y, X) float32 arrays
-        A few typical frames.
+        A few typical frames, not yet aligned.
     progress : callable or None
     probe_fields : sequence of arrays, optional
         The result of `estimate_field` for each probe, if it is already known.
@@ -218,12 +230,14 @@ def _band_pass(image: Array) -> Array:
 
 
 def _squared_residual(reference: Array, warped: Array) -> Array:
+    """The extra blur removes single-pixel noise, to which the central differences of the gradients are blind."""
     return gaussian_blur(_band_pass(warped - reference), 0.5) ** 2
 
 
 def _outlier_penalty(filtered_reference: Array, squared_residuals: Sequence[Array]) -> Array:
-    """Return a divisor for the weights: 1, except where the probes' residuals exceed the signal and the noise.
+    """Return a divisor for the weights, which is 2 where the probes' residual power equals signal plus noise.
 
+    It falls to 1 below that and rises steeply above, as a soft threshold; the ratio is capped against overflow.
     Where frames never resemble the reference, as in a flowing stream, whatever they match is not the scene.
     """
     even, odd = squared_residuals[::2], squared_residuals[1::2] or squared_residuals
@@ -236,6 +250,7 @@ def _outlier_penalty(filtered_reference: Array, squared_residuals: Sequence[Arra
 
 def _smoothing_length(regularization_weight: float, weighted_energy: Array) -> float:
     """Return the distance in pixels over which even the strongest texture cannot bend the field."""
+    # At a length L, bending costs weight / L**4 and the data term the gradient energy.
     energy_per_axis = np.percentile(weighted_energy[::4, ::4], 98) / 2
     return (regularization_weight / (energy_per_axis + 1e-20)) ** 0.25
 

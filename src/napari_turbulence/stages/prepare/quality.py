@@ -1,8 +1,13 @@
 """Frame quality: noise-corrected band-pass contrast, with empirical Bayes shrinkage.
 
-A frame's sharpness is its band-pass power, less the power of its noise, relative to the reference image's. In faint
-frames that estimate is itself noisy, and the frames with the luckiest noise would rank first. Each estimate is
-therefore shrunk towards the mean of all, by as much as its variance is measurement error.
+A frame's sharpness is an RMS contrast ratio: the square root of its band-pass power, less the power of its noise, over
+that of the reference image, which is the aligned mean of a sample of frames. At 1 it is as sharp as that mean. In faint
+frames the estimate is itself noisy, and the frames with the luckiest noise would rank first. Each estimate is therefore
+shrunk towards the mean of all, by as much as its variance is measurement error.
+
+No pixel is read here. The powers are measured in `statistics`, in the highest octave that rises above the noise floor;
+another sharpness metric has to be measured there, and needs its own noise correction here. Intensities are on a scale
+on which a typical frame spans about 0 to 1.
 """
 
 import numpy as np
@@ -14,11 +19,12 @@ from .normalization import GainAndOffset
 from .statistics import FrameStatistics
 from .tracking import Track
 
-# This fraction of the noise power is added to the reference's, which is no scale to divide by where it is all noise.
+# This fraction of the noise power keeps the denominator away from zero when the reference has no detail.
 _REFERENCE_NOISE_FLOOR = 0.1
-# Noise is regressed on brightness only if the normalized brightness varies by this much, over this many frames.
+# Noise is regressed on brightness only if that varies by this fraction of the intensity range, over this many frames.
 _MIN_BRIGHTNESS_RANGE, _MIN_REGRESSION_FRAMES = 0.02, 4
-# A frame's own noise estimate is used only if it differs from the prediction by more than this factor.
+# A frame's noise estimate that differs from the prediction by more than this factor is beyond its measurement error,
+# and so is kept: the camera's gain may have changed.
 _NOISE_OUTLIER_FACTOR = 1.5
 
 
@@ -39,6 +45,12 @@ def compute_frame_metrics(
         Gives a typical frame's noise power.
     frame_count : int
         The number of frames in the recording. The metrics have this length, with NaN for the other frames.
+
+    Returns
+    -------
+    FrameMetrics
+        `sharpness` is a ratio of amplitudes and `noise` a ratio of variances, to the median frame's. `distortion` is
+        the RMS intensity difference of the frame as recorded from the reference.
     """
     statistics = track.statistics
     power_gains = np.square(normalization.gains) if normalization else np.ones(len(track.numbers))
@@ -66,12 +78,14 @@ def _estimate_sharpness(statistics: FrameStatistics, power: Array, noise_power: 
     # The variance of the square of a fixed signal plus Gaussian noise, averaged over the independent pixels.
     signal_power = np.maximum(power - noise_power, 0)
     variance_per_sample = 4 * signal_power * noise_power + 2 * noise_power**2
+    # `pixel_count` holds one independent sample in each area of BAND_PASS_CORRELATION_PIXELS.
     error_variance = variance_per_sample * BAND_PASS_CORRELATION_PIXELS / statistics.pixel_count / reference_power**2
     return np.sqrt(np.maximum(shrink_towards_mean(relative_power, error_variance), 0))
 
 
 def shrink_towards_mean(estimates: Array, error_variances: Array) -> Array:
     """Empirical Bayes shrinkage: posterior means under a normal prior that is fitted by the method of moments."""
+    # The median error stands in for the prior variance, which is not known yet, so that no one estimate dominates.
     weights = 1 / (error_variances + np.median(error_variances) + TINY**2)
     prior_mean = np.average(estimates, weights=weights)
     prior_variance = max(np.average((estimates - prior_mean) ** 2 - error_variances, weights=weights), 0)
