@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from psygnal import SignalInstance
 
+from ...stacks.layer_data import STAMP_KEY, DataStamp
 from ...stacks.output import ProcessedFrames
 from .appearance import Appearance
 from .axes import is_intensity_layer
@@ -89,6 +90,9 @@ def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Ori
         data = reorder_vectors(spec.data, spec.axes, axes)
     else:
         data = broadcast_to_axes(spec.data, spec.axes, axes, appearance.lengths)
+    if isinstance(data, np.ndarray):
+        # An edit of the layer in place must not reach the result that it shows.
+        data = data.copy()
     provenance = Provenance(
         spec.role,
         axes,
@@ -113,6 +117,7 @@ def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Ori
         metadata[FRAME_NUMBERS_KEY] = spec.data.numbers
     metadata.update(spec.metadata)
     metadata[PROVENANCE_KEY] = replace(provenance, layer_id=layer.unique_id, name=layer.name)
+    metadata[STAMP_KEY] = DataStamp(layer.data)
     layer.metadata = metadata
 
     if spec.layer_type == "image" and isinstance(spec.data, np.ndarray) and np.isfinite(spec.data).any():
