@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,9 +13,11 @@ from ..base.errors import InputError, prefix_errors
 from ..base.parallel import Progress, parallel_map
 from ..numerics.images import Array
 from ..stacks.capture import Capture, as_capture, unwrap
-from ..stacks.fields import Fields, as_fields
+from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from ..stacks.info import Info
+from ..stacks.layer_data import is_layer
+from ..stacks.motion import split_field_planes, whole_motion
 from ..stacks.output import OutputFrames, ProcessedFrames
 from ..stacks.volumes import Volumes
 from .atomic import atomic_write, check_target, iterate_with_writeback
@@ -55,10 +57,10 @@ def write(
     path : str or path-like
         The output file. Images are saved as TIFF, FITS or PNG, stacks as TIFF or SER, and displacement fields as
         NPZ. A name that ends in ``.ome.tif`` selects OME-TIFF rather than ImageJ's format.
-    data : Restored, Stabilized, array-like or Image layer
+    data : Restored, Stabilized, array-like, Image layer or Vectors layer
         What to save. In TIFF and FITS, the result of `restore` includes the record of how it was made. The result
         of `stabilize_video` gives its frames (TIFF, SER), its displacement fields (NPZ) or a table of each frame's
-        shift (CSV).
+        shift (CSV). A stage's Vectors layer gives the total motion since the recording (NPZ).
     overwrite : bool, optional
         Whether to replace an existing file. The files that an image or a stack was read from are never replaced.
     bits : {16, 32}, optional
@@ -100,11 +102,11 @@ def write(
         if suffix == ".csv":
             _save_motion_table(target, data, overwrite)
             return
-        data = data.fields if suffix == ".npz" else data.frames
+        data = data if suffix == ".npz" else data.frames
 
-    planes = data.planes if isinstance(data, Volumes) else [data]
-    if suffix == ".npz" or isinstance(planes[0], Fields):
-        _save_fields(target, planes, overwrite)
+    is_vectors_layer = is_layer(data) and hasattr(data, "vector_style")
+    if suffix == ".npz" or is_vectors_layer or isinstance(_first_plane(data), Fields):
+        _save_fields(target, data, overwrite)
         return
     if isinstance(data, Restored):
         _save_image(target, data, overwrite, bits)
@@ -178,10 +180,11 @@ def _save_motion_table(target: Path, result: Stabilized, overwrite: bool) -> Non
         write_motion_table(file, result)
 
 
-def _save_fields(target: Path, planes: Sequence[Any], overwrite: bool) -> None:
+def _save_fields(target: Path, motion: Any, overwrite: bool) -> None:
     check_output(target, (".npz",), None, overwrite)
+    planes = split_field_planes(whole_motion(motion))
     with atomic_write(target) as file:
-        write_fields(file, [as_fields(plane) for plane in planes])
+        write_fields(file, planes)
 
 
 def _save_image(target: Path, result: Restored, overwrite: bool, bits: int | None) -> None:

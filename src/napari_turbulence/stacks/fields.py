@@ -13,6 +13,7 @@ from ..base.parallel import MAX_THREADS
 from ..numerics.images import Array, Size, downscaled_size, resize, spatial_size
 from ..numerics.motion.warping import compose_fields, pixels_per_cell, remap, swap_axes
 from .capture import MAX_FRAMES
+from .context import MotionContext
 from .lazy import LazyArray, spool_arrays
 
 
@@ -23,12 +24,24 @@ class Fields(LazyArray):
     the frames' size when it is indexed. A (1, 1, 2) field is a translation.
     """
 
-    def __init__(self, count: int, size: Size, coarse: Callable[[int], Array], numbers: Array | None = None) -> None:
+    def __init__(
+        self,
+        count: int,
+        size: Size,
+        coarse: Callable[[int], Array],
+        numbers: Array | None = None,
+        context: MotionContext | None = None,
+        earlier: "Fields | None" = None,
+    ) -> None:
         super().__init__((count, *size, 2), np.float32, lambda index: resize(coarse(index), size))
         self.frame_size = size
         self.coarse = coarse
         #: The frame numbers that the fields belong to, if they apply directly to the recording.
         self.numbers = numbers
+        #: What else is known of that recording, and of how the fields were applied to it.
+        self.context = context or MotionContext()
+        #: The part of such fields that leads to the input of the last stage, if there was one before it.
+        self.earlier = earlier
 
     @classmethod
     def from_iterable(cls, count: int, size: Size, fields: Iterable[Array]) -> "Fields":
@@ -48,10 +61,14 @@ class Fields(LazyArray):
         return remap(field, swap_axes(cells.astype(np.float32)), cv2.INTER_LINEAR)
 
     def with_numbers(self, numbers: Array) -> "Fields":
-        return Fields(len(self), self.frame_size, self.coarse, numbers)
+        return Fields(len(self), self.frame_size, self.coarse, numbers, self.context)
+
+    def with_context(self, context: MotionContext) -> "Fields":
+        return Fields(len(self), self.frame_size, self.coarse, self.numbers, context, self.earlier)
 
     def take(self, indices: Array) -> "Fields":
-        return Fields(len(indices), self.frame_size, lambda index: self.coarse(int(indices[index])))
+        """Select fields. They lose their frame numbers."""
+        return Fields(len(indices), self.frame_size, lambda index: self.coarse(int(indices[index])), None, self.context)
 
     def then(self, later: "Fields") -> "Fields":
         """The composition: warping by it equals warping by these fields and then by `later`."""
@@ -121,14 +138,16 @@ def interpolate_vectors(vectors: Any, size: Size) -> Fields:
 
     def field(index: int) -> Array:
         in_frame = given[times == index, :, -2:]
-        if not len(in_frame):
-            return np.zeros((1, 1, 2), np.float32)
-        return _interpolate_scattered(in_frame[:, 0], in_frame[:, 1], size)
+        return interpolate_scattered(in_frame[:, 0], in_frame[:, 1], size)
 
     return Fields(int(times.max()) + 1, size, lru_cache(maxsize=2)(field))
 
 
-def _interpolate_scattered(points: Array, displacements: Array, size: Size) -> Array:
+def interpolate_scattered(points: Array, displacements: Array, size: Size) -> Array:
+    """Interpolate (N, 2) displacements at (N, 2) points to a coarse field. Without any, the field is zero."""
+    if not len(points):
+        return np.zeros((1, 1, 2), np.float32)
+
     from scipy.interpolate import griddata
     from scipy.spatial import QhullError
 

@@ -16,6 +16,7 @@ from ..numerics.images import Array, Size, expand_to_channels, spatial_size
 from ..numerics.inpainting import inpaint_from_donors
 from ..numerics.motion import warping
 from .analysis import Analysis, FrameMetrics
+from .context import WHOLE_FRAMES, MotionContext, Placement
 from .fields import Fields
 from .info import Info
 from .lazy import LazyArray
@@ -60,6 +61,9 @@ class Frames(LazyArray):
     #: The stack that these frames were selected from.
     pool: "Frames | None" = None
     _analysis: Analysis | None = None
+    #: What `motion` was before the last call of `warp`.
+    earlier_motion: Fields | None = None
+    placement: Placement = WHOLE_FRAMES
 
     _leading = 1
 
@@ -124,6 +128,7 @@ class Frames(LazyArray):
             numbers=self.numbers[indices],
             shifts=self.shifts[indices],
             motion=self.motion.take(indices) if self.motion else None,
+            earlier_motion=self.earlier_motion.take(indices) if self.earlier_motion else None,
             pool=(self.pool or self) if keep_pool else None,
         )
 
@@ -131,7 +136,13 @@ class Frames(LazyArray):
         """These frames moved further by `fields`. Nothing is resampled until a frame is read."""
         if self.info.bayer:
             raise InputError("these frames are a Bayer mosaic; run prepare on them first")
-        return replace(self, motion=self.motion.then(fields) if self.motion else fields, template=None)
+        motion = self.motion.then(fields) if self.motion else fields
+        return replace(self, motion=motion, earlier_motion=self.motion, template=None)
+
+    @property
+    def is_moved(self) -> bool:
+        """Whether any frame is shifted or warped."""
+        return self.motion is not None or bool(self.shifts.any())
 
     def field(self, index: int) -> Array:
         """The coarse (y, x, 2) displacement field from the source's frame to this stack's, drift included."""
@@ -142,7 +153,11 @@ class Frames(LazyArray):
         """The displacement fields from the source's frames to this stack's, drift included."""
         shifts = Fields.from_shifts(self.shifts, self.frame_size)
         fields = shifts.then(self.motion) if self.motion else shifts
-        return fields.with_numbers(self.numbers)
+        earlier = shifts.then(self.earlier_motion) if self.motion and self.earlier_motion else shifts
+        drift = np.full((self.source.count, 2), np.nan)
+        drift[self.numbers] = self.shifts
+        context = MotionContext(self.placement, self.source.count, drift)
+        return Fields(len(self), self.frame_size, fields.coarse, self.numbers, context, earlier)
 
     def as_source(self) -> Source:
         """A source of the frames as they are aligned here, numbered from 0."""

@@ -20,12 +20,12 @@ class DataStamp:
     def __init__(self, data: Any) -> None:
         is_numpy = isinstance(data, np.ndarray)
         self._checksum = checksum(data) if is_numpy else None
-        self._lazy_array = None if is_numpy else data
+        self.lazy_array = None if is_numpy else data
 
     def matches(self, data: Any) -> bool:
         if isinstance(data, np.ndarray):
             return self._checksum == checksum(data)
-        return data is self._lazy_array
+        return data is self.lazy_array
 
     def __deepcopy__(self, memo: object) -> "DataStamp":
         # napari deep-copies the metadata of a duplicated layer.

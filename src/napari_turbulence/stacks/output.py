@@ -7,23 +7,10 @@ import cv2
 import numpy as np
 
 from ..numerics.images import Array, Size
+from .context import OutputFormat as OutputFormat
 from .frames import Frames, mask_with_nan
 from .info import Info
 from .lazy import LazyArray
-
-
-@dataclass(frozen=True)
-class OutputFormat:
-    """The defaults give the same pixels as `Frames`."""
-
-    #: An OpenCV interpolation flag.
-    interpolation: int = cv2.INTER_CUBIC
-    #: Whether pixels hold a few photon counts, whose sum has to survive rounding when they are written.
-    is_photon_counting: bool = False
-    #: Whether pixels outside a frame's field of view are NaN, instead of repeating the nearest edge pixel.
-    nan_outside: bool = False
-    #: The (top, left, bottom, right) to crop to, or () for the whole frame.
-    crop: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..alignment.aligned import Aligned, apply_fields, estimate_fields, leave_unaligned, require_same_size
+from ..alignment.given_motion import move_input
 from ..alignment.models import MOTION_MODELS
 from ..alignment.models.base import MotionModel, adapt_to_model
 from ..base.options import Options
@@ -22,6 +23,7 @@ def stabilize_absorbing(
     sharp: Any,
     stable: Any,
     *,
+    motion: Any = None,
     preset: str = "auto",
     progress: Progress | None = None,
     model: str = "dense",
@@ -41,6 +43,9 @@ def stabilize_absorbing(
         The frames to align, usually ``subsample(...).sharp``.
     stable : array_like or Image layer
         Frames of the same size in the target geometry, usually ``stabilize_internal(...).frames``.
+    motion : Vectors layer or (T, Y, X, 2) array_like, optional
+        Displacement fields by which the `sharp` frames are moved first, paired with them as in `warp`.
+        The frames are still resampled only once.
     preset : {'auto', 'paper', 'fast'}, default 'auto'
         The set of defaults for the options: automatic, the paper's method, or a fast preview.
     progress : callable, optional
@@ -67,15 +72,16 @@ def stabilize_absorbing(
     """
     options = options_from(locals())
     motion_model = MOTION_MODELS[options.model]
-    moving, fixed = adapt_to_model(as_frames(sharp), motion_model), adapt_to_model(as_frames(stable), motion_model)
+    moved = move_input(sharp, motion)
+    moving, fixed = adapt_to_model(moved.frames, motion_model), adapt_to_model(as_frames(stable), motion_model)
     require_same_size(moving.frame_size, fixed.frame_size, "stable frames")
     if not moving.analysis.has_scene:
-        return leave_unaligned(moving)
+        return moved.complete(leave_unaligned(moving))
     if fixed.template and moving.source is fixed.source and not moving.motion:
         fields = estimate_fields(moving, partial(fixed.template.estimate_field, moving), progress, "Absorbing")
     else:
         fields = _reuse_or_estimate_fields(moving, fixed, motion_model, options, progress)
-    return apply_fields(moving, fields, options, progress)
+    return moved.complete(apply_fields(moving, fields, options, progress))
 
 
 def _reuse_or_estimate_fields(

@@ -3,17 +3,18 @@
 from typing import Any
 
 from ..alignment.aligned import Aligned, leave_unaligned
+from ..alignment.given_motion import move_input
 from ..alignment.models import MOTION_MODELS
 from ..alignment.models.base import adapt_to_model
 from ..base.parallel import Progress
 from ..base.signatures import FROM_PRESET, accepts_options, options_from
-from ..stacks.inputs import as_frames
 
 
 @accepts_options
 def stabilize_internal(
     frames: Any,
     *,
+    motion: Any = None,
     preset: str = "auto",
     progress: Progress | None = None,
     model: str = "dense",
@@ -36,6 +37,9 @@ def stabilize_internal(
     ----------
     frames : (T, Y, X) or (T, Y, X, 3) array_like, or Image layer
         The frames, usually ``subsample(...).frames``.
+    motion : Vectors layer or (T, Y, X, 2) array_like, optional
+        Displacement fields by which the frames are moved first, paired with them as in `warp`.
+        The frames are still resampled only once.
     preset : {'auto', 'paper', 'fast'}, default 'auto'
         The set of defaults for the options: automatic, the paper's method, or a fast preview.
     progress : callable, optional
@@ -62,8 +66,9 @@ def stabilize_internal(
     """
     options = options_from(locals())
     motion_model = MOTION_MODELS[options.model]
-    stack = adapt_to_model(as_frames(frames), motion_model)
+    moved = move_input(frames, motion)
+    stack = adapt_to_model(moved.frames, motion_model)
     # Frames that rotate have no common scene under translation alone, so a model with its own search still runs.
     if motion_model.relies_on_drift and not stack.analysis.has_scene:
-        return leave_unaligned(stack)
-    return motion_model.stabilize(stack, options, progress)
+        return moved.complete(leave_unaligned(stack))
+    return moved.complete(motion_model.stabilize(stack, options, progress))

@@ -3,10 +3,13 @@
 from typing import Any
 
 from ..alignment.aligned import Aligned, leave_unaligned
+from ..alignment.given_motion import move_input
 from ..alignment.models import MOTION_MODELS
 from ..base.parallel import Progress
 from ..base.signatures import FROM_PRESET, accepts_options, options_from
-from ..stacks.inputs import as_frames
+from ..numerics.images import evenly_spaced_indices
+from ..stacks.frames import mean_image
+from ..stacks.guide import REFERENCE_FRAMES
 
 
 @accepts_options
@@ -14,6 +17,7 @@ def register(
     frames: Any,
     reference: Any = None,
     *,
+    motion: Any = None,
     preset: str = "auto",
     progress: Progress | None = None,
     model: str = "dense",
@@ -32,6 +36,9 @@ def register(
         The frames, usually ``stabilize_absorbing(...).frames``.
     reference : array_like or Image layer, optional
         An image of the frames' size and in their units. The default is their mean.
+    motion : Vectors layer or (T, Y, X, 2) array_like, optional
+        Displacement fields by which the frames are moved first, paired with them as in `warp`.
+        The frames are still resampled only once. The motion may be rough.
     preset : {'auto', 'paper', 'fast'}, default 'auto'
         The set of defaults for the options: automatic, the paper's method, or a fast preview.
     progress : callable, optional
@@ -56,7 +63,11 @@ def register(
     (12, 64, 64)
     """
     options = options_from(locals())
-    stack = as_frames(frames, min_frames=1).analyzed()
+    moved = move_input(frames, motion, min_frames=1)
+    stack = moved.frames.analyzed()
     if not stack.analysis.has_scene:
-        return leave_unaligned(stack)
-    return MOTION_MODELS[options.model].register(stack, reference, options, progress)
+        return moved.complete(leave_unaligned(stack))
+    if motion is not None and reference is None:
+        # Without a reference, warped frames count as stabilized to within a pixel, which a given motion need not be.
+        reference = mean_image(stack.take(evenly_spaced_indices(len(stack), REFERENCE_FRAMES)), progress)
+    return moved.complete(MOTION_MODELS[options.model].register(stack, reference, options, progress))

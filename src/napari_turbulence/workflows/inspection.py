@@ -22,10 +22,10 @@ from ..numerics.inpainting import inpaint_nearest
 from ..numerics.masks import finite_pixel_mask
 from ..numerics.motion.beltrami import beltrami_coefficients
 from ..numerics.motion.warping import pixels_per_cell
-from ..stacks.fields import as_fields
 from ..stacks.frames import Frames
 from ..stacks.inputs import as_planes
 from ..stacks.layout import as_image
+from ..stacks.motion import read_motion
 from .pipeline import Pipeline
 from .stage_table import stage_range
 
@@ -300,8 +300,9 @@ def distortion_maps(fields: Any, *, progress: Progress | None = None) -> Distort
 
     Parameters
     ----------
-    fields : (T, Y, X, 2) or (Y, X, 2) array_like
-        Displacements (dy, dx) in pixels, such as the `fields` of a stage's result.
+    fields : (T, Y, X, 2) or (Y, X, 2) array_like, or Vectors layer
+        Displacements (dy, dx) in pixels, such as the `fields` of a stage's result. A stage's layer gives the motion
+        of that stage alone.
     progress : callable, optional
         Called as ``progress(step, done, total)``. Raise `Cancelled` from it to stop.
 
@@ -318,7 +319,10 @@ def distortion_maps(fields: Any, *, progress: Progress | None = None) -> Distort
     >>> float(maps.rms.max()), int(maps.folds.sum())
     (5.0, 0)
     """
-    stack = as_fields(fields)
+    motion, *other_planes = read_motion(fields)
+    if other_planes:
+        raise InputError("distortion is mapped for one z plane at a time; pass fields[:, z]")
+    stack = motion.own
     size = stack.frame_size
 
     def measure(index: int) -> Array:

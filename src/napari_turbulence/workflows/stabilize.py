@@ -16,10 +16,12 @@ from ..base.signatures import accepts_options, options_from
 from ..io.result import Stabilized
 from ..numerics.images import Array
 from ..numerics.motion.warping import common_valid_region
+from ..stacks.context import MotionContext, OutputFormat, Placement
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from ..stacks.inputs import as_planes
-from ..stacks.output import OutputFormat, OutputFrames
+from ..stacks.output import OutputFrames
+from ..stacks.pairing import recording_generation
 from ..stacks.source import Source
 from ..stacks.volumes import Volumes
 from ..stages.prepare.calibrate import calibrate
@@ -122,6 +124,15 @@ def stabilize_video(
         videos.append(video)
         messages_by_plane.append([*input_messages, *motion.messages])
     videos, window, edge_messages = _handle_edges(videos, options.edges)
+    placement = Placement.of_region(options.roi, planes[0].frame_size, recording_generation(frames))
+    videos = [replace(video, frames=replace(video.frames, placement=placement)) for video in videos]
+    dz = volume.dz if volume else None
+    fields = [
+        plane_fields.with_context(
+            MotionContext(placement, len(planes[0]), motion.fields.context.drift, dz, video.format)
+        )
+        for plane_fields, motion, video in zip(fields, motions, videos, strict=True)
+    ]
 
     corrections = [correction for motion in motions for correction in motion.corrections]
     return Stabilized(

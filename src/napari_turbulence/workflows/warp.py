@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import require_same_size
 from ..base.errors import InputError
 from ..numerics.images import Array
 from ..numerics.motion.warping import warp_labels
 from ..stacks.capture import unwrap
-from ..stacks.fields import Fields, as_fields
+from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from ..stacks.inputs import as_frames
+from ..stacks.layer_data import is_layer
 from ..stacks.layout import as_image
 from ..stacks.lazy import LazyArray
+from ..stacks.motion import is_external_layer, read_motion, read_motion_for
+from ..stacks.pairing import crop_frames, pair_with_image, pair_with_stack, read_stack_motion
 
 
 def warp(frames: Any, fields: Any, *, labels: bool = False) -> Any:
@@ -45,31 +47,29 @@ def warp(frames: Any, fields: Any, *, labels: bool = False) -> Any:
     >>> float(nt.warp(image, two_rows_down)[0, 3])
     23.0
     """
-    all_fields, array = as_fields(fields), unwrap(frames)
-    size = all_fields.frame_size
-    is_image = tuple(array.shape) in (size, (*size, 3), (*size, 4))
-    indices = _pair_frames_with_fields(1 if is_image else array.shape[0], all_fields)
-    paired_fields = all_fields.take(np.arange(len(indices)) % len(all_fields))
-    if labels:
-        warped: LazyArray = _warp_label_stack(np.asarray(array)[None] if is_image else array, indices, paired_fields)
+    array = unwrap(frames)
+    shape = tuple(array.shape)
+    if is_external_layer(fields):
+        is_image = len(shape) == 2 or (len(shape) == 3 and shape[-1] in (3, 4))
     else:
-        stack = _single_frame_stack(array) if is_image else as_frames(frames, min_frames=1)
-        require_same_size(stack.frame_size, size, "fields")
+        own = read_motion(fields)[0].own
+        is_image = shape in (own.frame_size, (*own.frame_size, 3), (*own.frame_size, 4))
+    stack = _single_frame_stack(array) if is_image else as_frames(frames, min_frames=1)
+    if len(stack) == 1:
+        lengths = dict(zip("YX", stack.frame_size, strict=True))
+        motion = read_motion_for(fields, frames, "YX", lengths)[0]
+        indices, paired, region = pair_with_image(motion, stack.frame_size)
+    else:
+        (motion,) = read_stack_motion(fields, frames, len(stack), stack.frame_size)
+        indices, paired, region = pair_with_stack(motion, frames, len(stack), stack.frame_size)
+    if labels:
+        warped: LazyArray = _warp_label_stack(np.asarray(array)[None] if is_image else array, indices, paired)
+    else:
+        stack = crop_frames(stack, region)
         if not np.array_equal(indices, range(len(stack))):
-            stack = Frames.from_source(stack.take(indices).as_source())
-        warped = stack.warp(paired_fields)
-    return warped[0] if is_image and np.ndim(fields) == 3 else warped
-
-
-def _pair_frames_with_fields(frame_count: int, fields: Fields) -> Array:
-    """The index of the input frame for each output frame."""
-    if frame_count == 1:
-        return np.zeros(len(fields), int)
-    if len(fields) in (1, frame_count):
-        return np.arange(frame_count)
-    if fields.numbers is None or fields.numbers.max() >= frame_count:
-        raise InputError(f"there are {frame_count} frames and {len(fields)} fields; each frame needs one")
-    return fields.numbers
+            stack = stack.take(indices) if stack.is_moved else Frames.from_source(stack.take(indices).as_source())
+        warped = stack.warp(paired)
+    return warped[0] if is_image and not is_layer(fields) and np.ndim(fields) == 3 else warped
 
 
 def _single_frame_stack(array: Any) -> Frames:

@@ -8,6 +8,7 @@ import numpy as np
 from ...numerics.images import Array
 from ...stacks.inputs import as_planes
 from ...stacks.lazy import LazyArray
+from ...stacks.motion import TOTAL_FIELDS_BY_PLANE_KEY, TOTAL_FIELDS_KEY
 from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY
@@ -62,7 +63,10 @@ def assemble_parts(step: Step, specs: Sequence[LayerSpec], frame_numbers: Sequen
     axes = "".join(leading) + first.axes.removeprefix("T")
 
     if first.layer_type == "vectors":
-        metadata = {FIELDS_BY_PLANE_KEY: _fields_by_plane(pieces, len(planes))}
+        metadata = {
+            FIELDS_BY_PLANE_KEY: _fields_by_plane(pieces, len(planes), FIELDS_KEY),
+            TOTAL_FIELDS_BY_PLANE_KEY: _fields_by_plane(pieces, len(planes), TOTAL_FIELDS_KEY),
+        }
         vectors = np.concatenate([_place_vectors(piece) for piece in pieces])
         return replace(first, data=vectors, axes=axes, metadata=metadata)
 
@@ -108,8 +112,8 @@ def _place_vectors(piece: _Piece) -> Array:
     return vectors if piece.part.plane is None else insert_z_coordinate(vectors, piece.part.plane)
 
 
-def _fields_by_plane(pieces: Sequence[_Piece], num_planes: int) -> list[list[LazyArray]]:
+def _fields_by_plane(pieces: Sequence[_Piece], num_planes: int, key: str) -> list[list[LazyArray]]:
     fields: list[list[LazyArray]] = [[] for _ in range(num_planes)]
     for piece in pieces:
-        fields[piece.part.plane or 0].append(piece.spec.metadata[FIELDS_KEY])
+        fields[piece.part.plane or 0].append(piece.spec.metadata[key])
     return fields

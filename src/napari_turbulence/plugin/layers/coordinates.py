@@ -1,29 +1,14 @@
-"""Conversion of positions between the data coordinates of layers, through napari's world coordinates."""
+"""Positions in the pixels of a layer: the region that shapes enclose, and the place of a slider."""
 
 from typing import Any
 
 import numpy as np
 
 from ...base.errors import InputError
-from ...numerics.images import Array
+from ...stacks.transforms import transform_points as transform_points
 
 # A pixel centre that lies on the edge of a shape counts as inside, despite rounding errors.
 _EDGE_TOLERANCE_PIXELS = 1e-6
-
-
-def transform_points(points: Array, source: Any, target: Any) -> Array:
-    """Convert (..., 2) positions from the last two data axes of layer `source` to those of layer `target`."""
-    matrix = np.linalg.solve(_data_to_world_matrix(target), _data_to_world_matrix(source))
-    return points @ matrix[:2, :2].T + matrix[:2, 2]
-
-
-def _data_to_world_matrix(layer: Any) -> Array:
-    """Return the homogeneous (3, 3) transform of a layer's last two axes."""
-    leading = [0] * (layer.ndim - 2)
-    corners = np.array([layer.data_to_world(leading + corner)[-2:] for corner in ([0, 0], [1, 0], [0, 1])])
-    origin = corners[0]
-    basis_vectors = corners[1:] - origin
-    return np.vstack([np.column_stack([*basis_vectors, origin]), [0, 0, 1]])
 
 
 def bounding_box(shapes: Any, image: Any) -> tuple[int, ...]:

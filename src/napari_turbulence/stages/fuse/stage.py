@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...alignment.given_motion import move_input
 from ...base.corrections import Correction
 from ...base.errors import InputError
 from ...base.memory import require_memory
@@ -14,7 +15,6 @@ from ...base.parallel import Progress
 from ...base.signatures import FROM_PRESET, accepts_options, options_from
 from ...numerics.images import Array, Size
 from ...stacks.frames import Frames
-from ...stacks.inputs import as_frames
 from ...stacks.lazy import LazyArray
 from .channels import correct_channel_offsets
 from .evidence import Evidence, collect_evidence
@@ -65,6 +65,7 @@ class Fused(HasMessages):
 def fuse(
     frames: Any,
     *,
+    motion: Any = None,
     preset: str = "auto",
     progress: Progress | None = None,
     rpca: str = "inexact",
@@ -86,6 +87,9 @@ def fuse(
     ----------
     frames : (T, Y, X) or (T, Y, X, 3) array_like, or Image layer
         The frames, usually ``register(...).frames``.
+    motion : Vectors layer or (T, Y, X, 2) array_like, optional
+        Displacement fields by which the frames are moved first, paired with them as in `warp`.
+        The frames are still resampled only once.
     preset : {'auto', 'paper', 'fast'}, default 'auto'
         The set of defaults for the options: automatic, the paper's method, or a fast preview.
     progress : callable, optional
@@ -111,7 +115,7 @@ def fuse(
     """
     options = options_from(locals())
     check_fusion_options(options)
-    validated = validate_alignment(as_frames(frames).analyzed(), progress)
+    validated = validate_alignment(move_input(frames, motion).frames.analyzed(), progress)
     aligned = validated.frames
     if not aligned.analysis.has_scene:
         options = replace(options, fusion="mean", align_channels="never")

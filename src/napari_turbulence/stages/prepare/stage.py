@@ -14,8 +14,10 @@ from ...base.parallel import Progress
 from ...base.signatures import accepts_options, options_from
 from ...numerics.images import Array
 from ...stacks.analysis import MotionStrategy
+from ...stacks.context import Placement
 from ...stacks.frames import Frames
 from ...stacks.inputs import as_frames
+from ...stacks.pairing import recording_generation
 from ...stacks.source import collapse_grey_rgb
 from . import report
 from .calibrate import calibrate
@@ -129,6 +131,7 @@ def prepare(
     """
     options = options_from(locals())
     source = as_frames(frames, axes).as_source()
+    placement = Placement.of_region(options.roi, source.size, recording_generation(frames))
     numbers = frame_numbers(source.count, options.frame_range)
     if dark is None and flat is None:
         source = collapse_grey_rgb(source)
@@ -147,7 +150,7 @@ def prepare(
     input_messages = report.describe_input(source, dropped, len(numbers))
     if is_good.sum() < 2:
         raise InputError(f"fewer than 2 usable frames are left. {input_messages[-1]}")
-    stack = _build_stack(survey, track.select(is_good), strategy, options)
+    stack = replace(_build_stack(survey, track.select(is_good), strategy, options), placement=placement)
 
     messages = (
         *input_messages,
