@@ -1,79 +1,90 @@
+"""Recordings with known drift, and with disturbances such as moving objects."""
+
 import numpy as np
 from recordings import noisy, rms, texture
 from scipy import ndimage
 
-SIZE, MARGIN = (96, 120), 44
-WIDE = (SIZE[0] + 2 * MARGIN, SIZE[1] + 2 * MARGIN)
-ROWS, COLUMNS = np.indices(SIZE)
+FRAME_SIZE, MARGIN = (96, 120), 44
+CANVAS_SIZE = (FRAME_SIZE[0] + 2 * MARGIN, FRAME_SIZE[1] + 2 * MARGIN)
+ROWS, COLUMNS = np.indices(FRAME_SIZE)
 
 
-def ground(seed, contrast=0.1, size=WIDE):
-    """Detail of several sizes about a level of one half."""
+def random_scene(seed, contrast=0.1, size=CANVAS_SIZE):
+    """A multiscale random texture with mean 0.5 and standard deviation `contrast`."""
     layers = sum(texture(*size, 3 * seed + n, grain) for n, grain in enumerate((1.2, 2.5, 6)))
     return (0.5 + contrast * (layers - layers.mean()) / layers.std()).astype(np.float32)
 
 
-def path(count, seed, drift=(0, 0), shake=1.0):
-    steps = np.outer(np.linspace(-0.5, 0.5, count), drift) + np.random.default_rng(seed).normal(0, shake, (count, 2))
+def random_shifts(count, seed, drift=(0, 0), jitter=1.0):
+    """(T, 2) shifts about their median: a linear `drift` in total, plus Gaussian `jitter`, both in pixels."""
+    steps = np.outer(np.linspace(-0.5, 0.5, count), drift) + np.random.default_rng(seed).normal(0, jitter, (count, 2))
     return steps - np.median(steps, axis=0)
 
 
-def inner(wide):
-    return wide[MARGIN:-MARGIN, MARGIN:-MARGIN]
+def crop_to_frame(canvas):
+    return canvas[MARGIN:-MARGIN, MARGIN:-MARGIN]
 
 
-def filmed(scenes, moves):
-    """The scene, or one for each frame, moved by each (dy, dx)."""
-    scenes = np.broadcast_to(scenes, (len(moves), *np.shape(scenes)[-2:]))
-    return np.array([inner(ndimage.shift(wide, move, order=2)) for wide, move in zip(scenes, moves, strict=True)], "f4")
+def shifted_frames(scenes, shifts):
+    """Shift one canvas, or one for each frame, by each (dy, dx), and crop it to the frame."""
+    scenes = np.broadcast_to(scenes, (len(shifts), *np.shape(scenes)[-2:]))
+    return np.array(
+        [crop_to_frame(ndimage.shift(canvas, shift, order=2)) for canvas, shift in zip(scenes, shifts, strict=True)],
+        "f4",
+    )
 
 
-def drifting(seed, count=36, contrast=0.03):
-    """Frames, their moves and the scene."""
-    wide, moves = ground(seed, contrast), path(count, seed, (14, -20), 2.5)
-    return noisy(filmed(wide, moves), 0.003, seed), moves, inner(wide)
+def drifting_recording(seed, count=36, contrast=0.03):
+    """Return noisy frames, their true shifts and the true scene."""
+    canvas, shifts = random_scene(seed, contrast), random_shifts(count, seed, (14, -20), 2.5)
+    return noisy(shifted_frames(canvas, shifts), 0.003, seed), shifts, crop_to_frame(canvas)
 
 
-def photons(light, seed):
-    return np.random.default_rng(seed).poisson(np.maximum(light, 0)).astype(np.uint16)
+def poisson_counts(intensity, seed):
+    return np.random.default_rng(seed).poisson(np.maximum(intensity, 0)).astype(np.uint16)
 
 
-def misplaced(shifts, moves):
-    """Per frame, by how many pixels, apart from an offset that all share."""
-    errors = np.asarray(shifts) - moves
+def shift_errors(estimated, true):
+    """Each frame's shift error in pixels, after removing the offset that all frames share."""
+    errors = np.asarray(estimated) - true
     return np.hypot(*(errors - np.median(errors, axis=0)).T)
 
 
-def verdicts(result):
+def applied_corrections(result):
+    """Whether each correction that was considered was applied, by name."""
     return {correction.name: correction.applied for correction in result.corrections}
 
 
-def passed_by(light, speed, count=30):
-    """A faint scene that drifts, and a textured thing that crosses it."""
-    moves = path(count, 0, (6, -8))
-    frames = filmed(ground(0, 0.03), moves)
-    for at, frame in enumerate(frames):
-        along = COLUMNS - 60 - speed * (at - count / 2)
-        frame[:] = np.where(np.hypot(ROWS - 48, along / 1.4) < 12, light + 0.1 * np.sin(along) * np.cos(ROWS), frame)
-    return noisy(frames, 0.004), moves
+def recording_with_moving_object(intensity, speed, count=30):
+    """Return the frames and true shifts of a low-contrast scene that a textured object crosses."""
+    shifts = random_shifts(count, 0, (6, -8))
+    frames = shifted_frames(random_scene(0, 0.03), shifts)
+    for index, frame in enumerate(frames):
+        along = COLUMNS - 60 - speed * (index - count / 2)
+        in_object = np.hypot(ROWS - 48, along / 1.4) < 12
+        frame[:] = np.where(in_object, intensity + 0.1 * np.sin(along) * np.cos(ROWS), frame)
+    return noisy(frames, 0.004), shifts
 
 
-LANE, BANKS = np.abs(ROWS - 50) < 9, np.abs(ROWS - 50) > 14
+# The rows that are well inside and well outside the band of `recording_with_flow`.
+FLOW_MASK, STATIC_MASK = np.abs(ROWS - 50) < 9, np.abs(ROWS - 50) > 14
 
 
-def streaming(scene, speed, moves, light=0.6):
-    """A bright, grainy strip that slides along itself."""
-    grain = texture(len(scene), len(scene[0]) + abs(speed) * len(moves), 5, 2)
-    strips = [np.roll(grain, speed * at, axis=1)[:, : len(scene[0])] for at in range(len(moves))]
-    lane = np.abs(np.arange(len(scene))[:, None] - 94) < 9
-    return noisy(filmed(np.where(lane, light + np.array(strips), scene), moves), 0.01)
+def recording_with_flow(scene, speed, shifts, intensity=0.6):
+    """A scene with a horizontal band through which a texture flows, at `speed` pixels per frame."""
+    grain = texture(len(scene), len(scene[0]) + abs(speed) * len(shifts), 5, 2)
+    strips = [np.roll(grain, speed * index, axis=1)[:, : len(scene[0])] for index in range(len(shifts))]
+    in_flow = np.abs(np.arange(len(scene))[:, None] - 94) < 9
+    return noisy(shifted_frames(np.where(in_flow, intensity + np.array(strips), scene), shifts), 0.01)
 
 
-def nothing_shared(kind, seed=0):
-    tiles = [inner(ground(50 * seed + n)) for n in range(20)]
-    return noisy(tiles if kind == "tiles" else np.full((20, *SIZE), 0.5), 0.02, seed)
+def frames_without_common_scene(kind, seed=0):
+    """Unrelated scenes if `kind` is "tiles", and otherwise pure noise."""
+    tiles = [crop_to_frame(random_scene(50 * seed + n)) for n in range(20)]
+    return noisy(tiles if kind == "tiles" else np.full((20, *FRAME_SIZE), 0.5), 0.02, seed)
 
 
-def unsteadiness(frames):
+def temporal_rms(frames):
+    """The RMS deviation of the frames from their mean, away from the borders."""
     middle = np.asarray(frames)[:, 24:-24, 30:-30]
     return rms(middle - middle.mean(axis=0))

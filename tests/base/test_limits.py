@@ -28,7 +28,7 @@ VERSION_1 = {
 
 
 @pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
-def test_memory_and_cores_follow_the_tightest_control_group(tmp_path, monkeypatch, files):
+def test_memory_and_cores_follow_the_tightest_cgroup(tmp_path, monkeypatch, files):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")

@@ -14,14 +14,14 @@ from napari_turbulence.base.parallel import (
 )
 
 
-def test_results_come_in_order_and_the_work_runs_only_a_little_ahead():
+def test_results_are_ordered_and_prefetching_is_bounded():
     started = []
-    for at, result in enumerate(parallel_map(lambda item: started.append(item) or -item, range(100))):
-        assert result == -at
-        assert len(started) <= at + MAX_BATCH_SIZE * (thread_count() + 2)
+    for index, result in enumerate(parallel_map(lambda item: started.append(item) or -item, range(100))):
+        assert result == -index
+        assert len(started) <= index + MAX_BATCH_SIZE * (thread_count() + 2)
 
 
-def test_cancelling_reaches_into_an_item_that_never_ends():
+def test_cancellation_interrupts_a_running_item():
     working, threads = threading.Event(), cv2.getNumThreads()
 
     def endless(item):
@@ -37,16 +37,16 @@ def test_cancelling_reaches_into_an_item_that_never_ends():
     assert cv2.getNumThreads() == threads
 
 
-def test_batches_come_back_item_by_item_and_progress_counts_items():
-    said = []
-    found = parallel_map_batches(
-        lambda some: [(n, len(some)) for n in some], [*range(7)], 3, lambda *now: said.append(now), "x"
+def test_batched_results_are_flattened_and_progress_counts_items():
+    reports = []
+    result = parallel_map_batches(
+        lambda batch: [(n, len(batch)) for n in batch], [*range(7)], 3, lambda *report: reports.append(report), "x"
     )
-    assert list(found) == [(n, 3) for n in range(6)] + [(6, 1)]
-    assert sorted(set(said)) == [("x", done, 7) for done in range(8)]
+    assert list(result) == [(n, 3) for n in range(6)] + [(6, 1)]
+    assert sorted(set(reports)) == [("x", done, 7) for done in range(8)]
 
 
-def test_one_quick_item_does_not_make_a_long_batch_but_a_run_of_them_does():
+def test_batch_size_grows_gradually_for_fast_items_and_resets_for_slow_ones():
     assert next_batch_size(1, 0, 100) == 2
     batch = 1
     for _ in range(10):

@@ -1,3 +1,5 @@
+"""The command line: its results, messages and exit statuses."""
+
 import signal
 import subprocess
 import sys
@@ -7,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from drifting_scenes import nothing_shared
+from drifting_scenes import frames_without_common_scene
 from recordings import counts, ser_bytes, turbulent
 
 import napari_turbulence as nt
@@ -17,12 +19,12 @@ from napari_turbulence.workflows import recipe
 
 @pytest.fixture
 def command(capsys, night, monkeypatch):
-    """Runs beside mars.ser, and returns the exit status and the lines said."""
+    """Run a command line in the folder of mars.ser, and return its exit status and the lines of stderr."""
     monkeypatch.chdir(night[2].parent)
     return lambda line: (main(line.split()), capsys.readouterr().err.splitlines())
 
 
-def test_the_installed_command_gives_the_functions_picture(night, tmp_path):
+def test_installed_command_gives_the_same_image_as_restore(night, tmp_path):
     program = Path(sys.executable).with_name("napari-turbulence")
     subprocess.run([program, "restore", night[0], "-o", tmp_path / "a.tif"], check=True)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), nt.restore(counts()[:8]).image)
@@ -42,17 +44,17 @@ def test_flags_override_a_recipe(command):
 
 def test_dropped_frames_are_reported(command):
     np.save("a.npy", np.concatenate([counts()[:6], 0 * counts()[:2]]))
-    status, said = command("restore a.npy -o a.png --keep 4")
-    assert (status, said) == (0, ["Dropped 2 of 8 frames: 2 blank.", "Wrote a.png from 4 of 8 frames."])
+    status, lines = command("restore a.npy -o a.png --keep 4")
+    assert (status, lines) == (0, ["Dropped 2 of 8 frames: 2 blank.", "Wrote a.png from 4 of 8 frames."])
 
 
-def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
+def test_terminal_gets_a_progress_bar(command, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert any(line.startswith("Checking frames") and "%|" in line for line in command("restore mars.ser -o a.tif")[1])
 
 
 @pytest.mark.parametrize(
-    ("line", "words"),
+    ("line", "message"),
     [
         ("gone.ser -o a.tif", "gone.ser: it cannot be read"),
         ("mars.ser -o a.jpg", "a.jpg: this cannot be written"),
@@ -66,26 +68,26 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
         ("mars.ser", "required"),
     ],
 )
-def test_a_refusal_is_one_line_and_comes_before_the_work(command, monkeypatch, line, words):
+def test_invalid_arguments_give_a_one_line_error_before_processing(command, monkeypatch, line, message):
     monkeypatch.setattr(recipe, "restore", lambda *_, **__: pytest.fail("the work started"))
     Path("old.tif").write_text("old")
-    status, (said,) = command(f"restore {line}")
+    status, (lines,) = command(f"restore {line}")
     assert status == 2
-    assert words in said
+    assert message in lines
     assert sorted(path.name for path in Path().iterdir()) == ["mars.ser", "moon.ser", "old.tif"]
 
 
-def test_a_refusal_during_the_work_names_the_file(command):
+def test_error_during_processing_names_the_file(command):
     np.save("one.npy", counts()[0])
-    status, (said,) = command("restore one.npy -o a.tif")
-    assert (status, said.split(": ")[1]) == (2, "one.npy")
+    status, (lines,) = command("restore one.npy -o a.tif")
+    assert (status, lines.split(": ")[1]) == (2, "one.npy")
 
 
-def test_a_batch_says_which_failed(command):
+def test_batch_reports_which_inputs_failed(command):
     Path("moon.ser").write_text("short")
-    status, said = command("restore *.ser -o out --preset fast --format fits")
-    assert (status, said[-1]) == (1, "1 restored, 0 skipped, 1 failed.")
-    assert said[1].startswith(f"FAILED {Path.cwd() / 'moon.ser'}: it ends")
+    status, lines = command("restore *.ser -o out --preset fast --format fits")
+    assert (status, lines[-1]) == (1, "1 restored, 0 skipped, 1 failed.")
+    assert lines[1].startswith(f"FAILED {Path.cwd() / 'moon.ser'}: it ends")
     assert Path("out/mars.fits").exists()
 
 
@@ -96,12 +98,12 @@ def test_stabilize_writes_every_frame(command, name):
 
 
 def test_stabilize_saves_the_motion_as_a_table_or_as_fields(command):
-    steady = nt.stabilize_video(counts()[2:10])
+    stabilized = nt.stabilize_video(counts()[2:10])
     assert {command(f"stabilize mars.ser -o a.tif --overwrite --motion m.{kind}")[0] for kind in ("csv", "npz")} == {0}
     table = np.genfromtxt("m.csv", delimiter=",", names=True)
     assert table.dtype.names == ("frame", "dy", "dx", "confidence")
-    np.testing.assert_allclose(np.transpose([table["dy"], table["dx"]]), steady.shifts, atol=0.001)
-    np.testing.assert_array_equal(nt.read_fields("m.npz"), steady.fields)
+    np.testing.assert_allclose(np.transpose([table["dy"], table["dx"]]), stabilized.shifts, atol=0.001)
+    np.testing.assert_array_equal(nt.read_fields("m.npz"), stabilized.fields)
 
 
 def test_joined_files_are_one_recording_even_in_a_folder_with_brackets(command):
@@ -112,7 +114,7 @@ def test_joined_files_are_one_recording_even_in_a_folder_with_brackets(command):
     np.testing.assert_array_equal(tifffile.imread("a.tif"), nt.restore(counts()[:8]).image)
 
 
-def test_a_job_that_is_terminated_while_writing_leaves_no_draft(command, monkeypatch):
+def test_sigterm_while_writing_leaves_no_temporary_file(command, monkeypatch):
     def terminate(step, done, total):
         if step == "Writing" and done == 3:
             assert len(list(Path().iterdir())) == 3
@@ -124,8 +126,8 @@ def test_a_job_that_is_terminated_while_writing_leaves_no_draft(command, monkeyp
     assert sorted(path.name for path in Path().iterdir()) == ["mars.ser", "moon.ser"]
 
 
-def test_the_command_and_the_batch_summary_say_warning(tmp_path, capsys):
-    for name, frames in {"cap": nothing_shared("noise"), "good": turbulent()}.items():
+def test_warnings_are_printed_and_counted_in_the_batch_summary(tmp_path, capsys):
+    for name, frames in {"cap": frames_without_common_scene("noise"), "good": turbulent()}.items():
         (tmp_path / f"{name}.ser").write_bytes(ser_bytes((frames * 50_000).astype(np.uint16)))
     for command, name, count in (("restore", "cap", 1), ("stabilize", "cap", 1), ("restore", "good", 0)):
         assert main([command, str(tmp_path / f"{name}.ser"), "-o", str(tmp_path / "out.tif"), "--overwrite"]) == 0

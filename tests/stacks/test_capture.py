@@ -16,18 +16,18 @@ import napari_turbulence as nt
         ((5, 2, 6, 20, 30), "TCZYX", "TZCYX", (5, 6, 2, 20, 30)),
     ],
 )
-def test_axes_are_named_and_put_in_order(shape, given, axes, presented):
+def test_axes_are_inferred_and_put_in_canonical_order(shape, given, axes, presented):
     capture = nt.read(np.zeros(shape), axes=given)
     assert (capture.axes, capture.shape, np.asarray(capture).shape) == (axes, presented, presented)
 
 
-def test_values_follow_their_axes():
+def test_values_are_transposed_with_their_axes():
     stored = np.random.default_rng(0).random((9, 2, 10, 5))
     np.testing.assert_array_equal(nt.read(stored, axes="XCYT"), stored.transpose(3, 1, 2, 0))
 
 
 @pytest.mark.parametrize(
-    ("array", "axes", "words"),
+    ("array", "axes", "message"),
     [
         (np.zeros((5, 6, 20, 30)), None, "ambiguous.*--axes.*TZYX or TCYX"),
         (np.zeros((5, 20, 30)), "TCYX", "do not fit"),
@@ -39,10 +39,10 @@ def test_values_follow_their_axes():
         ([np.zeros((9, 9)), np.zeros((9, 8))], None, "one size"),
     ],
 )
-def test_refusals_name_the_cause(array, axes, words):
-    with pytest.raises(nt.InputError, match=words):
+def test_invalid_input_is_refused_with_its_cause(array, axes, message):
+    with pytest.raises(nt.InputError, match=message):
         nt.read(array, axes=axes)
 
 
-def test_the_limits_are_above_what_labs_bring():
+def test_size_limits_admit_20000_frames_of_8192_pixels_square():
     assert nt.read(np.broadcast_to(np.uint16(0), (20_000, 8192, 8192))).shape == (20_000, 8192, 8192)

@@ -17,29 +17,29 @@ def statuses(inputs, folder, recipe=FAST, **settings):
     return [outcome.status for outcome in nt.restore_batch(inputs, folder, recipe=recipe, **settings)]
 
 
-def assert_each_is_its_own_picture(outcomes):
+def assert_outputs_match_their_inputs(outcomes):
     for outcome in outcomes:
         # A worker has fewer BLAS threads, which sum in another order.
         np.testing.assert_allclose(tifffile.imread(outcome.target), FAST.restore(outcome.source).image, rtol=1e-5)
 
 
-def test_namesakes_do_not_collide(night, tmp_path):
+def test_inputs_with_the_same_file_name_get_distinct_outputs(night, tmp_path):
     outcomes = nt.restore_batch(tmp_path / "night/*/*.ser", tmp_path / "out", recipe=FAST)
     assert [outcome.target.name for outcome in outcomes] == ["east_moon.tif", "mars.tif", "west_moon.tif"]
-    assert_each_is_its_own_picture(outcomes)
+    assert_outputs_match_their_inputs(outcomes)
 
 
-def test_a_namesake_in_a_later_run_does_not_pass_for_done(night, tmp_path):
+def test_another_input_with_the_same_file_name_is_not_skipped_in_a_later_run(night, tmp_path):
     outcomes = [nt.restore_batch([path], tmp_path / "out", recipe=FAST)[0] for path in night[:2]]
-    assert_each_is_its_own_picture(outcomes)
+    assert_outputs_match_their_inputs(outcomes)
 
 
-def test_a_bad_capture_does_not_stop_the_rest(night, tmp_path):
+def test_bad_capture_does_not_stop_the_rest(night, tmp_path):
     night[0].write_bytes(b"short")
     assert statuses([*night, tmp_path / "gone.ser"], tmp_path / "out") == ["failed", "restored", "restored", "failed"]
 
 
-def test_a_killed_run_resumes(night, tmp_path):
+def test_killed_run_resumes(night, tmp_path):
     script = """
 import os, sys, napari_turbulence as nt
 def die(step, done, total):
@@ -51,7 +51,7 @@ nt.restore_batch(sys.argv[2:], sys.argv[1], recipe=nt.Recipe("fast"), progress=d
     assert statuses(night, tmp_path / "out") == ["skipped", "restored", "restored"]
 
 
-def test_only_whole_and_current_work_is_trusted(night, tmp_path):
+def test_only_intact_and_up_to_date_outputs_are_skipped(night, tmp_path):
     out = tmp_path / "out"
     cut, edited, _ = (outcome.target for outcome in nt.restore_batch(night, out, recipe=FAST))
     cut.write_bytes(cut.read_bytes()[:1000])
@@ -71,7 +71,7 @@ def client(tmp_path):
         yield connected
 
 
-def test_a_cluster_gives_the_same_pictures_though_a_worker_dies_midway(night, tmp_path, client):
+def test_dask_cluster_gives_the_same_images_although_a_worker_dies(night, tmp_path, client):
     marker = tmp_path / "died"
 
     class DieOnceWhileFusing(WorkerPlugin):
@@ -92,7 +92,7 @@ def test_a_cluster_gives_the_same_pictures_though_a_worker_dies_midway(night, tm
     client.register_plugin(DieOnceWhileFusing())
     outcomes = nt.restore_batch(night, tmp_path / "out", recipe=FAST, client=client)
     assert marker.exists()
-    assert_each_is_its_own_picture(outcomes)
+    assert_outputs_match_their_inputs(outcomes)
 
     flags = ["-o", str(tmp_path / "again"), "--preset", "fast", "--scheduler", client.scheduler.address]
     assert main(["restore", str(night[2]), *flags]) == 0

@@ -7,7 +7,7 @@ from recordings import restored, scene, turbulent
 import napari_turbulence as nt
 
 
-def test_a_saved_recipe_replays_the_same_picture_from_another_folder(tmp_path):
+def test_saved_recipe_reproduces_the_image_after_its_folder_is_moved(tmp_path):
     (tmp_path / "here").mkdir()
     nt.Recipe("fast", {"keep": 5, "roi": (0, 0, 60, 60)}, dark=scene() / 9).save(tmp_path / "here/r.json")
     moved = (tmp_path / "here").rename(tmp_path / "there")
@@ -16,33 +16,33 @@ def test_a_saved_recipe_replays_the_same_picture_from_another_folder(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.fits"])
-def test_a_written_result_is_its_own_recipe(tmp_path, name):
+def test_written_result_can_be_loaded_as_a_recipe(tmp_path, name):
     result = nt.restore(turbulent(), preset="fast", strength=0.7)
     nt.write(tmp_path / name, result)
     assert nt.Recipe.load(tmp_path / name).restore(turbulent()).record == result.record
 
 
-def test_the_record_holds_options_frames_kernel_and_version():
+def test_record_holds_options_frames_kernel_and_version():
     record = json.loads(json.dumps(restored().record))
     assert (record["version"], record["options"]["fusion"]) == (nt.__version__, "lucky")
     np.testing.assert_array_equal(record["frames"], restored().indices)
     np.testing.assert_array_equal(record["kernel"], restored().kernel)
 
 
-def test_its_python_repeats_the_run():
+def test_generated_python_reproduces_the_image():
     recipe, names = nt.Recipe("fast", {"exclude": [2]}, {"axes": "TYX"}), {"frames": turbulent()}
     exec(recipe.as_python(), names)
     np.testing.assert_array_equal(names["result"].image, recipe.restore(turbulent()).image)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_recipe_saved_by_notepad_opens(tmp_path, encoding):
+def test_recipe_with_a_byte_order_mark_and_crlf_is_loaded(tmp_path, encoding):
     (tmp_path / "r.json").write_text('{"format": 1,\r\n"preset": "fast"}', encoding)
     assert nt.Recipe.load(tmp_path / "r.json").preset == "fast"
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "message"),
     [
         ('{"format": 1, "options": {"strenght": 1}}', "'strenght'; did you mean 'strength'"),
         ('{"format": 1, "presett": "fast"}', "'presett'; did you mean 'preset'"),
@@ -55,7 +55,7 @@ def test_a_recipe_saved_by_notepad_opens(tmp_path, encoding):
         ("{", "not a recipe in JSON"),
     ],
 )
-def test_a_fault_is_named(tmp_path, text, words):
+def test_invalid_recipe_is_refused_with_its_file_name_and_cause(tmp_path, text, message):
     (tmp_path / "r.json").write_text(text)
-    with pytest.raises(nt.InputError, match=f"r.json: .*{words}"):
+    with pytest.raises(nt.InputError, match=f"r.json: .*{message}"):
         nt.Recipe.load(tmp_path / "r.json")

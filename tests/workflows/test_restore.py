@@ -15,11 +15,11 @@ each_preset = pytest.mark.parametrize("preset", ["auto", "paper", "fast"])
 
 @each_preset
 def test_each_preset_beats_the_mean_and_the_best_frame(preset):
-    plain = max(psnr(picture, scene()) for picture in (turbulent().mean(axis=0), *turbulent()))
-    assert psnr(restored(preset).image, scene()) > plain + 1.5
+    baseline = max(psnr(image, scene()) for image in (turbulent().mean(axis=0), *turbulent()))
+    assert psnr(restored(preset).image, scene()) > baseline + 1.5
 
 
-def test_a_telescopes_recording_gains_from_each_half_of_the_method():
+def test_stacking_and_deconvolution_each_raise_the_psnr_under_kolmogorov_turbulence():
     truth = scenes.planet(128)
     frames = nt.simulate(truth, model="kolmogorov", count=40).frames
     fused, sharp = (psnr(nt.restore(frames, strength=strength).image, truth) for strength in (0, 1))
@@ -27,17 +27,17 @@ def test_a_telescopes_recording_gains_from_each_half_of_the_method():
 
 
 @each_preset
-def test_the_stages_one_by_one_give_the_same_picture(preset):
-    chosen = nt.subsample(turbulent(), preset=preset)
-    stable = nt.stabilize_internal(chosen.frames, preset=preset)
-    absorbed = nt.stabilize_absorbing(chosen.sharp, stable.frames, preset=preset)
-    registered = nt.register(absorbed.frames, chosen.reference if preset == "paper" else None, preset=preset)
+def test_calling_the_stages_in_turn_equals_restore(preset):
+    selected = nt.subsample(turbulent(), preset=preset)
+    stable = nt.stabilize_internal(selected.frames, preset=preset)
+    absorbed = nt.stabilize_absorbing(selected.sharp, stable.frames, preset=preset)
+    registered = nt.register(absorbed.frames, selected.reference if preset == "paper" else None, preset=preset)
     fused = nt.fuse(registered.frames, preset=preset)
-    picture = nt.deblur(fused.low_rank, fused.detail, evidence=fused.evidence, preset=preset).image
-    np.testing.assert_array_equal(picture, restored(preset).image, strict=True)
+    image = nt.deblur(fused.low_rank, fused.detail, evidence=fused.evidence, preset=preset).image
+    np.testing.assert_array_equal(image, restored(preset).image, strict=True)
 
 
-def test_the_number_of_threads_does_not_change_the_picture(monkeypatch):
+def test_result_is_independent_of_the_number_of_threads(monkeypatch):
     expected = restored().image
     monkeypatch.setattr(parallel, "thread_count", lambda: 5)
     np.testing.assert_array_equal(nt.restore(turbulent()).image, expected)
@@ -45,32 +45,32 @@ def test_the_number_of_threads_does_not_change_the_picture(monkeypatch):
 
 @each_preset
 @pytest.mark.parametrize(("gain", "offset"), [(1e-12, 0), (1e12, 0), (5e4, -4e4)])
-def test_the_picture_is_in_the_inputs_units(preset, gain, offset):
-    picture = nt.restore(turbulent() * np.float32(gain) + np.float32(offset), preset=preset).image
-    assert rms((picture - offset) / gain - restored(preset).image) < 0.004
+def test_result_is_equivariant_to_gain_and_offset(preset, gain, offset):
+    image = nt.restore(turbulent() * np.float32(gain) + np.float32(offset), preset=preset).image
+    assert rms((image - offset) / gain - restored(preset).image) < 0.004
 
 
 @each_preset
-def test_rgb_bytes_keep_their_colours(preset):
+def test_8_bit_rgb_keeps_its_channel_ratios(preset):
     result = nt.restore((turbulent()[..., None] * ORANGE * 255).round().astype(np.uint8), preset=preset)
     assert (result.image.dtype, result.axes) == (np.float32, "YXS")
     np.testing.assert_allclose(tint(result.image), ORANGE, atol=0.005)
     assert psnr(result.image[..., 0] / 255, scene()) > psnr(restored(preset).image, scene()) - 1
 
 
-def test_grey_stored_as_colour_gives_the_grey_picture():
-    picture = nt.restore(np.repeat(turbulent()[..., None], 4, axis=-1)).image
-    np.testing.assert_array_equal(picture, np.repeat(restored().image[..., None], 3, axis=-1))
+def test_grayscale_stored_as_rgba_gives_the_grayscale_result():
+    image = nt.restore(np.repeat(turbulent()[..., None], 4, axis=-1)).image
+    np.testing.assert_array_equal(image, np.repeat(restored().image[..., None], 3, axis=-1))
 
 
-def test_channels_share_the_motion_of_the_chosen_one():
+def test_all_channels_are_aligned_by_the_motion_channel():
     frames = np.stack([noisy(0 * turbulent(), 5), turbulent(), turbulent() / 4], axis=1)
-    picture = nt.restore(frames, axes="TCYX", motion_channel=1).image
-    assert psnr(picture[1], scene()) > psnr(turbulent().mean(axis=0), scene()) + 3
-    assert rms(4 * picture[2] - picture[1]) < 1e-3
+    image = nt.restore(frames, axes="TCYX", motion_channel=1).image
+    assert psnr(image[1], scene()) > psnr(turbulent().mean(axis=0), scene()) + 3
+    assert rms(4 * image[2] - image[1]) < 1e-3
 
 
-def test_a_z_stack_is_restored_plane_by_plane():
+def test_z_stack_is_restored_plane_by_plane():
     result = nt.restore(np.stack([turbulent()[:, ::-1], turbulent()]), axes="ZTYX")
     assert (result.axes, len(result.indices), result.coverage.shape) == ("ZYX", 2, (2, 80, 96))
     assert psnr(result.image[1], scene()) > psnr(restored().image, scene()) - 1
@@ -78,57 +78,57 @@ def test_a_z_stack_is_restored_plane_by_plane():
 
 
 @pytest.mark.parametrize("wrap", [da.from_array, zarr.array, list])
-def test_any_array_serves(wrap):
+def test_dask_zarr_and_list_inputs_give_the_same_image(wrap):
     np.testing.assert_array_equal(nt.restore(wrap(turbulent())).image, restored().image)
 
 
 @each_preset
-def test_a_rim_and_a_frame_of_nan_do_not_spread(preset):
+def test_nan_border_and_nan_frame_do_not_spread(preset):
     frames = turbulent().copy()
     frames[:, :3] = frames[5] = np.nan
-    picture = nt.restore(frames, preset=preset).image
-    assert np.isfinite(picture[4:]).all()
-    assert psnr(picture, scene()) > psnr(restored(preset).image, scene()) - 1.5
+    image = nt.restore(frames, preset=preset).image
+    assert np.isfinite(image[4:]).all()
+    assert psnr(image, scene()) > psnr(restored(preset).image, scene()) - 1.5
 
 
-def test_a_sharp_still_scene_is_left_alone():
+def test_sharp_static_scene_is_almost_unchanged():
     assert psnr(nt.restore([scene()] * 6).image, scene()) > 43
 
 
-def test_half_a_photon_per_pixel_does_no_worse_than_the_mean():
+def test_half_a_photon_per_pixel_beats_the_mean():
     frames = np.random.default_rng(0).poisson(scene(), (150, 80, 96)).astype(np.uint16)
     assert psnr(nt.restore(frames).image, scene()) > psnr(frames.mean(axis=0), scene())
 
 
-def test_a_drifting_planet_leaves_no_ghost_in_the_sky():
-    picture = nt.restore(noisy([disc(36, 30 + 2.2 * t) for t in range(40)])).image
-    y, x = np.argwhere(picture > 0.3).mean(axis=0)
-    assert np.corrcoef(picture.ravel(), disc(y, x).ravel())[0, 1] > 0.995
-    assert picture[disc(y, x, 17) == 0].max() < 0.04
+def test_drifting_planet_leaves_no_ghost_in_the_sky():
+    image = nt.restore(noisy([disc(36, 30 + 2.2 * t) for t in range(40)])).image
+    y, x = np.argwhere(image > 0.3).mean(axis=0)
+    assert np.corrcoef(image.ravel(), disc(y, x).ravel())[0, 1] > 0.995
+    assert image[disc(y, x, 17) == 0].max() < 0.04
 
 
 @each_preset
 @pytest.mark.parametrize("shape", [(2, 8, 8), (3, 9, 131), (5, 57, 10)])
-def test_the_smallest_and_oddest_stacks_restore(preset, shape):
+def test_tiny_and_elongated_stacks_are_restored(preset, shape):
     frames = noisy([scene(*shape[1:])] * shape[0], 0.001)
     assert rms(nt.restore(frames, preset=preset, strength=0).image - frames[0]) < 0.02
 
 
-def test_a_callback_hears_each_stage_and_can_stop_the_work():
-    heard = []
+def test_progress_callback_is_called_for_each_stage_and_can_cancel():
+    steps = []
 
-    def listen(step, done, total):
-        heard.append(step)
+    def cancel_when_stacking(step, done, total):
+        steps.append(step)
         if step == "Stacking":
             raise nt.Cancelled
 
     with pytest.raises(nt.Cancelled):
-        nt.restore(counts(), progress=listen)
-    assert {"Checking frames", "Absorbing", "Registering"} < set(heard)
-    assert heard.count("Stacking") == 1
+        nt.restore(counts(), progress=cancel_when_stacking)
+    assert {"Checking frames", "Absorbing", "Registering"} < set(steps)
+    assert steps.count("Stacking") == 1
 
 
-def test_a_job_that_cannot_fit_is_refused_before_a_frame_is_read():
+def test_job_that_exceeds_the_memory_is_refused_before_a_frame_is_read():
     count = psutil.virtual_memory().total // 2**24
     huge = LazyArray((count, 2048, 2048), np.uint16, lambda number: pytest.fail("a frame was read"))
     with pytest.raises(nt.InputError, match=r"needs about [\d.]+ GiB.*use the auto preset"):
@@ -136,7 +136,7 @@ def test_a_job_that_cannot_fit_is_refused_before_a_frame_is_read():
 
 
 @pytest.mark.parametrize(
-    ("frames", "options", "words"),
+    ("frames", "options", "message"),
     [
         (scene(), {}, "single image"),
         (turbulent()[:, :5], {}, "too small"),
@@ -150,8 +150,8 @@ def test_a_job_that_cannot_fit_is_refused_before_a_frame_is_read():
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_refusals_name_the_cause(frames, options, words):
-    with pytest.raises(nt.InputError, match=words):
+def test_invalid_input_is_refused_with_its_cause(frames, options, message):
+    with pytest.raises(nt.InputError, match=message):
         nt.restore(frames, **options)
 
 
@@ -162,13 +162,13 @@ def test_keeping_the_blurred_frames_too_does_not_oversharpen():
 
 
 @pytest.mark.parametrize(
-    ("options", "words"),
+    ("options", "message"),
     [
         ({"window": 17}, "longer than"),
         ({"window_step": 2}, "needs a window"),
         ({"upscale": 2, "fusion": "rpca"}, "rpca fusion"),
     ],
 )
-def test_what_cannot_be_done_is_refused(options, words):
-    with pytest.raises(nt.InputError, match=words):
+def test_contradictory_options_are_refused(options, message):
+    with pytest.raises(nt.InputError, match=message):
         nt.restore(turbulent(), **options)

@@ -1,3 +1,5 @@
+"""Fusion by robust PCA."""
+
 import numpy as np
 from recordings import disc, noisy, scene
 from scipy import ndimage
@@ -5,7 +7,7 @@ from scipy import ndimage
 import napari_turbulence as nt
 
 
-def test_the_detail_layer_holds_what_only_the_sharp_frame_shows():
+def test_detail_layer_holds_the_texture_of_the_sharpest_frame():
     frames = np.array([scene()] + [ndimage.gaussian_filter(scene(), 1.5)] * 7)
     fused = nt.fuse(frames, preset="paper")
     assert np.corrcoef(fused.detail.ravel(), (scene() - fused.low_rank).ravel())[0, 1] > 0.9

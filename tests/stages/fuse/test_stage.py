@@ -1,3 +1,5 @@
+"""Outlier rejection and coverage in Fuse."""
+
 import numpy as np
 import pytest
 from recordings import noisy, scene
@@ -6,7 +8,7 @@ import napari_turbulence as nt
 
 
 @pytest.mark.parametrize("fusion", ["lucky", "rpca"])
-def test_a_passing_object_a_spike_and_a_misplaced_frame_go_to_the_sparse_part(fusion):
+def test_moving_object_spike_and_misaligned_frame_go_to_the_sparse_component(fusion):
     frames = noisy([scene()] * 20, 0.005)
     for t in range(5):
         frames[t, 50:66, 18 * t : 18 * t + 16] = 1.5
@@ -17,7 +19,7 @@ def test_a_passing_object_a_spike_and_a_misplaced_frame_go_to_the_sparse_part(fu
     assert fused.sparse[7][20, 20] == pytest.approx(30 - scene()[20, 20], abs=0.1)
 
 
-def test_coverage_counts_the_frames_with_data_and_no_data_stays_missing():
+def test_coverage_counts_valid_frames_and_unobserved_pixels_stay_nan():
     frames = noisy([scene()] * 10, 0.005)
     frames[:6, :, :20] = frames[:, :4, -4:] = np.nan
     fused = nt.fuse(frames)

@@ -1,3 +1,5 @@
+"""Rejection of unusable frames."""
+
 import numpy as np
 from recordings import disc, noisy, scene, turbulent
 
@@ -11,7 +13,7 @@ def test_frames_that_the_planet_has_left_are_dropped():
     assert prepared.notes[0].startswith(f"Dropped {36 - len(prepared.indices)} of 36 frames: ")
 
 
-def test_blank_corrupt_and_cut_off_frames_are_dropped_each_with_its_reason():
+def test_blank_corrupt_and_truncated_frames_are_dropped_with_their_reasons():
     frames = turbulent().copy()
     frames[0], frames[3], frames[7] = 0, np.nan, np.random.default_rng(0).random((80, 96))
     frames[9, 50:] = 0
@@ -19,5 +21,5 @@ def test_blank_corrupt_and_cut_off_frames_are_dropped_each_with_its_reason():
     assert reasons == {0: "blank", 3: "blank", 7: "unlike the rest", 9: "cut off"}
 
 
-def test_turbulence_alone_drops_nothing():
+def test_turbulence_alone_drops_no_frames():
     assert not nt.prepare(nt.simulate(scene(), count=20).frames).dropped

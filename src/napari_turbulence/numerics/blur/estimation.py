@@ -26,8 +26,8 @@ _MAX_EXPONENT = 20
 # D/r0 is reported if speckle is this probable and the expected relative error of D/r0 is this small. The cut-off is
 # reported with it if its own expected relative error is this small.
 _MIN_SPECKLE_PROBABILITY = 0.9
-_KNOWN_SEEING = 0.12
-_KNOWN_CUTOFF = 0.08
+_MAX_D_OVER_R0_ERROR = 0.12
+_MAX_CUTOFF_ERROR = 0.08
 
 # The network was trained for a linear filter, which rings on a wide halo, so it errs towards too little blur. Total
 # variation rings less, so where there is speckle the log MTF is scaled by up to 1 plus this.
@@ -133,9 +133,9 @@ def _reportable_seeing(optics: Array, binning: float) -> dict[str, float]:
     """Return the entries of `RadialMTF.seeing` that are known well enough to be reported."""
     values = np.exp(np.minimum(optics, _MAX_EXPONENT)).tolist()
     probability = _speckle_probability(optics)
-    if probability < _MIN_SPECKLE_PROBABILITY or values[network.LOG_D_OVER_R0_ERROR] > _KNOWN_SEEING:
+    if probability < _MIN_SPECKLE_PROBABILITY or values[network.LOG_D_OVER_R0_ERROR] > _MAX_D_OVER_R0_ERROR:
         return {}
     seeing = {"d_over_r0": values[network.LOG_D_OVER_R0], "trust": probability}
-    if values[network.LOG_CUTOFF_ERROR] < _KNOWN_CUTOFF:
+    if values[network.LOG_CUTOFF_ERROR] < _MAX_CUTOFF_ERROR:
         seeing["cutoff"] = values[network.LOG_CUTOFF] / binning
     return seeing
