@@ -75,4 +75,5 @@ def _merge_info(parts: Sequence[Capture]) -> Info:
         timestamps=np.concatenate(timestamps) if len(timestamps) == len(parts) else None,
         notes=tuple(f"{part.info.inputs[0].name}: {note}" for part in parts for note in part.info.notes),
         files=tuple(file for part in parts for file in part.info.inputs),
+        _record=parts[0].info._record if len(parts) == 1 else None,
     )

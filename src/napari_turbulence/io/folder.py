@@ -101,7 +101,8 @@ def layout_from_names(files: Sequence[Path], position: str | None) -> SequenceLa
     if len(positions) > 1 and not position:
         notes.append(f"The folder contains {len(positions)} stage positions; using the first. {DATASET_HINT}")
     channel_names = () if all(map(str.isdecimal, channels)) else tuple(channels)
-    return SequenceLayout(pages, Info(notes=tuple(notes), channels=channel_names))
+    datasets = tuple(positions) if len(positions) > 1 else ()
+    return SequenceLayout(pages, Info(notes=tuple(notes), channels=channel_names, _datasets=datasets))
 
 
 def _time_series_layout(files: Sequence[Path]) -> SequenceLayout:
@@ -188,6 +189,8 @@ def open_sequence(
         z_step=layout.info.z_step,
         interval=layout.info.interval,
         channels=layout.info.channels or reference.info.channels,
+        _datasets=layout.info._datasets,
+        _record=None,
     )
     return StoredArray(frames, axes, info, axes_are_reliable=True)
 

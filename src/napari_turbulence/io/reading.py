@@ -16,9 +16,9 @@ from ..numerics.camera.mosaic import BAYER_PATTERNS, CMY_PATTERNS
 from ..stacks.capture import Capture, as_capture, name_axes
 from .concatenation import concatenate_captures
 from .folder import layout_from_names, open_sequence
-from .formats.interface import ReadOptions, StoredArray
+from .formats.interface import DatasetChoiceError, ReadOptions, StoredArray
 from .formats.prairie import is_prairie, layout_from_prairie
-from .formats.table import FORMAT_BY_SUFFIX, ZARR
+from .formats.table import FITS, FORMAT_BY_SUFFIX, VIDEO, ZARR
 from .names import SUFFIXES, TIFF_SUFFIXES, find_frame_files, format_suffix, is_zarr, natural_sort_key
 from .read_errors import translate_read_errors
 from .stamps import ChangeDetector
@@ -119,6 +119,20 @@ def read_calibration(path: str | os.PathLike[str], lights: Any, byte_order: str 
     lights_are_rgb = str(getattr(lights, "axes", "")).endswith("S")
     options = ReadOptions(byte_order=byte_order, three_plane_axis="S" if lights_are_rgb else "Q")
     return _read_path(Path(path), options)
+
+
+def list_datasets(path: Path, axes: str | None = None) -> tuple[str, ...]:
+    """Return the values of `read`'s ``dataset`` for a file or folder, or none if it has one or cannot be read."""
+    try:
+        with translate_read_errors("it is damaged", InputError):
+            if FORMAT_BY_SUFFIX.get(format_suffix(path)) in (FITS, VIDEO):
+                # These offer no choice, and can be slow to open.
+                return ()
+            # Short of a `Capture`, since the default dataset may be one whose axes are ambiguous.
+            return _open_path(path.absolute(), ReadOptions(axes=axes)).info._datasets
+    except InputError as error:
+        choice = error if isinstance(error, DatasetChoiceError) else error.__cause__
+        return choice.datasets if isinstance(choice, DatasetChoiceError) else ()
 
 
 def normalize_bayer_pattern(bayer: str) -> str:

@@ -32,6 +32,10 @@ class Info:
     #: Every file that belongs to the recording, beside `path`.
     files: tuple[Path, ...] = field(default=(), repr=False)
     is_fits: bool = False
+    #: The values of `read`'s ``dataset`` that the file offers, if there are several.
+    _datasets: tuple[str, ...] = field(default=(), repr=False)
+    #: The processing record in the file at `path`, as JSON, if that file is a saved result.
+    _record: str | None = field(default=None, repr=False)
     #: The cards of a frame by its number, where each has a header of its own.
     cards_of: Callable[[int], tuple[Card, ...]] | None = field(default=None, compare=False, repr=False)
     #: The names of the channels, where the file has any.

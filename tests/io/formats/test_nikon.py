@@ -5,6 +5,7 @@ import numpy as np
 from read_checks import TWO_CHANNELS
 
 import napari_turbulence as nt
+from napari_turbulence.io.reading import list_datasets
 
 #: (T, C, Y, X)
 PLANES = TWO_CHANNELS[:4]
@@ -27,5 +28,6 @@ def test_one_position_is_read_and_uncalibrated_axes_have_no_scale(tmp_path, monk
     monkeypatch.setattr(nd2, "ND2File", lambda path: file)
     (path := tmp_path / "a.nd2").write_bytes(b"?")
     np.testing.assert_array_equal(capture := nt.read(path, dataset="1"), PLANES[1::2])
+    assert list_datasets(path) == ("0", "1")
     assert (capture.info.pixel_size, capture.info.channels) == (None, ("a", "b"))
     assert "2 positions" in capture.info.notes[0]

@@ -38,3 +38,14 @@ def test_appended_blocks_are_concatenated_or_noted(tmp_path):
     assert "Joined the file's 3 series" in assert_reads(tmp_path / "uneven.tif", FRAMES).notes[0]
     assert "2 series" in assert_reads(tmp_path / "even.tif", FRAMES[:6]).notes[0]
     assert_reads(tmp_path / "uneven.tif", FRAMES[6:], dataset="2")
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_each_stage_position_of_a_single_frame_is_its_own_page(tmp_path, compression):
+    tifffile.imwrite(
+        tmp_path / "a.tif", FRAMES[:3], photometric="minisblack", metadata={"axes": "RYX"}, compression=compression
+    )
+    for position in range(3):
+        capture = nt.read(tmp_path / "a.tif", dataset=str(position))
+        np.testing.assert_array_equal(capture, FRAMES[position : position + 1])
+        assert f"using number {position}" in capture.info.notes[0]

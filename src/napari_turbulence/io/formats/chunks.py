@@ -15,6 +15,7 @@ from ...stacks.capture import AXIS_ORDER, MIN_SIDE_PIXELS
 from ...stacks.lazy import spool_arrays
 from ..read_errors import translate_read_errors
 from ..stamps import ChangeDetector
+from .interface import DatasetChoiceError
 
 # Chunks that span many frames are decompressed in slabs of rows of about this size.
 _SLAB_BYTES = 32 * 2**20
@@ -132,23 +133,35 @@ def select_dataset(datasets: Mapping[str, Any], requested: str | None) -> str:
     InputError
         If that does not identify exactly one dataset.
     """
-    images = [name for name, array in datasets.items() if _is_image(array)]
-    stacks = [name for name in images if _is_stack(datasets[name])] or images
+    images, stacks = _find_images(datasets)
     if requested:
         path = requested.strip("/")
         if path in images:
             return path
         matches = [name for name in stacks if f"/{path}/" in f"/{name}/"]
         if len(matches) != 1:
-            raise InputError(f"it has no single dataset {requested!r}; choose from {', '.join(stacks)}")
+            raise DatasetChoiceError(f"it has no single dataset {requested!r}; choose from {', '.join(stacks)}", stacks)
         return matches[0]
     if not stacks:
         raise InputError("it contains no image data")
     if len({id(datasets[name]) for name in stacks}) > 1:
-        raise InputError(
-            f"it contains several stacks; select one with --dataset (or the dataset option): {', '.join(stacks)}"
+        raise DatasetChoiceError(
+            f"it contains several stacks; select one with --dataset (or the dataset option): {', '.join(stacks)}",
+            stacks,
         )
     return stacks[0]
+
+
+def list_datasets(datasets: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the names among which `select_dataset` chooses, if there are several."""
+    _, stacks = _find_images(datasets)
+    return tuple(stacks) if len(stacks) > 1 else ()
+
+
+def _find_images(datasets: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """Return the names of all images, and of the stacks among them. Without stacks, any image stands in."""
+    images = [name for name, array in datasets.items() if _is_image(array)]
+    return images, [name for name in images if _is_stack(datasets[name])] or images
 
 
 def _is_image(array: Any) -> bool:

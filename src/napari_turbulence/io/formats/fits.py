@@ -54,8 +54,8 @@ class _Contents:
     headers: list[list[Card]]
     #: How many of the first HDU's values fit in the file, or None if it is tile-compressed.
     available_values: int | None
-    #: Whether the file is a result that this package wrote.
-    has_record: bool
+    #: The processing record as JSON, if the file is a result that this package wrote.
+    record: str | None
     notes: tuple[str, ...]
 
 
@@ -96,7 +96,8 @@ def open_fits(path: Path, options: ReadOptions) -> StoredArray:
     frames = LazyArray(shape, np.result_type(*(array.dtype for array in arrays)), load, len(shape) - 2)
     if decompressed:
         weakref.finalize(frames, decompressed.close)
-    return StoredArray(frames, stated_axes if has_stated_axes else axes, replace(info, notes=notes), has_stated_axes)
+    info = replace(info, notes=notes, _record=contents.record)
+    return StoredArray(frames, stated_axes if has_stated_axes else axes, info, has_stated_axes)
 
 
 def _infer_axes(shape: tuple[int, ...], contents: _Contents, options: ReadOptions, has_stated_axes: bool) -> str:
@@ -109,7 +110,7 @@ def _infer_axes(shape: tuple[int, ...], contents: _Contents, options: ReadOption
 
     hint = options.axes or options.three_plane_axis
     is_labelled_rgb = str(cards_to_dict(contents.headers[0]).get("CTYPE3")).upper().startswith("RGB")
-    if is_labelled_rgb or hint == "S" or (contents.has_record and not hint):
+    if is_labelled_rgb or hint == "S" or (contents.record is not None and not hint):
         return "SYX"
     if not hint and not has_stated_axes:
         raise InputError("its three planes may be one RGB image or three frames; pass --axes TYX if they are frames")
@@ -155,7 +156,18 @@ def _read_contents(path: Path, decompressed: IO[bytes] | None) -> _Contents:
         if not isinstance(first, fits.CompImageHDU):
             data_bytes = os.fstat(file.fileno()).st_size - first.fileinfo()["datLoc"]
             available_values = data_bytes // (abs(first.header["BITPIX"]) // 8)
-        return _Contents(arrays, headers, available_values, hdus[-1].name == _RECORD_EXTENSION, notes)
+        return _Contents(arrays, headers, available_values, _read_record_extension(hdus[-1]), notes)
+
+
+def _read_record_extension(hdu: Any) -> str | None:
+    """Return the record in an HDU, None if it is another kind of HDU, or "" if the record is damaged."""
+    if hdu.name != _RECORD_EXTENSION:
+        return None
+    try:
+        return hdu.data.tobytes().decode()
+    except (AttributeError, TypeError, ValueError, OSError):
+        # The image before it may still be whole.
+        return ""
 
 
 def _select_frame_hdus(hdus: list[Any]) -> tuple[list[int], tuple[str, ...]]:

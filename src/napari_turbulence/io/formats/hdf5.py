@@ -11,7 +11,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...stacks.info import Info
-from .chunks import ChunkedArray, axes_from_names, select_dataset
+from .chunks import ChunkedArray, axes_from_names, list_datasets, select_dataset
 from .interface import ReadOptions, StoredArray, close_on_error
 
 
@@ -27,10 +27,11 @@ def open_hdf5(path: Path, options: ReadOptions) -> StoredArray:
             dataset = datasets[select_dataset(datasets, options.dataset)]
         except InputError as error:
             if broken_links:
-                raise InputError(f"it {link_problem}, and {error}") from None
+                raise InputError(f"it {link_problem}, and {error}") from error
             raise
         _check_filters(dataset)
         axes, info = _read_metadata(dataset, is_nwb="nwb_version" in file.attrs)
+        info = replace(info, _datasets=list_datasets(datasets))
         other_files = tuple(source for source in _find_source_files(dataset) if source != path)
     array = ChunkedArray(dataset, path.name, other_files)
     weakref.finalize(array, file.close)

@@ -17,11 +17,12 @@ A reader
   the path, and translates the exceptions that libraries raise while the file is opened;
 - wraps later pixel reads in `read_errors.translate_read_errors`, so that a damaged frame is dropped rather than fatal;
 - reports anything that it skips or chooses as a sentence in `Info.notes`;
+- lists the values of `dataset` in `Info._datasets`, or raises `DatasetChoiceError` if none of them is a default;
 - lists any other files of the recording in `Info.files`, which protects them from being overwritten;
 - never writes to the file.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,6 +33,14 @@ from ...stacks.info import Info
 
 #: Ends a note that says which of several series, scenes or positions was read.
 DATASET_HINT = "Select another with the dataset option."
+
+
+class DatasetChoiceError(InputError):
+    """A file contains several datasets, and the `dataset` option does not identify one of them."""
+
+    def __init__(self, message: str, datasets: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.datasets = tuple(datasets)
 
 
 @dataclass(frozen=True)
@@ -98,6 +107,11 @@ def parse_dataset_index(dataset: str, count: int) -> int:
     if not dataset.isdecimal() or int(dataset) >= count:
         raise InputError(f"it has no dataset {dataset!r}; choose a number from 0 to {count - 1}")
     return int(dataset)
+
+
+def numbered_datasets(count: int) -> tuple[str, ...]:
+    """Return the values of the `dataset` option for `count` series, scenes or positions, or none if there is one."""
+    return tuple(map(str, range(count))) if count > 1 else ()
 
 
 def truncation_notes(declared: int, complete: int) -> tuple[str, ...]:

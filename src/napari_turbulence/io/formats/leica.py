@@ -12,7 +12,7 @@ from ...base.errors import InputError
 from ...numerics.images import Array
 from ...stacks.info import Info
 from .interface import DATASET_HINT, ReadOptions, StoredArray, close_on_error, parse_dataset_index
-from .planes import open_indexed_planes, select_position
+from .planes import list_positions, open_indexed_planes, select_position
 from .units import convert_length, to_seconds
 
 
@@ -22,10 +22,9 @@ def open_lif(path: Path, options: ReadOptions) -> StoredArray:
     with close_on_error(liffile.LifFile(path)) as file:
         all_series = [series for series in file.images if not series.is_flim and series.ndim >= 2]
         series, notes = _select_series(all_series, series_name)
-        *stack_dims, row_dim, column_dim = (dim for dim in series.dims if dim != "S")
-        # The rows of an XZ scan run along Z, and its planes step through Y. That dimension takes the role of Z.
-        dim_of_axis = {"Z" if dim in "YX" else dim: dim for dim in stack_dims}
-        sizes = {"T": 1} | {axis: series.sizes[dim] for axis, dim in dim_of_axis.items()}
+        *_, row_dim, column_dim = (dim for dim in series.dims if dim != "S")
+        dim_of_axis = _stack_dims(series)
+        sizes = _stack_sizes(series)
 
         def read_plane(index: dict[str, int]) -> Array:
             return series.frame(**{dim: index[axis] for axis, dim in dim_of_axis.items()})
@@ -33,9 +32,32 @@ def open_lif(path: Path, options: ReadOptions) -> StoredArray:
         position, tile_notes = select_position(sizes, tile)
         notes += tuple(f"{note.removesuffix('.')}, as in {series.path}:1." for note in tile_notes)
         planes, axes = open_indexed_planes(path.name, sizes, read_plane, position)
-        info = replace(_read_metadata(series, row_dim, column_dim, dim_of_axis.get("Z")), notes=notes)
+        info = _read_metadata(series, row_dim, column_dim, dim_of_axis.get("Z"))
+        info = replace(info, notes=notes, _datasets=_list_datasets(all_series))
     weakref.finalize(planes, file.close)
     return StoredArray(planes, axes, info, axes_are_reliable=True)
+
+
+def _stack_dims(series: Any) -> dict[str, str]:
+    """Return the library's name of each dimension that indexes planes, by axis label."""
+    dims = [dim for dim in series.dims if dim != "S"][:-2]
+    # The rows of an XZ scan run along Z, and its planes step through Y. That dimension takes the role of Z.
+    return {"Z" if dim in "YX" else dim: dim for dim in dims}
+
+
+def _stack_sizes(series: Any) -> dict[str, int]:
+    return {"T": 1} | {axis: series.sizes[dim] for axis, dim in _stack_dims(series).items()}
+
+
+def _list_datasets(all_series: list[Any]) -> tuple[str, ...]:
+    """List every series, or every tile of one that has tiles, if that leaves a choice."""
+    paths = [series.path for series in all_series]
+    datasets = []
+    for number, series in enumerate(all_series):
+        # Only its number identifies a series whose name is repeated, or could be taken for that of a tile.
+        name = series.path if paths.count(series.path) == 1 and ":" not in series.path else str(number)
+        datasets += [f"{name}:{tile}" for tile in list_positions(_stack_sizes(series))] or [name]
+    return tuple(datasets) if len(datasets) > 1 else ()
 
 
 def _select_series(all_series: list[Any], name_or_number: str) -> tuple[Any, tuple[str, ...]]:

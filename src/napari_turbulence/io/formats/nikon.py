@@ -11,7 +11,7 @@ import numpy as np
 from ...numerics.images import Array
 from ...stacks.info import Info
 from .interface import ReadOptions, StoredArray, close_on_error
-from .planes import open_indexed_planes, select_position
+from .planes import list_positions, open_indexed_planes, select_position
 from .units import to_seconds
 
 
@@ -34,7 +34,7 @@ def open_nd2(path: Path, options: ReadOptions) -> StoredArray:
         sizes = {"T": 1, **loop_sizes, "C": channel_count}
         position, notes = select_position(sizes, options.dataset)
         planes, axes = open_indexed_planes(path.name, sizes, read_plane, position)
-        info = replace(_read_metadata(file), notes=notes)
+        info = replace(_read_metadata(file), notes=notes, _datasets=list_positions(sizes))
     weakref.finalize(planes, file.close)
     return StoredArray(planes, axes, info, axes_are_reliable=True)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...numerics.images import Array
 from ...stacks.lazy import LazyArray
 from ..read_errors import translate_read_errors
-from .interface import DATASET_HINT, parse_dataset_index
+from .interface import DATASET_HINT, numbered_datasets, parse_dataset_index
 
 
 def open_indexed_planes(
@@ -69,7 +69,7 @@ def select_position(sizes: Mapping[str, int], dataset: str | None) -> tuple[dict
     notes : tuple of str
         A note, if there is more than one position.
     """
-    position_sizes = {axis: size for axis, size in sizes.items() if axis not in ("T", "Z", "C")}
+    position_sizes = _position_sizes(sizes)
     count = math.prod(position_sizes.values())
     number = parse_dataset_index(dataset, count) if dataset else 0
     position = _unravel_named(number, position_sizes) if position_sizes else {}
@@ -77,6 +77,15 @@ def select_position(sizes: Mapping[str, int], dataset: str | None) -> tuple[dict
         return position, ()
     note = f"The file contains {count} positions or scenes; using number {number}, counted from 0. {DATASET_HINT}"
     return position, (note,)
+
+
+def list_positions(sizes: Mapping[str, int]) -> tuple[str, ...]:
+    """Return the values of `dataset` that `select_position` takes, if there are several."""
+    return numbered_datasets(math.prod(_position_sizes(sizes).values()))
+
+
+def _position_sizes(sizes: Mapping[str, int]) -> dict[str, int]:
+    return {axis: size for axis, size in sizes.items() if axis not in ("T", "Z", "C")}
 
 
 def _unravel_named(number: int, sizes: Mapping[str, int]) -> dict[str, int]:

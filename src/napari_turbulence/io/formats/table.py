@@ -38,12 +38,13 @@ class Format:
 
 TIFF = Format((".tif", ".tiff", ".btf"), "tiff", "open_tiff", Library("tifffile", "2024.8.30"), can_be_frame=True)
 FITS = Format((".fits", ".fit", ".fts", ".fz"), "fits", "open_fits", Library("astropy", "6.0"), can_be_frame=True)
+VIDEO = Format((".avi", ".mp4", ".mov", ".mkv", ".m4v", ".gif"), "video", "open_video", Library("av", "17"))
 #: A Zarr store is a folder, recognized by its metadata files rather than by a suffix.
 ZARR = Format((), "zarr_store", "open_zarr", Library("zarr", "2.18.7"))
 
 FORMATS = (
     Format((".ser",), "ser", "open_ser"),
-    Format((".avi", ".mp4", ".mov", ".mkv", ".m4v", ".gif"), "video", "open_video", Library("av", "17")),
+    VIDEO,
     Format((".h5", ".hdf5", ".hdf", ".nwb", ".mat"), "hdf5", "open_hdf5", Library("h5py", "3.9")),
     Format((".nd2",), "nikon", "open_nd2", Library("nd2", "0.10")),
     Format((".czi",), "zeiss", "open_czi", Library("czifile", "2019.7.2")),

@@ -26,7 +26,7 @@ from .raw import open_raw_planes
 from .scanimage import ScanLayout, read_scan_layout
 from .tiff_layout import PageLayout, count_stack_axes, layout_from_scan, layout_from_series
 from .tiff_pixels import interpret_pixels
-from .tiff_tags import list_referenced_files, read_metadata, read_private_tag
+from .tiff_tags import find_record, list_referenced_files, read_metadata, read_private_tag
 from .units import convert_length
 
 # tifffile extrapolates the page offsets of an old ScanImage file, and misses the last page. Below this size the pages
@@ -61,6 +61,7 @@ def _open_series(path: Path, tiff: Any, options: ReadOptions) -> StoredArray:
 
     info = read_metadata(tiff, layout.keyframe, layout.series_index)
     info = replace(info, notes=layout.notes + info.notes, files=list_referenced_files(path, tiff))
+    info = replace(info, _datasets=layout.datasets, _record=find_record(tiff))
     if scan:
         info = replace(info, interval=scan.interval, z_step=convert_length(scan.z_step, "um", info.unit))
 

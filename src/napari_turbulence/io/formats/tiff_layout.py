@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...numerics.images import Array
-from .interface import DATASET_HINT, ReadOptions, parse_dataset_index, truncation_notes
+from .interface import DATASET_HINT, ReadOptions, numbered_datasets, parse_dataset_index, truncation_notes
 from .scanimage import ScanLayout
 
 # tifffile's label for stage positions.
@@ -42,6 +42,8 @@ class PageLayout:
         What was selected, joined or skipped.
     series_index : int
         The index of the series in the file.
+    datasets : tuple of str
+        The series or stage positions to choose from, if there are several.
     """
 
     shape: tuple[int, ...]
@@ -51,6 +53,7 @@ class PageLayout:
     data_offset: int | None = None
     notes: tuple[str, ...] = ()
     series_index: int = 0
+    datasets: tuple[str, ...] = ()
 
 
 class _PageSelection(Sequence[Any]):
@@ -89,9 +92,10 @@ def layout_from_series(tiff: Any, options: ReadOptions) -> PageLayout:
     largest = max(tiff.series, key=lambda series: series.size)
     # If the user names every axis, then the positions have been given another role.
     has_positions = _POSITION_AXIS in largest.axes and len(options.axes or "") < len(largest.axes)
-    if len(tiff.series) > 1 and options.dataset and not has_positions:
+    datasets = numbered_datasets(len(tiff.series))
+    if datasets and options.dataset and not has_positions:
         series_index = parse_dataset_index(options.dataset, len(tiff.series))
-        return _arrange_series(tiff, series_index, options, has_positions)
+        return replace(_arrange_series(tiff, series_index, options, has_positions), datasets=datasets)
     if concatenated := _concatenate_appended_series(tiff, largest):
         return concatenated
 
@@ -101,7 +105,7 @@ def layout_from_series(tiff: Any, options: ReadOptions) -> PageLayout:
         return layout
     selected = f"number {series_index}, counted from 0" if series_index else "the first"
     note = f"The file contains {len(tiff.series)} series; using {selected}. {DATASET_HINT}"
-    return replace(layout, notes=(note, *layout.notes))
+    return replace(layout, notes=(note, *layout.notes), datasets=layout.datasets if has_positions else datasets)
 
 
 def _count_non_thumbnail_series(tiff: Any, largest: Any) -> int:
@@ -138,7 +142,9 @@ def _concatenate_appended_series(tiff: Any, largest: Any) -> PageLayout | None:
     if skipped_count := _count_non_thumbnail_series(tiff, largest) - len(blocks):
         notes.append(f"Skipped {skipped_count} series of another size or type.")
     pages = [page for block in blocks for page in block]
-    return PageLayout((len(pages), *keyframe.shape), "T" + keyframe.axes, keyframe, pages, notes=tuple(notes))
+    datasets = numbered_datasets(len(tiff.series)) if has_multiframe_blocks else ()
+    shape = (len(pages), *keyframe.shape)
+    return PageLayout(shape, "T" + keyframe.axes, keyframe, pages, notes=tuple(notes), datasets=datasets)
 
 
 def _is_hyperstack(series: Any) -> bool:
@@ -163,7 +169,8 @@ def _arrange_series(tiff: Any, series_index: int, options: ReadOptions, has_posi
     if has_positions:
         layout, page_numbers = _select_position(tiff, layout, page_numbers, options.dataset)
     if page_numbers.ndim == 0:
-        return layout
+        # A single page, which for a stage position need not be the first.
+        return replace(layout, pages=_PageSelection(layout.pages, page_numbers.reshape(1)))
     return _trim_incomplete_frames(tiff, layout, page_numbers)
 
 
@@ -202,6 +209,7 @@ def _select_position(
         shape=layout.shape[:axis] + layout.shape[axis + 1 :],
         axes=layout.axes.replace(_POSITION_AXIS, ""),
         notes=(f"The file contains {count} stage positions; using number {position}, counted from 0.",),
+        datasets=numbered_datasets(count),
     )
     return selected, page_numbers.take(position, axis)
 

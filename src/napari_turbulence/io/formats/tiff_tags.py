@@ -65,8 +65,15 @@ def read_private_tag(tiff: Any) -> dict[str, Any]:
 def read_tiff_record(path: Path) -> str | None:
     """Return the processing record of a saved result as JSON, or None if the file has none."""
     with tifffile.TiffFile(path) as tiff:
-        # The first release stored it in the image description.
-        record = read_private_tag(tiff).get("record") or _shaped_description(tiff).get("napari_turbulence")
+        return find_record(tiff)
+
+
+def find_record(tiff: Any) -> str | None:
+    """Like `read_tiff_record`, for an open file."""
+    record = read_private_tag(tiff).get("record")
+    # The first release stored it in the image description.
+    if not record and "napari_turbulence" in tiff.pages.first.description:
+        record = _shaped_description(tiff).get("napari_turbulence")
     return json.dumps(record) if record else None
 
 

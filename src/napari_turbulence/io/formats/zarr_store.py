@@ -11,7 +11,7 @@ import zarr
 from ...stacks.info import Info
 from ..names import ZARR_METADATA_FILES, is_zarr
 from ..read_errors import Library, require_library
-from .chunks import ChunkedArray, axes_from_names, select_dataset
+from .chunks import ChunkedArray, axes_from_names, list_datasets, select_dataset
 from .interface import ReadOptions, StoredArray
 from .units import convert_length, normalize_unit, to_seconds
 
@@ -31,20 +31,19 @@ def open_zarr(path: Path, options: ReadOptions) -> StoredArray:
     else:
         array_paths = {name: name for name, node in nodes.items() if isinstance(node, zarr.Array)}
 
-    if isinstance(nodes[""], zarr.Array):
-        name = ""
-    else:
-        name = select_dataset({name: nodes[array_path] for name, array_path in array_paths.items()}, options.dataset)
-    dataset = nodes[array_paths[name]]
+    datasets = {name: nodes[array_path] for name, array_path in array_paths.items()}
+    name = "" if isinstance(nodes[""], zarr.Array) else select_dataset(datasets, options.dataset)
+    dataset = datasets[name]
+    choices = list_datasets(datasets)
     metadata_files = [path / array_paths[name] / file_name for file_name in ZARR_METADATA_FILES]
     array = ChunkedArray(dataset, path.name, metadata_files)
 
     if name not in multiscales:
-        return StoredArray(array, axes_from_names(_dimension_names(dataset), dataset.shape), Info())
+        return StoredArray(array, axes_from_names(_dimension_names(dataset), dataset.shape), Info(_datasets=choices))
     axes, info = _parse_multiscale(multiscales[name], dataset.shape)
     channels = _ome_attributes(nodes[name]).get("omero", {}).get("channels", ())
     channel_names = tuple(str(channel.get("label", "")) for channel in channels)
-    return StoredArray(array, axes, replace(info, channels=channel_names))
+    return StoredArray(array, axes, replace(info, channels=channel_names, _datasets=choices))
 
 
 def _walk(folder: Path, name: str) -> Iterator[tuple[str, Any]]:

@@ -15,7 +15,7 @@ from ...numerics.images import Array
 from ...stacks.capture import check_limits
 from ...stacks.info import Info
 from .interface import ReadOptions, StoredArray, close_on_error, truncation_notes
-from .planes import open_indexed_planes, select_position
+from .planes import list_positions, open_indexed_planes, select_position
 from .units import convert_length, to_seconds
 
 # CZI's own letter for scenes is S, which here means RGB samples.
@@ -77,7 +77,7 @@ def open_czi(path: Path, options: ReadOptions) -> StoredArray:
             return _assemble_plane(file, tiles_by_plane[plane], canvas)
 
         planes, axes = open_indexed_planes(path.name, sizes | {"T": complete_count}, read_plane, position)
-        info = replace(_parse_metadata(file.metadata()), notes=notes)
+        info = replace(_parse_metadata(file.metadata()), notes=notes, _datasets=list_positions(sizes))
     weakref.finalize(planes, file.close)
     return StoredArray(planes, axes, info, axes_are_reliable=True)
 
