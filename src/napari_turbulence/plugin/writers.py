@@ -23,11 +23,16 @@ from ..stacks.lazy import LazyArray
 from ..stacks.output import ProcessedFrames
 from .forms.messages import flags_to_controls
 from .layers.provenance import FIELDS_KEY, PROVENANCE_KEY, data_provenance
+from .layers.saved_results import reopened_result
 from .reader import LayerData
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Write an Image layer in the format given by the suffix of `path`."""
+    if saved := reopened_result(data, attributes["metadata"], Path(path)):
+        with _input_errors_as_os_errors():
+            write(path, _calibrate_result(saved, attributes), overwrite=True)
+        return [path]
     is_from_plugin = PROVENANCE_KEY in attributes["metadata"] or isinstance(data, LazyArray)
     if not is_from_plugin and Path(path).suffix.lower() in TIFF_SUFFIXES:
         # Having the plugin installed must not change how other layers are saved.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..numerics.camera.mosaic import demosaic
 from ..numerics.images import Array
 from .info import Info
 from .lazy import LazyArray
@@ -74,6 +75,28 @@ class Capture(LazyArray):
         """A capture that was read from files is pickled as their names, and opened again when it is unpickled."""
         info = replace(self.info, cards_of=None)
         return (_unpickle, (self._reopen, info)) if self._reopen else (Capture, (*self._stored, info))
+
+
+class ColourPreview(LazyArray):
+    """A Bayer capture demosaiced for display. `unwrap` gives the raw mosaic, which calibration and drizzle need."""
+
+    def __init__(self, raw: Capture) -> None:
+        self.raw = raw
+        self.axes = raw.axes + "S"
+        self.info = raw.info
+        super().__init__((*raw.shape, 3), raw.dtype, self._demosaic, raw.ndim - 2)
+
+    def _demosaic(self, number: int) -> Array:
+        assert self.info.bayer
+        index = tuple(map(int, np.unravel_index(number, self.raw.shape[:-2])))
+        rgb = demosaic(np.asarray(self.raw[index], np.float32), self.info.bayer)
+        if self.dtype.kind not in "ui":
+            return rgb
+        limits = np.iinfo(self.dtype)
+        return np.rint(rgb).clip(limits.min, limits.max)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ColourPreview, (self.raw,)
 
 
 def _unpickle(reopen: Callable[[], Capture], info: Info) -> Capture:
@@ -168,7 +191,10 @@ def _validate_axes(axes: str, shape: tuple[int, ...]) -> str:
 def unwrap(data: Any) -> Any:
     """The full-resolution array of an Image layer, or `data` as something array-like."""
     if hasattr(data, "multiscale"):
-        return data.data[0] if data.multiscale else data.data
+        data = data.data[0] if data.multiscale else data.data
+        return data.raw if isinstance(data, ColourPreview) else data
+    if isinstance(data, ColourPreview):
+        return data.raw
     if isinstance(data, str | Path):
         raise InputError(f"an array is needed, not the name {str(data)!r}; open it with read() first")
     if isinstance(data, np.ma.MaskedArray):

@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from driving import CONTRIBUTIONS, small_recording
 from qtpy.QtCore import Qt
 from recordings import restored, turbulent
 
@@ -88,3 +89,49 @@ print(type(job.future.exception(timeout=60)).__name__)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout.strip()) == (0, "Cancelled")
     assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("name", [widget.display_name for widget in CONTRIBUTIONS.widgets])
+def test_controls_are_attributes_that_cannot_be_replaced(bench, name):
+    layer = bench.add_recording(small_recording())
+    widget = bench.open(name)
+    values = widget.asdict()
+    assert set(values) <= set(dir(widget))
+    for control in set(values) - {"result"}:
+        assert getattr(widget, control) is widget[control]
+    for control in [*values, "run_button"]:
+        with pytest.raises(AttributeError, match=r"\.value = "):
+            setattr(widget, control, layer)
+    assert widget.asdict() == values
+
+
+def test_pressing_run_sets_the_result_and_emits_it(bench, tmp_path, night):
+    bench.open("Open capture").capture.value = str(night[0])
+    batch = bench.open("Batch")
+    batch.inputs.setPlainText(str(night[1]))
+    batch.update(output=str(tmp_path), preset="fast")
+    names = ["Open capture", "Simulate", "Stabilize video", "Apply deformation", "Subsample", "Pipeline", "Batch"]
+    for name in [*names, "Inspect"]:
+        widget, emitted = bench.open(name), []
+        widget.called.connect(emitted.append)
+        settings = {
+            "Simulate": {"count": 6},
+            "Pipeline": {"preset": "fast"},
+            "Inspect": {"measure": "frames per pixel"},
+        }
+        widget.update(settings.get(name, {}))
+        if name == "Apply deformation":
+            widget.apply_to.value = bench.layers["simulated: moon"]
+        status = bench.press(widget)
+        assert widget.result is not None, f"{name}: {status}"
+        assert len(emitted) == 1
+        assert emitted[0] is widget.result
+    bench.layers.clear()
+    assert [widget for widget in bench.widgets if widget.result is not None] == [batch]
+
+
+def test_changing_a_control_emits_the_widget(bench):
+    widget, emitted = bench.open("Subsample"), []
+    widget.changed.connect(emitted.append)
+    widget.keep.value = 5
+    assert emitted[0] is widget

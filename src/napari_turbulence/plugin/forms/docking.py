@@ -1,9 +1,10 @@
 """Docking of the plugin's widgets as tabs, since several docks above each other would not fit a laptop's screen."""
 
+from contextlib import suppress
 from typing import Any
 
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QTabBar
+from qtpy.QtWidgets import QDockWidget, QLabel, QTabBar
 
 # The Qt property that marks a widget as one of this plugin's.
 _PANEL_PROPERTY = "napari_turbulence_panel"
@@ -22,7 +23,12 @@ def _tabify(dock: Any) -> None:
     if not isinstance(dock, QDockWidget):
         return
     # "Internal stabilization (Turbulence)" becomes "Internal", so that several tabs fit.
-    dock.setWindowTitle(dock.windowTitle().partition(" (")[0].removesuffix(" stabilization"))
+    name = dock.windowTitle().partition(" (")[0]
+    dock.setWindowTitle(name.removesuffix(" stabilization"))
+    # The title bar would clip the plugin's name after a long one. napari makes a new bar whenever the dock moves.
+    _set_bar_title(dock, name)
+    for signal in (dock.topLevelChanged, dock.dockLocationChanged, dock.visibilityChanged):
+        signal.connect(lambda _: _set_bar_title(dock, name))
     window = dock.parent()
     for other in reversed(window.findChildren(QDockWidget)):
         is_panel = other is not dock and other.widget() and other.widget().property(_PANEL_PROPERTY)
@@ -33,3 +39,12 @@ def _tabify(dock: Any) -> None:
         tab_bar.setElideMode(Qt.TextElideMode.ElideNone)
         tab_bar.setUsesScrollButtons(True)
     dock.raise_()
+
+
+def _set_bar_title(dock: Any, title: str) -> None:
+    # A dock that is being destroyed still reports that it has become invisible.
+    with suppress(RuntimeError):
+        bar = dock.titleBarWidget()
+        for label in bar.findChildren(QLabel) if bar else ():
+            if label.text().startswith(title):
+                label.setText(title)

@@ -23,7 +23,7 @@ class Task:
     work: Callable[[Progress], Finish]
     #: The layers that it reads. Removing one of them stops the task.
     inputs: Collection[Any] = ()
-    #: The call that `work` makes, if there is just one. A script that calls the widget gets its result.
+    #: The call that `work` makes, if there is just one. Its return value becomes the widget's `result`.
     call: Call | None = None
     #: Runs on the GUI thread at each poll, and at least once after the work has ended in any way.
     on_poll: Callable[[], object] = lambda: None

@@ -1,22 +1,24 @@
 """The base class of the widgets: a description, scrolling controls, a status line, a progress bar, Run and Cancel."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton
+from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton, Widget
+from napari.layers import Layer
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication, QSizePolicy, QWidget
 
 from ...base.errors import InputError
 from ...base.options import unknown_name_error
+from ..layers.display import enhance_viewer
 from ..layers.publishing import published
 from .call import Call
 from .control_area import ControlArea
 from .controls import make_button, make_description_label, make_row, make_text_label, with_tooltip
 from .docking import dock_as_tab
-from .job import Job, Task
+from .job import Finish, Job, Task
 from .layer_choice import LayerChoice
 from .messages import flags_to_controls
 from .option_form import OptionForm
@@ -48,11 +50,14 @@ class Panel(Container):
     job : Job or None
         The work in progress.
     result : object
-        What the function behind the last run returned.
+        What the function behind the last successful run returned, whether Run was pressed or the widget was called.
+        None once a layer that it was computed from has been removed.
     """
 
-    #: Emitted with the result after the widget has been called from a script.
+    #: Emitted with the result after Run was pressed, or the widget was called from a script.
     called = Signal(object)
+    #: For the buttons that are always in view.
+    buttons_per_row = _BUTTONS_PER_ROW
 
     def __init__(self, viewer: Any, description: str) -> None:
         super().__init__(labels=False)
@@ -63,13 +68,16 @@ class Panel(Container):
         self._advanced_controls: list[Any] = []
         self.job: Job | None = None
         self.result: Any = None
+        # The layers whose data `result` may keep in memory.
+        self._result_layers: Collection[Any] = ()
         self._was_docked = False
+        self._run_job: Job | None = None
 
         self.description = make_description_label(description)
         self.status = make_text_label()
         self.progress_bar = ProgressBar(visible=False)
         self.more_options = with_tooltip(CheckBox(text="more options"), "Show the advanced options.")
-        self.run_button = make_button("Run", description, lambda: self.start(self.make_task))
+        self.run_button = make_button("Run", description, self._start_run)
         self.cancel_button = make_button("Cancel", "Stop processing and leave the layers unchanged.", self._cancel)
         self.cancel_button.enabled = False
         self.copy_button = self.make_action_button(
@@ -77,6 +85,7 @@ class Panel(Container):
         )
         self._poll_timer = QTimer(self.native)
         self._poll_timer.timeout.connect(self._poll)
+        enhance_viewer(self.viewer)
 
     # To be implemented by subclasses
 
@@ -96,6 +105,10 @@ class Panel(Container):
         """Return the controls to hide, because they have no effect given the values of the others."""
         return []
 
+    def scrolling_buttons(self) -> list[Any]:
+        """Return the buttons that go at the end of the scrolling controls, where they take no height from them."""
+        return []
+
     # magicgui's scripting interface
 
     def __getattr__(self, name: str) -> Any:
@@ -105,6 +118,18 @@ class Panel(Container):
                 return controls[name]
         return super().__getattr__(name)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # As in magicgui. Otherwise the control would be shadowed, and Run would ignore the value.
+        if self.__dict__.get("controls"):
+            if isinstance(self.__dict__.get(name), Widget):
+                raise AttributeError(f"{name!r} is a control; set it with widget.{name}.value = ...")
+            if isinstance(self.__dict__.get(name), QWidget):
+                raise AttributeError(f"{name!r} is a Qt widget; set its contents through its methods")
+            # Inspect has a control that is named like the `result` attribute.
+            if isinstance(value, Layer) and name in self._controls_by_name():
+                raise AttributeError(f"set the control {name!r} with widget[{name!r}].value = ...")
+        super().__setattr__(name, value)
+
     def __call__(self, *args: Any, **values: Any) -> Any:
         """Set controls by position or name, run on the calling thread, and return the result. Errors are raised."""
         if self.job:
@@ -113,11 +138,9 @@ class Panel(Container):
         task = self.make_task()
         try:
             finish = task.work(lambda description, done, total: None)
-            self.status.value = finish()
+            self.status.value = self._finish(task, finish)
         finally:
             task.on_poll()
-        if task.call:
-            self.result = task.call.result
         self.called.emit(self.result)
         return self.result
 
@@ -137,6 +160,11 @@ class Panel(Container):
         for name, control in controls.items():
             if name in values:
                 control.value = values[name]
+
+    def set_result(self, result: Any, layers: Iterable[Any] = ()) -> None:
+        """Set `result`, until one of `layers` is removed from the viewer."""
+        self.result = result
+        self._result_layers = tuple(layers)
 
     def _controls_by_name(self) -> dict[str, Any]:
         by_name = {}
@@ -172,17 +200,21 @@ class Panel(Container):
         controls = list(controls)
         self._advanced_controls = list(advanced)
         self.controls = [*controls, *self._advanced_controls]
+        for name, control in self._controls_by_name().items():
+            # This lists it in `dir`, and puts it ahead of an inherited method of the same name, such as `count`.
+            self.__dict__.setdefault(name, control)
+            control.changed.connect(self._emit_changed)
         rows = [*controls, *below]
         if self._advanced_controls:
             rows += [self.more_options, *self._advanced_controls]
-        self.control_area = ControlArea(rows)
+        buttons = [self.run_button, self.cancel_button, *actions, self.copy_button]
+        scrolling = self.scrolling_buttons()
+        fixed = [button for button in buttons if button not in scrolling]
+        self.control_area = ControlArea([*rows, *_arrange_in_rows(scrolling, _BUTTONS_PER_ROW)])
         self.more_options.changed.connect(self.update_visibility)
         self.update_visibility()
 
-        buttons = [self.run_button, self.cancel_button, *actions, self.copy_button]
-        button_rows = [
-            make_row(*buttons[start : start + _BUTTONS_PER_ROW]) for start in range(0, len(buttons), _BUTTONS_PER_ROW)
-        ]
+        button_rows = _arrange_in_rows(fixed, self.buttons_per_row)
         self.extend([self.description, self.status, self.progress_bar, *button_rows])
         # Between the description and the status line, and with all the spare height.
         self.native.layout().insertWidget(1, self.control_area.native, stretch=1)
@@ -235,8 +267,21 @@ class Panel(Container):
 
         self.run_action(start_job)
 
+    def _start_run(self) -> None:
+        if not self.job:
+            self.start(self.make_task)
+            self._run_job = self.job
+
+    def _finish(self, task: Task, finish: Finish) -> str:
+        """Complete a task on the GUI thread, and return its status message."""
+        message = finish()
+        if task.call:
+            self.set_result(task.call.result, task.inputs)
+        return message
+
     def _set_job(self, job: Job | None) -> None:
         self.job = job
+        self._run_job = None
         self._was_docked = self.native.parent() is not None
         is_running = job is not None
         self.run_button.enabled = not is_running
@@ -260,12 +305,19 @@ class Panel(Container):
         if not has_ended:
             self._show_progress(*job.progress)
             return
+        is_run = job is self._run_job
         self._set_job(None)
+
+        def complete() -> None:
+            # `result` re-raises an error from the worker thread, which `run_action` then reports.
+            self.status.value = self._finish(job.task, job.future.result())
+            if is_run:
+                self.called.emit(self.result)
+
         if job.stop_reason:
             self.status.value = job.stop_reason
         else:
-            # `result` re-raises an error from the worker thread, which `run_action` then reports.
-            self.run_action(lambda: job.future.result()())
+            self.run_action(complete)
 
     def _show_progress(self, description: str, done: int, total: int) -> None:
         self.status.value = description
@@ -296,9 +348,14 @@ class Panel(Container):
             removed = [layer for layer in self.job.task.inputs if layer not in self.viewer.layers]
             if removed:
                 self.job.stop(f"Stopped: '{removed[0].name}' was removed.")
+        if any(layer not in self.viewer.layers for layer in self._result_layers):
+            self.set_result(None)
         for control in self.controls:
             if isinstance(control, LayerChoice):
                 control.refresh()
+
+    def _emit_changed(self) -> None:
+        self.changed.emit(self)
 
     def _on_layer_event(self, event: Any) -> None:
         # The layer list forwards its layers' events. It has a `renamed` event of its own only since napari 0.7.
@@ -314,3 +371,7 @@ class Panel(Container):
         with suppress(AttributeError):
             self._cancel()
             self.controls = []
+
+
+def _arrange_in_rows(buttons: list[Any], per_row: int) -> list[Any]:
+    return [make_row(*buttons[start : start + per_row]) for start in range(0, len(buttons), per_row)]

@@ -1,6 +1,7 @@
 """Mapping between the time slider and frame numbers in the recording.
 
-On a layer of selected frames the slider counts only those frames, so a text overlay shows the original number.
+On a layer of selected frames the slider counts only those frames, and on a calibrated one it may show seconds. A text
+overlay therefore names the frame of the recording.
 """
 
 import re
@@ -11,9 +12,11 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...numerics.images import Array
+from ...stacks.capture import Capture, unwrap
+from ...stacks.lazy import LazyArray
 from .axes import is_intensity_layer, layer_axes
 from .coordinates import slider_index
-from .provenance import FRAME_NUMBERS_KEY, owned_provenance
+from .provenance import FRAME_NUMBERS_KEY, RECORD_KEY, Origin, Provenance, data_provenance, owned_layers
 
 _CAPTION = "frame {} of the recording"
 _CONNECTED_VIEWERS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
@@ -46,7 +49,7 @@ def enable_frame_caption(viewer: Any) -> None:
     if viewer not in _CONNECTED_VIEWERS:
         _CONNECTED_VIEWERS[viewer] = True
         viewer_ref = ref(viewer)
-        for event in (viewer.dims.events.point, viewer.layers.events):
+        for event in (viewer.dims.events, viewer.layers.events):
             event.connect(lambda _: _update_caption(viewer_ref()))
     _update_caption(viewer)
 
@@ -74,16 +77,44 @@ def _update_caption(viewer: Any) -> None:
 
 
 def _caption_number(viewer: Any) -> int | None:
-    """Return the frame number of the topmost visible image, or None if the slider already shows it."""
-    top = next((layer for layer in reversed(viewer.layers) if layer.visible and is_intensity_layer(layer)), None)
-    numbers = None if top is None else _frame_numbers(top)
-    if numbers is None or numbers[-1] == len(numbers) - 1:
-        return None
-    return current_frame_number(viewer, top)
+    """Return the number of the frame on the canvas, or None if that is no frame of a recording that we know."""
+    for layer in reversed(viewer.layers):
+        if not (layer.visible and is_intensity_layer(layer)) or viewer.dims.ndim < layer.ndim:
+            continue
+        if not _has_known_frames(viewer, layer):
+            return None
+        axis = _time_axis(layer)
+        if axis is None:
+            # The split view of a stacked image has a single frame on its left.
+            numbers = _frame_numbers(layer)
+            return int(numbers[0]) if numbers is not None and len(numbers) == 1 else None
+        if viewer.dims.ndim + axis in viewer.dims.displayed:
+            return None
+        # Beyond the end of a layer, the one below shows.
+        if 0 <= slider_index(viewer, layer, axis) < unwrap(layer).shape[layer.ndim + axis]:
+            return current_frame_number(viewer, layer)
+    return None
+
+
+def _has_known_frames(viewer: Any, layer: Any) -> bool:
+    """Return whether a layer is a recording that the plugin opened or processed, or a result with numbered frames."""
+    if _frame_numbers(layer) is not None:
+        return True
+    data = unwrap(layer)
+    if provenance := data_provenance(layer.metadata, data):
+        # The planes and time windows of a stage lie on the recording's own time axis.
+        is_assembled = provenance.step is not None and not provenance.step.is_single
+        return is_assembled or provenance.role in ("simulated", "stabilized")
+    if isinstance(data, Capture):
+        return len(data) > 1 and RECORD_KEY not in layer.metadata
+    return bool(owned_layers(viewer.layers, Origin.from_layer(layer)))
 
 
 def _frame_numbers(layer: Any) -> Array | None:
-    return layer.metadata.get(FRAME_NUMBERS_KEY) if owned_provenance(layer) else None
+    """Return the numbers of a layer's frames, also after it has been renamed or duplicated."""
+    data = unwrap(layer)
+    numbers = layer.metadata.get(FRAME_NUMBERS_KEY) if data_provenance(layer.metadata, data) else None
+    return getattr(data, "numbers", None) if numbers is None and isinstance(data, LazyArray) else numbers
 
 
 def _time_axis(layer: Any) -> int | None:
@@ -92,9 +123,14 @@ def _time_axis(layer: Any) -> int | None:
         axes = layer_axes(layer).replace("S", "")
     except InputError:
         return None
-    provenance = owned_provenance(layer)
+    provenance = data_provenance(layer.metadata, unwrap(layer))
     # The time axis of a series of stacked images counts time windows, not frames.
-    is_stacked = provenance and provenance.step and provenance.step.stage in ("fuse", "deblur")
-    if "T" not in axes or is_stacked:
+    if "T" not in axes or (provenance and _is_stacked(provenance)):
         return None
     return axes.index("T") - len(axes)
+
+
+def _is_stacked(provenance: Provenance) -> bool:
+    if provenance.role == "sparse":
+        return False
+    return provenance.role == "reference" or bool(provenance.step and provenance.step.stage in ("fuse", "deblur"))

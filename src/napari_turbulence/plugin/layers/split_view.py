@@ -66,9 +66,7 @@ def split_view_spec(step: Step, finishing: Mapping[str, Any], *, against_prepare
     """
     before = _assemble_side(step, [_stage_input(step, part, against_prepared) for part in step.parts])
     after = stage_output_spec(step, finishing)
-    metadata = {}
-    if step.is_single and step.stage not in _IMAGE_STAGES:
-        metadata[FRAME_NUMBERS_KEY] = step.result.frames.numbers
+    metadata = {FRAME_NUMBERS_KEY: _shown_frame_numbers(step, against_prepared)}
     data = SplitArray(before.data, after.data, after.axes)
     return replace(after, data=data, visible=True, metadata=metadata, step=step)
 
@@ -101,6 +99,16 @@ def drag_divider(layer: Any, event: Any) -> Iterator[None]:
         layer.refresh()
         yield
     layer.mouse_pan = True
+
+
+def _shown_frame_numbers(step: Step, against_prepared: bool) -> Array | None:
+    """Return the numbers of the frames in a split view, unless it has none or lies on the recording's time axis."""
+    if not step.is_single or (step.stage == "deblur" and not (against_prepared and step.earlier)):
+        return None
+    if step.stage not in _IMAGE_STAGES:
+        return step.result.frames.numbers
+    numbers = _input_frames(step, step.parts[0], against_prepared).numbers
+    return numbers[[len(numbers) // 2]]
 
 
 def _assemble_side(step: Step, arrays: list[Any]) -> LayerSpec:

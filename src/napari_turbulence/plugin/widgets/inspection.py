@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
-from napari.layers import Vectors
+from napari.layers import Image, Vectors
 
 from ...base.errors import InputError, prefix_errors
 from ...base.options import changes_from_preset
 from ...base.parallel import Progress
+from ...stacks.capture import unwrap
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
 from ..forms.call import IMPORT_LINE, Call, LayerValue, to_code
 from ..forms.controls import with_tooltip
@@ -149,7 +150,14 @@ class Inspect(Panel):
 
     def _make_pooled_distortion_task(self, fields: LayerValue) -> Task:
         def work(progress: Progress) -> Finish:
-            return partial(self._show_distortion, fields.layer, _pool_distortion_maps(fields.value, progress))
+            maps = [[distortion_maps(part, progress=progress) for part in plane] for plane in fields.value]
+            pooled = _pool_distortion_maps(maps)
+
+            def finish() -> str:
+                self.set_result(maps, [fields.layer])
+                return self._show_distortion(fields.layer, pooled)
+
+            return finish
 
         return Task(work, [fields.layer])
 
@@ -202,7 +210,7 @@ class Inspect(Panel):
         calibrations = provenance.step.settings.extra_inputs if provenance else {}
         for name in ("dark", "flat"):
             for layer in self.viewer.layers:
-                if layer.data is calibrations.get(name):
+                if isinstance(layer, Image) and unwrap(layer) is calibrations.get(name):
                     settings[name] = layer
         return settings
 
@@ -241,6 +249,7 @@ class Inspect(Panel):
         image_axes = provenance.result.axes if provenance and provenance.result else layer_axes(layer)
         leading_axes = "".join(letter for letter in image_axes if letter in "TZ")[: coverage.ndim - 2]
         self._publish(layer, [heatmap_spec("coverage", coverage, leading_axes + "YX", visible=True)])
+        self.set_result(coverage, [layer])
         minimum, median, maximum = np.percentile(coverage, (0, 50, 100))
         return f"Effective frames per pixel: {minimum:.0f} to {maximum:.0f}, median {median:.0f}."
 
@@ -248,9 +257,8 @@ class Inspect(Panel):
         publish(self.viewer, specs, get_origin(layer), Appearance.from_layer(layer, layer_axes(layer)), [layer])
 
 
-def _pool_distortion_maps(fields_by_plane: list[list[Any]], progress: Progress) -> DistortionMaps:
+def _pool_distortion_maps(maps_by_plane: list[list[DistortionMaps]]) -> DistortionMaps:
     """Return each plane's maps, pooled over its time windows. A blank plane has no fields, and gets zeros."""
-    maps_by_plane = [[distortion_maps(fields, progress=progress) for fields in plane] for plane in fields_by_plane]
     zeros = 0 * next(windows[0].rms for windows in maps_by_plane if windows)
     num_windows = max(map(len, maps_by_plane))
 

@@ -64,6 +64,9 @@ class _StageRow:
 class Pipeline(RawFramesPanel):
     """A list of the stages. Selecting one shows its layers, its messages and its options."""
 
+    # The list and the quality graph together need most of a laptop screen's height.
+    buttons_per_row = 3
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, _DESCRIPTION, *OPTION_GROUPS, extra_inputs=CALIBRATIONS)
         self.selected_stage: str | None = None
@@ -92,16 +95,12 @@ class Pipeline(RawFramesPanel):
             *self.form.controls.values(),
             self.axes,
         ]
-        actions = [
-            self.before_button,
-            self.split_button,
-            self.run_up_to_button,
-            self.details_button,
-            *self.option_buttons,
-            self.save_button,
-        ]
+        actions = [self.run_up_to_button, self.before_button, self.split_button, self.details_button]
         self.build_layout(controls, actions=actions)
         self.refresh()
+
+    def scrolling_buttons(self) -> list[Any]:
+        return [*self.option_buttons, self.save_button, self.copy_button]
 
     def inactive_controls(self) -> list[Any]:
         """Return the controls that have no effect, and those that belong to a stage that is not selected."""

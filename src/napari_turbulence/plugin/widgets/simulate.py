@@ -8,7 +8,6 @@ import numpy as np
 from ...base.errors import prefix_errors
 from ...base.parallel import Progress
 from ...simulation.simulate import SIMULATION_SPECS, simulate
-from ...stacks.capture import unwrap
 from ...stacks.fields import as_fields
 from ...stacks.layout import as_image
 from ..forms.call import Call, LayerValue, evaluate
@@ -80,7 +79,7 @@ class Simulate(Panel):
         return topmost_image(layers, single=True) or topmost_image(layers)
 
     def _displayed_slice(self, layer: Any) -> LayerValue:
-        data = unwrap(layer)
+        data = layer.data[0] if layer.multiscale else layer.data
         position = np.rint(layer.world_to_data(self.viewer.dims.point))[:-2]
         indices = np.clip(position, 0, np.subtract(data.shape[: len(position)], 1)).astype(int).tolist()
         data_accessor = ".data[0]" if layer.multiscale else ".data"
