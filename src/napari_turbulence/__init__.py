@@ -7,6 +7,7 @@ from .io.formats.field_file import read_fields
 from .io.reading import read
 from .io.result import Restored, Stabilized
 from .io.writing import write
+from .plugin.layers.conversion import to_layers
 from .simulation.simulate import Simulated, simulate
 from .stacks.fields import interpolate_vectors
 from .stages.absorbing import stabilize_absorbing
@@ -60,6 +61,7 @@ __all__ = [
     "stabilize_internal",
     "stabilize_video",
     "subsample",
+    "to_layers",
     "warp",
     "write",
 ]

@@ -1,7 +1,7 @@
 """The result of an alignment stage, and the steps that lead from displacement fields to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -34,6 +34,13 @@ class Aligned:
 
     frames: Frames
     fields: Fields
+    # The stage that made it, after which its layers are named.
+    _stage: str = field(default="register", repr=False)
+
+
+def label_stage(result: Aligned, stage: str) -> Aligned:
+    """Record which stage made a result."""
+    return replace(result, _stage=stage)
 
 
 def estimate_fields(frames: Frames, estimate: Callable[[int], Array], progress: Progress | None, step: str) -> Fields:

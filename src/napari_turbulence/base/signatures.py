@@ -74,6 +74,8 @@ def _document_option(parameter: inspect.Parameter) -> str:
 def _describe_type(spec: OptionSpec) -> str:
     if spec.choices:
         return "{" + ", ".join(map(repr, spec.choices)) + "}"
+    if len(spec.parts) == 4:
+        return f"({', '.join(spec.parts)}) of int, or Shapes layer"
     if spec.kind is tuple:
         return f"({', '.join(spec.parts)}) of int" if spec.parts else "sequence of int"
     return f"{spec.kind.__name__} or None" if spec.optional else spec.kind.__name__

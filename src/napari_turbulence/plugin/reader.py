@@ -13,8 +13,8 @@ from ..base.errors import InputError, UnreadableFrameError
 from ..io.reading import read
 from ..numerics.images import evenly_spaced_indices
 from ..stacks.capture import Capture, ColourPreview
+from ..stacks.presentation import AXIS_LABELS
 from .forms.messages import flags_to_controls
-from .layers.axes import AXIS_LABELS
 from .layers.display import enhance_viewer
 from .layers.saved_results import saved_result_metadata
 from .layers.sliders import take_channel

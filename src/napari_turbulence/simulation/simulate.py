@@ -1,5 +1,6 @@
 """Simulate a turbulent recording of an image: one of two distortion models, then photon noise."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,8 @@ from ..numerics.images import Array, spatial_size
 from ..numerics.inpainting import inpaint_nearest
 from ..numerics.masks import finite_pixel_mask
 from ..stacks.capture import MAX_FRAMES, MIN_SIDE_PIXELS
-from ..stacks.layout import as_image
+from ..stacks.layout import as_image, image_presentation
+from ..stacks.presentation import Presentation
 from .kolmogorov import simulate_kolmogorov_frame
 from .patches import simulate_patch_frame
 
@@ -75,6 +77,7 @@ class Simulated:
 
     frames: Array
     fields: Array
+    _presentation: Presentation = dataclasses.field(default_factory=Presentation, repr=False)
 
 
 def simulate(
@@ -177,7 +180,7 @@ def simulate(
     for index, (frame, field) in enumerate(parallel_map(simulate_frame, range(count), progress, "Simulating")):
         frames[index] = frame
         fields[index] = field
-    return Simulated(frames, fields)
+    return Simulated(frames, fields, image_presentation(image, layout) or Presentation())
 
 
 def make_frame_simulator(

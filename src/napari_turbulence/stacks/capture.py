@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ from ..base.errors import InputError
 from ..numerics.camera.mosaic import demosaic
 from ..numerics.images import Array
 from .info import Info
+from .layer_data import is_layer, is_raster_layer
 from .lazy import LazyArray
+from .presentation import Presentation
 
 AXIS_ORDER = "TZCYXS"
 MAX_FRAMES = 1_000_000
@@ -189,7 +191,9 @@ def _validate_axes(axes: str, shape: tuple[int, ...]) -> str:
 
 
 def unwrap(data: Any) -> Any:
-    """The full-resolution array of an Image layer, or `data` as something array-like."""
+    """The full-resolution array of an Image layer, the channels in a list of them, or `data` as an array-like."""
+    if isinstance(data, list | tuple) and data and all(map(is_raster_layer, data)):
+        return stack_channels([as_capture(layer) for layer in data]) if len(data) > 1 else as_capture(data[0])
     if hasattr(data, "multiscale"):
         data = data.data[0] if data.multiscale else data.data
         return data.raw if isinstance(data, ColourPreview) else data
@@ -210,11 +214,33 @@ def unwrap(data: Any) -> Any:
 def as_capture(data: Any, axes: str | None = None) -> Capture:
     """A `Capture` of an array or an Image layer, without reading it."""
     array = unwrap(data)
-    if isinstance(array, Capture) and not axes:
-        return array
     info = getattr(array, "info", None)
     info = info if isinstance(info, Info) else Info()
-    return Capture(array, infer_axes(data, axes), info)
+    is_ready = isinstance(array, Capture) and not axes
+    stored_axes = array.axes if is_ready else infer_axes(data, axes)
+    capture = array if is_ready else Capture(array, stored_axes, info)
+    if not is_layer(data):
+        return capture
+    return capture.with_info(replace(capture.info, presentation=Presentation.from_layer(data, stored_axes)))
+
+
+def stack_channels(captures: Sequence[Capture]) -> Capture:
+    """Join single-channel captures of one shape lazily along a new C axis."""
+    first = captures[0]
+    if any(set(capture.axes) & set("CS") for capture in captures):
+        raise InputError("these layers already have several channels; select one layer at a time")
+    if any((capture.axes, capture.shape) != (first.axes, first.shape) for capture in captures):
+        raise InputError("the layers must have one shape to be the channels of one recording")
+    leading_shape = (*first.shape[:-2], len(captures))
+
+    def load(flat_index: int) -> Array:
+        *position, channel = map(int, np.unravel_index(flat_index, leading_shape))
+        return captures[channel][tuple(position)]
+
+    dtype = np.result_type(*(capture.dtype for capture in captures))
+    stack = LazyArray((*leading_shape, *first.shape[-2:]), dtype, load, len(leading_shape))
+    files = tuple(file for capture in captures for file in capture.info.inputs)
+    return as_capture(stack, first.axes[:-2] + "CYX").with_info(replace(first.info, files=files, overrides={}))
 
 
 def infer_axes(data: Any, override: str | None = None) -> str:

@@ -193,7 +193,10 @@ class Frames(LazyArray):
             # One header for all frames is taken to describe the first.
             frames = self.pool
         dy, dx = np.median(frames.field(0), axis=(0, 1)).tolist() if info.cards else (0, 0)
-        return info.for_region((dy, dx), self.frame_size, self.frame_size, size)
+        moved = info.for_region((dy, dx), self.frame_size, self.frame_size, size)
+        # In the viewer, aligned frames stay where the recording is.
+        unmoved = info.for_region((0, 0), self.frame_size, self.frame_size, size)
+        return replace(moved, presentation=unmoved.presentation)
 
     # Pixels
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..numerics.images import Array, Size
+from .presentation import Presentation
 from .wcs import Card, transform_cards
 
 
@@ -40,6 +41,8 @@ class Info:
     cards_of: Callable[[int], tuple[Card, ...]] | None = field(default=None, compare=False, repr=False)
     #: The names of the channels, where the file has any.
     channels: tuple[str, ...] = ()
+    #: Where the frames lie in the viewer, if they came from a layer.
+    presentation: Presentation = field(default_factory=Presentation, compare=False, repr=False)
 
     @property
     def inputs(self) -> list[Path]:
@@ -62,6 +65,7 @@ class Info:
         cards_of, pixel_size = self.cards_of, self.pixel_size
         return replace(
             self,
+            presentation=self.presentation.crop(corner).upsample((zoom_y, zoom_x)),
             cards=transform(self.cards),
             cards_of=cards_of and (lambda number: transform(cards_of(number))),
             pixel_size=pixel_size and (pixel_size[0] / zoom_y, pixel_size[1] / zoom_x),

@@ -1,11 +1,14 @@
 """Converts what a user passes to a stage, such as an array, a capture or an Image layer, to `Frames`."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..base.errors import InputError
 from .capture import MIN_SIDE_PIXELS, as_capture, unwrap
 from .frames import Frames
+from .layer_data import is_layer
 from .output import OutputFormat, OutputFrames
+from .presentation import Presentation
 from .source import split_planes
 
 
@@ -18,7 +21,7 @@ def as_planes(data: Any, axes: str | None = None, min_frames: int = 2) -> list[F
     if isinstance(array, OutputFrames) and array.format == OutputFormat():
         array = array.frames
     if isinstance(array, Frames) and not axes:
-        planes = [array]
+        planes = [_placed_like(array, data) if is_layer(data) else array]
     else:
         planes = [Frames.from_source(source) for source in split_planes(as_capture(data, axes))]
     count, (height, width) = len(planes[0]), planes[0].frame_size
@@ -36,3 +39,8 @@ def as_frames(data: Any, axes: str | None = None, min_frames: int = 2) -> Frames
     if len(planes) > 1:
         raise InputError("this takes one z plane at a time; Restore takes a whole z-stack")
     return planes[0]
+
+
+def _placed_like(frames: Frames, layer: Any) -> Frames:
+    info = replace(frames.info, presentation=Presentation.from_layer(layer, frames.axes))
+    return replace(frames, source=replace(frames.source, info=info))

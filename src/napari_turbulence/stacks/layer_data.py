@@ -10,8 +10,12 @@ from typing import Any
 
 import numpy as np
 
-#: The private key of ``layer.metadata`` that holds a `DataStamp`.
+#: Private keys of ``layer.metadata``: a `DataStamp`, and the (id, name) of the layer that it was computed from.
 STAMP_KEY = "_turbulence_stamp"
+ORIGIN_KEY = "_turbulence_origin"
+#: Public keys of a fused image's ``layer.metadata``, with the arguments of those names for `deblur`.
+EVIDENCE_KEY = "evidence"
+DETAIL_KEY = "detail"
 
 
 class DataStamp:
@@ -24,7 +28,7 @@ class DataStamp:
 
     def matches(self, data: Any) -> bool:
         if isinstance(data, np.ndarray):
-            return self._checksum == checksum(data)
+            return self._checksum is not None and self._checksum == checksum(data)
         return data is self.lazy_array
 
     def __deepcopy__(self, memo: object) -> "DataStamp":
@@ -44,9 +48,23 @@ def checksum(array: np.ndarray[Any, Any]) -> Hashable:
     return array.shape, array.dtype.str, crc
 
 
+def content_key(data: Any) -> Hashable:
+    """A value that changes when an array is replaced, or edited in place.
+
+    Read-only arrays cannot be edited, and a memory-mapped file may take minutes to read, so neither is read for it.
+    """
+    is_editable = isinstance(data, np.ndarray) and data.flags.writeable and not isinstance(data, np.memmap)
+    return id(data), checksum(data) if is_editable else None
+
+
 def is_layer(data: Any) -> bool:
     """Whether `data` is a napari layer of any type."""
     return hasattr(data, "metadata") and hasattr(data, "data_to_world")
+
+
+def is_raster_layer(data: Any) -> bool:
+    """Whether `data` is an Image or Labels layer."""
+    return is_layer(data) and hasattr(data, "level_shapes")
 
 
 def is_edited(layer: Any) -> bool:

@@ -8,6 +8,8 @@ import numpy as np
 from ..base.errors import InputError
 from ..numerics.images import Array, Size
 from .capture import Capture, unwrap
+from .layer_data import is_layer
+from .presentation import Presentation
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,14 @@ class Layout:
 def is_grey(rgb: Array) -> bool:
     """Whether the three samples of a (Y, X, 3) image are equal."""
     return all(np.array_equal(rgb[..., 0], rgb[..., sample], equal_nan=True) for sample in (1, 2))
+
+
+def image_presentation(data: Any, layout: Layout) -> Presentation | None:
+    """The presentation of an image that `as_image` has read, or None if it did not come from a layer."""
+    if not is_layer(data):
+        return None
+    array = unwrap(data)
+    return Presentation.from_layer(data, array.axes if isinstance(array, Capture) else layout.axes)
 
 
 def as_image(data: Any, name: str) -> tuple[Array, Layout]:

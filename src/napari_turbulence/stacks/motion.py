@@ -14,6 +14,7 @@ from ..base.errors import InputError
 from ..numerics.images import Array
 from .arrows import interpolate_external, interpolate_plane, read_arrows
 from .fields import Fields, as_fields
+from .info import Info
 from .layer_data import is_edited, is_layer
 from .volumes import Volumes
 
@@ -62,7 +63,12 @@ def read_motion_for(motion: Any, target: Any, axes: str, lengths: dict[str, int]
     """
     if not is_external_layer(motion):
         return read_motion(motion)
-    planes = interpolate_external(motion, target if is_layer(target) else None, axes, lengths)
+    if not is_layer(target):
+        # Frames that were made from a layer still lie where it does.
+        info = getattr(target, "info", None)
+        is_from_layer = isinstance(info, Info) and info.presentation.layer_id is not None
+        target = target.info.presentation.layer_transform(axes) if is_from_layer else None
+    planes = interpolate_external(motion, target, axes, lengths)
     return [Motion(fields, None) for fields in planes]
 
 

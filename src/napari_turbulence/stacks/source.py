@@ -38,6 +38,10 @@ class Source:
     #: (count, 3): each frame's dy, dx and confidence, if they were estimated elsewhere, as on a region or a volume.
     drift: Array | None = None
 
+    def has_same_frames(self, other: "Source") -> bool:
+        """Whether `other` loads the same frames, whatever its metadata."""
+        return self.load is other.load
+
     def read(self, number: int) -> tuple[Array, Array | None]:
         """Return a float32 frame with its non-finite pixels filled, and their mask if it has any."""
         loaded = self.load(number)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics.images import Array
+from .presentation import LayerTransform
 
 
 def transform_points(points: Array, source: Any, target: Any) -> Array:
@@ -21,6 +22,8 @@ def transform_axis(values: Array, source: Any, source_axis: int, target: Any, ta
 
 def _data_to_world_matrix(layer: Any) -> Array:
     """Return the homogeneous (3, 3) transform of a layer's last two axes."""
+    if isinstance(layer, LayerTransform):
+        return layer.matrix
     leading = [0] * (layer.ndim - 2)
     corners = np.array([layer.data_to_world(leading + corner)[-2:] for corner in ([0, 0], [1, 0], [0, 1])])
     origin = corners[0]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..alignment.aligned import Aligned, apply_fields, estimate_fields, leave_unaligned, require_same_size
+from ..alignment.aligned import Aligned, apply_fields, estimate_fields, label_stage, leave_unaligned, require_same_size
 from ..alignment.given_motion import move_input
 from ..alignment.models import MOTION_MODELS
 from ..alignment.models.base import MotionModel, adapt_to_model
@@ -76,12 +76,12 @@ def stabilize_absorbing(
     moving, fixed = adapt_to_model(moved.frames, motion_model), adapt_to_model(as_frames(stable), motion_model)
     require_same_size(moving.frame_size, fixed.frame_size, "stable frames")
     if not moving.analysis.has_scene:
-        return moved.complete(leave_unaligned(moving))
-    if fixed.template and moving.source is fixed.source and not moving.motion:
+        return label_stage(moved.complete(leave_unaligned(moving)), "absorbing")
+    if fixed.template and moving.source.has_same_frames(fixed.source) and not moving.motion:
         fields = estimate_fields(moving, partial(fixed.template.estimate_field, moving), progress, "Absorbing")
     else:
         fields = _reuse_or_estimate_fields(moving, fixed, motion_model, options, progress)
-    return moved.complete(apply_fields(moving, fields, options, progress))
+    return label_stage(moved.complete(apply_fields(moving, fields, options, progress)), "absorbing")
 
 
 def _reuse_or_estimate_fields(
@@ -102,7 +102,7 @@ def _reuse_or_estimate_fields(
 
 def _match_shared_frames(moving: Frames, fixed: Frames) -> dict[int, int]:
     """Map indices in `moving` to indices in `fixed`, for the frames whose field there can be reused."""
-    if moving.source is not fixed.source or moving.motion or not fixed.motion:
+    if not moving.source.has_same_frames(fixed.source) or moving.motion or not fixed.motion:
         return {}
     index_of = {number: index for index, number in enumerate(fixed.numbers.tolist())}
     return {index: index_of[number] for index, number in enumerate(moving.numbers.tolist()) if number in index_of}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..alignment.aligned import Aligned, leave_unaligned
+from ..alignment.aligned import Aligned, label_stage, leave_unaligned
 from ..alignment.given_motion import move_input
 from ..alignment.models import MOTION_MODELS
 from ..alignment.models.base import adapt_to_model
@@ -70,5 +70,5 @@ def stabilize_internal(
     stack = adapt_to_model(moved.frames, motion_model)
     # Frames that rotate have no common scene under translation alone, so a model with its own search still runs.
     if motion_model.relies_on_drift and not stack.analysis.has_scene:
-        return moved.complete(leave_unaligned(stack))
-    return moved.complete(motion_model.stabilize(stack, options, progress))
+        return label_stage(moved.complete(leave_unaligned(stack)), "internal")
+    return label_stage(moved.complete(motion_model.stabilize(stack, options, progress)), "internal")

@@ -12,7 +12,6 @@ from ..io.result import Restored
 from ..numerics.images import Size, spatial_size
 from ..numerics.motion.warping import common_valid_region
 from ..stacks.frames import Frames
-from ..stacks.inputs import as_frames
 from .pipeline import Part
 
 _BLANK_PLANE = MessageKind("It is blank, and is left as it is.")
@@ -62,8 +61,8 @@ def _part_result(part: Part, preset: str, options: Options, calibrations: Mappin
 
     Until the result is assembled, its `_crop` holds the region that all frames cover.
     """
-    frames = part.results["register"].frames if "register" in part.results else as_frames(part.source)
     fused, deblurred = part.results["fuse"], part.results["deblur"]
+    frames = fused._input
     results = part.results.values()
     output_size = spatial_size(fused.coverage)
     return Restored(
@@ -104,10 +103,12 @@ def _assemble_series(windows: list[Restored], options: Options) -> Restored:
     if options.edges == "repeat":
         windows = [_fill_from_other_windows(windows, index) for index in range(len(windows))]
     series = _stack_results(windows, "T", "time window")
-    if interval := series._info.interval:
-        info = replace(series._info, interval=interval * (options.window_step or options.window))
-        series = replace(series, _info=info)
-    return series
+    info, step = series._info, options.window_step or options.window
+    first_centre = (options.frame_range[0] if options.frame_range else 0) + (options.window - 1) / 2
+    presentation = info.presentation.resample_time(step, first_centre)
+    return replace(
+        series, _info=replace(info, interval=info.interval and info.interval * step, presentation=presentation)
+    )
 
 
 def _fill_from_other_windows(windows: list[Restored], index: int) -> Restored:

@@ -1,5 +1,6 @@
 """Quality metrics: PSNR and SSIM against a ground truth, resolution without one, and maps of the distortion."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,8 +25,11 @@ from ..numerics.motion.beltrami import beltrami_coefficients
 from ..numerics.motion.warping import pixels_per_cell
 from ..stacks.frames import Frames
 from ..stacks.inputs import as_planes
-from ..stacks.layout import as_image
-from ..stacks.motion import read_motion
+from ..stacks.layer_data import is_layer
+from ..stacks.layout import as_image, image_presentation
+from ..stacks.motion import read_motion, vector_axes
+from ..stacks.presentation import Presentation
+from ..stacks.regions import resolve_regions
 from .pipeline import Pipeline
 from .stage_table import stage_range
 
@@ -56,6 +60,7 @@ class Comparison:
     psnr: float
     ssim: float
     error: Array
+    _presentation: Presentation = dataclasses.field(default_factory=Presentation, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +108,7 @@ class DistortionMaps:
     rms: Array
     beltrami: Array
     folds: Array
+    _presentation: Presentation = dataclasses.field(default_factory=Presentation, repr=False)
 
 
 def compare(image: Any, truth: Any, *, data_range: float | None = None, align: bool = False) -> Comparison:
@@ -162,6 +168,7 @@ def compare(image: Any, truth: Any, *, data_range: float | None = None, align: b
         psnr=-10 * float(np.log10(mean_squared_error)) if mean_squared_error else np.inf,
         ssim=float(ssim_map[valid].mean()),
         error=layout.from_channels_last(error),
+        _presentation=image_presentation(image, layout) or Presentation(),
     )
 
 
@@ -260,7 +267,7 @@ def resolution(
     True
     """
     # Here `pixel_size` is not the option of that name, which is in micrometres.
-    options = options_from(locals() | {"pixel_size": None})
+    options = options_from(resolve_regions(locals()) | {"pixel_size": None})
     if not 0 < pixel_size < np.inf:
         raise InputError(f"pixel_size must be a positive number, not {pixel_size!r}")
     planes = as_planes(frames, min_frames=_MIN_FRAMES_FOR_HALVES)
@@ -337,4 +344,7 @@ def distortion_maps(fields: Any, *, progress: Progress | None = None) -> Distort
 
     totals = sum(parallel_map(measure, range(len(stack)), progress, "Measuring fields"))
     squared_lengths, beltrami, folds = np.asarray(totals)
-    return DistortionMaps(np.sqrt(squared_lengths / len(stack)), beltrami / len(stack), folds.astype(np.int32))
+    presentation = Presentation.from_layer(fields, vector_axes(fields)) if is_layer(fields) else Presentation()
+    rms = np.sqrt(squared_lengths / len(stack))
+    # The maps have none of the layer's sliders.
+    return DistortionMaps(rms, beltrami / len(stack), folds.astype(np.int32), replace(presentation, axes="YX"))

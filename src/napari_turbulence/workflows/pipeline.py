@@ -40,6 +40,15 @@ class Part:
     volume_corrections: tuple[Correction, ...] = ()
     #: The drift of all frames of its z plane, (T, 2), if Prepare has run.
     drift: Array | None = None
+    #: The main input of the latest stage.
+    latest_input: Any = None
+    #: Extra inputs for this part alone. Those of the whole pipeline take precedence.
+    extra_inputs: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def is_whole_recording(self) -> bool:
+        """Whether the recording was not divided into z planes or time windows."""
+        return self.plane is None and self.window_index is None
 
 
 class Pipeline:
@@ -123,10 +132,11 @@ class Pipeline:
             # A frame that is included by number belongs to its own time window only.
             numbers = part.results["prepare"].frames.numbers
             options = replace(options, include=tuple(number for number in options.include if number in numbers))
-        positional, keywords = stage.arguments(part.source, part.results, options, self._extra_inputs)
+        extra_inputs = {**part.extra_inputs, **self._extra_inputs}
+        positional, keywords = stage.arguments(part.source, part.results, options, extra_inputs)
         result = stage.function(*positional, **keywords, progress=self._progress, **option_values(options, stage.name))
         drift = result.shifts if stage.name == "prepare" else part.drift
-        return replace(part, results={**part.results, stage.name: result}, drift=drift)
+        return replace(part, results={**part.results, stage.name: result}, drift=drift, latest_input=positional[0])
 
     def _check_input(self) -> None:
         frames, options = self.planes[0], self._options

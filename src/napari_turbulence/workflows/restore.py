@@ -9,6 +9,7 @@ from typing import Any
 from ..base.parallel import Progress
 from ..base.signatures import FROM_PRESET, accepts_options, options_from
 from ..io.result import Restored, calibration_sources
+from ..stacks.regions import resolve_regions
 from .assembly import assemble_result
 from .pipeline import Pipeline
 from .stage_table import STAGE_NAMES
@@ -127,7 +128,7 @@ def restore(
     >>> nt.restore(video, preset="fast", window=6).axes
     'TYX'
     """
-    options = options_from(locals())
+    options = options_from(resolve_regions(locals()))
     calibrations = {"dark": dark, "flat": flat, "psf": psf}
     pipeline = Pipeline(STAGE_NAMES, frames, options, calibrations, progress, axes)
     with _preload_scipy():

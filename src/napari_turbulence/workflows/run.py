@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ..base.corrections import correction_message, is_reported_in_notes
+from ..base.errors import InputError
 from ..base.messages import Message, MessageKind, merge_messages
 from ..base.options import FINISHING_OPTIONS, PRESETS, Options, option_names, resolve_options
 from ..base.parallel import Progress
@@ -16,6 +17,7 @@ from ..io.writing import wrap_image
 from ..stacks.inputs import as_planes
 from ..stages.deblur.stage import refinish
 from .assembly import assemble_result
+from .edits import Edit, apply_edits
 from .pipeline import Part, Pipeline
 from .stage_table import STAGE_NAMES, STAGE_OF_INPUT, stage_range
 from .summaries import summarize_stage
@@ -46,6 +48,10 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=lambda: asdict(Options()))
     #: Further arrays, by the names of `Stage.extra_inputs`.
     extra_inputs: Mapping[str, Any] = field(default_factory=dict)
+    #: For each of them, a value that changes whenever its values do.
+    extra_input_keys: Mapping[str, Hashable] = field(default_factory=dict)
+    #: The user's changes to the outputs of stages.
+    edits: tuple[Edit, ...] = ()
 
     def with_preset(self, preset: str) -> "Settings":
         kept = {name: self.options[name] for name in _PRESET_INDEPENDENT_OPTIONS}
@@ -64,8 +70,17 @@ class Settings:
             names += ["window", "window_step"]
         if stage == _LAST_STAGE:
             names.append("edges")
-        inputs = sorted((name, id(data)) for name, data in self.extra_inputs.items() if STAGE_OF_INPUT[name] in stages)
-        return self.source_key, stages, *inputs, *(repr(self.options[name]) for name in names)
+        inputs = frozenset(
+            (name, id(data), self.extra_input_keys.get(name))
+            for name, data in self.extra_inputs.items()
+            if STAGE_OF_INPUT[name] in stages
+        )
+        edits = frozenset((edit.stage, edit.attribute, edit.key) for edit in self.edits_of(*stages[:-1]))
+        return self.source_key, stages, inputs, edits, *(repr(self.options[name]) for name in names)
+
+    def edits_of(self, *stages: str) -> list[Edit]:
+        """The edits of these stages' outputs."""
+        return [edit for edit in self.edits if edit.stage in stages]
 
 
 class Step:
@@ -97,7 +112,7 @@ class Step:
     @property
     def is_single(self) -> bool:
         """Whether the recording was not divided into z planes or time windows."""
-        return self.parts[0].plane is None and self.parts[0].window_index is None
+        return self.parts[0].is_whole_recording
 
     @property
     def result(self) -> Any:
@@ -115,6 +130,7 @@ class Step:
         messages, corrections = getattr(result, "messages", ()), getattr(result, "corrections", ())
         if self.stage == _FIRST_STAGE:
             corrections = (*part.volume_corrections, *corrections)
+        messages = (*(edit.note for edit in self.settings.edits_of(*list(self.earlier)[-1:])), *messages)
         return {
             "warnings": [message for message in messages if message.kind.is_warning],
             "notes": [message for message in messages if not message.kind.is_warning],
@@ -152,7 +168,7 @@ class Step:
             caveats.append(_PARTIAL_RUN(stages=", ".join(stages)))
         if unrecorded := [name for name in self.settings.extra_inputs if name not in CALIBRATIONS]:
             caveats.append(_UNRECORDED_INPUTS(names=" and a ".join(unrecorded)))
-        return caveats
+        return [*caveats, *(edit.note for edit in self.settings.edits_of(*self.earlier))]
 
     @property
     def _part_name(self) -> str:
@@ -188,7 +204,14 @@ class Run:
     def plan(self, stage: str) -> "Plan":
         """Plan to run `stage`, and the earlier stages that are not up to date."""
         stages = stage_range(self.settings.entry, stage)
-        return Plan(self.settings, stages, {name: self.steps[name] for name in stages[:-1] if self.state(name) == DONE})
+        reused = {name: self.steps[name] for name in stages[:-1] if self.state(name) == DONE}
+        for edit in self.settings.edits_of(*stages[:-1]):
+            if reused.get(edit.stage) is not edit.step:
+                raise InputError(
+                    f"'{edit.name}' was edited, but the stage that made it is out of date. Run that stage to start "
+                    "afresh, or rename the layer and choose it as the input to continue from it."
+                )
+        return Plan(self.settings, stages, reused)
 
 
 @dataclass(frozen=True)
@@ -207,6 +230,7 @@ class Plan:
         pipeline = Pipeline(self.stages, settings.source, options, settings.extra_inputs, progress)
         parts = steps[self.stages[len(steps) - 1]].parts if steps else tuple(pipeline.initial_parts())
         for stage in self.stages[len(steps) :]:
+            parts = apply_edits(parts, settings.edits_of(*list(steps)[-1:]), progress)
             parts = tuple(advanced for part in parts for advanced in pipeline.advance(part, stage))
             steps[stage] = Step(stage, settings, parts, dict(steps))
             yield steps[stage]

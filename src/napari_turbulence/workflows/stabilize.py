@@ -22,6 +22,7 @@ from ..stacks.frames import Frames
 from ..stacks.inputs import as_planes
 from ..stacks.output import OutputFrames
 from ..stacks.pairing import recording_generation
+from ..stacks.regions import resolve_regions
 from ..stacks.source import Source
 from ..stacks.volumes import Volumes
 from ..stages.prepare.calibrate import calibrate
@@ -102,7 +103,7 @@ def stabilize_video(
     >>> stabilized.frames.shape, stabilized.shifts.shape
     ((12, 64, 64), (12, 2))
     """
-    options = replace(options_from(locals()), drop_bad=False)
+    options = replace(options_from(resolve_regions(locals())), drop_bad=False)
     if whole_pixels:
         # The line offset is a fraction of a pixel.
         options = replace(options, line_offset=False)

@@ -49,6 +49,11 @@ class InputShape(NamedTuple):
     channels: int
 
 
+def motion_input(stage: str) -> str:
+    """The name of the extra input that is a stage's `motion` argument. Several stages have one."""
+    return f"{stage} motion"
+
+
 def _frames_and_extras(context: StageContext) -> Arguments:
     return [context.frames], context.extra_inputs
 
@@ -70,7 +75,9 @@ class Stage:
     ) -> Arguments:
         """Select this stage's arrays from the earlier `results` and from the `extra_inputs` of all stages."""
         own = {name: data for name, data in extra_inputs.items() if name in self.extra_inputs and data is not None}
-        return self.select_arguments(StageContext(source, results, options, own))
+        motion = own.pop(motion_input(self.name), None)
+        positional, keywords = self.select_arguments(StageContext(source, results, options, own))
+        return positional, keywords if motion is None else {**keywords, "motion": motion}
 
 
 def _absorbing_arguments(context: StageContext) -> Arguments:
@@ -119,10 +126,10 @@ STAGES = {
     for stage in (
         Stage("prepare", prepare, ("dark", "flat")),
         Stage("subsample", subsample, check=_check_subsample),
-        Stage("internal", stabilize_internal),
-        Stage("absorbing", stabilize_absorbing, ("sharp",), _absorbing_arguments),
-        Stage("register", register, ("reference",), _register_arguments),
-        Stage("fuse", fuse, check=_check_fuse),
+        Stage("internal", stabilize_internal, (motion_input("internal"),)),
+        Stage("absorbing", stabilize_absorbing, ("sharp", motion_input("absorbing")), _absorbing_arguments),
+        Stage("register", register, ("reference", motion_input("register")), _register_arguments),
+        Stage("fuse", fuse, (motion_input("fuse"),), check=_check_fuse),
         Stage("deblur", deblur, ("psf", "detail", "evidence"), _deblur_arguments, _check_deblur),
     )
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 from napari.layers import Shapes
 
-from ..layers.coordinates import bounding_box
+from ...stacks.regions import bounding_box
 from ..layers.recording import Recording
 from .controls import make_axes_edit
 from .layer_choice import LayerChoice

@@ -3,8 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from ...base.errors import InputError
 from ...base.options import changes_from_preset, option_names, resolve_options
 from ...io.result import CALIBRATIONS
+from ...workflows.edits import Edit
 from ...workflows.run import Settings
 from ...workflows.stage_table import STAGES, stage_range
 from ..layers.recording import Recording
@@ -53,7 +57,27 @@ def stage_script(recording: Recording, last_stage: str) -> str:
         )
         variables[stage] = _Expression("result" if stage == last_stage else _VARIABLES[stage])
         statements.append(f"{variables[stage]} = {call}")
+        if stage != last_stage:
+            # Edited frames replace what edited fields give, and an edited detail layer the None that an image leaves.
+            for edit in sorted(settings.edits_of(stage), key=lambda edit: edit.attribute in ("frames", "detail")):
+                vars(variables[stage]).update(_edited_outputs(edit, recording, positional[0]))
     return _join_script(recording, statements)
+
+
+def _edited_outputs(edit: Edit, recording: Recording, stage_input: str) -> dict[str, str]:
+    """Return the code that takes the place of attributes of a stage's result, once one of its layers is edited."""
+    is_single_layer = edit.step.is_single and len(recording.layers) == 1
+    if not is_single_layer or edit.attribute == "reference":
+        raise InputError(f"No script is generated for this edit of '{edit.name}'; pass that layer to the functions.")
+    layer = f"viewer.layers[{edit.name!r}]"
+    if edit.attribute == "fields":
+        return {"frames": f"nt.warp({stage_input}, {layer})"}
+    if edit.attribute == "low_rank":
+        return {"low_rank": layer, "evidence": "None", "detail": "None"}
+    result = edit.step.result
+    if edit.stage == "subsample" and np.array_equal(result.sharp.numbers, result.frames.numbers):
+        return {"frames": layer, "sharp": layer}
+    return {edit.attribute: layer}
 
 
 def _join_script(recording: Recording, statements: list[str]) -> str:

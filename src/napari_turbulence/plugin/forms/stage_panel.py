@@ -5,24 +5,27 @@ to: a control writes to that recording's settings, and `StagePanel.refresh` read
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 from weakref import ref
 
 from magicgui.widgets import ComboBox
-from napari.layers import Image
+from napari.layers import Image, Vectors
 
 from ...base.errors import InputError, prefix_errors
 from ...base.options import FINISHING_OPTIONS, PRESETS, option_names, resolve_options
 from ...base.parallel import Progress
 from ...io.reading import read
 from ...io.result import CALIBRATIONS
-from ...stages.deblur.stage import refinish
+from ...stacks.layer_data import is_edited
+from ...stages.deblur.stage import fusion_outputs, refinish
 from ...workflows.recipe import Recipe, load_calibration
 from ...workflows.run import Settings, Step
-from ...workflows.stage_table import STAGE_NAMES
-from ..layers.provenance import EVIDENCE_KEY, find_sibling, is_input_data, owned_provenance
+from ...workflows.stage_table import STAGE_NAMES, motion_input
+from ..layers.edits import find_edits
+from ..layers.provenance import find_sibling, is_input_data, owned_provenance
 from ..layers.recording import Recording, could_be_channels, discard_removed_recordings, get_recording
 from ..layers.run_layers import update_finishing
 from ..layers.search import default_stage_input
@@ -47,6 +50,7 @@ _EXTRA_INPUT_TEXTS = {
     "psf": ("estimated", "A known point spread function. Without one, it is estimated from the data."),
     "sharp": ("from Subsample", "Sharp frames to align, instead of those that Subsample selected."),
     "reference": ("automatic", "A reference image to register to, instead of the mean of the frames."),
+    "motion": ("none", "A Vectors layer, from this plugin or another tool, by which the frames are moved first."),
     "detail": ("from Fuse", "A detail image to add with weight 'beta', instead of the one from Fuse."),
 }
 _SOURCE_TOOLTIP = "The recording, or the output of an earlier stage. Any other layer starts a new run at this stage."
@@ -82,6 +86,9 @@ class StagePanel(Panel):
         The label of the main input, and its name in scripts if that differs.
     """
 
+    #: Whether it computes from the layers of earlier stages, or from the recording alone.
+    uses_edited_layers = True
+
     def __init__(
         self,
         viewer: Any,
@@ -108,7 +115,8 @@ class StagePanel(Panel):
         self.extra_inputs = {}
         for name in extra_inputs:
             none_label, tooltip = _EXTRA_INPUT_TEXTS[name]
-            self.extra_inputs[name] = LayerChoice(self.viewer, name, tooltip, none_label=none_label)
+            key, layer_type = (motion_input(self.last_stage), Vectors) if name == "motion" else (name, Image)
+            self.extra_inputs[key] = LayerChoice(self.viewer, name, tooltip, None, layer_type, none_label)
         self._create_buttons()
         self._connect_controls()
 
@@ -208,7 +216,9 @@ class StagePanel(Panel):
 
     def as_python(self) -> str:
         recording = self.configure_run(self.last_stage)
-        return restore_script(recording) if len(self.stages) > 1 else stage_script(recording, self.last_stage)
+        if len(self.stages) > 1 and not recording.run.settings.edits:
+            return restore_script(recording)
+        return stage_script(recording, self.last_stage)
 
     def configure_run(self, stage: str) -> Recording:
         """Check the input, set the run up to compute `stage` from the current data, and return the recording."""
@@ -218,9 +228,12 @@ class StagePanel(Panel):
         layer = recording.layers[0]
         entry = "prepare" if self.stages[0] == "prepare" else recording.run.entry_for(stage)
         self.source.check_layer(layer, single_image=entry == "deblur" and not recording.axes)
-        recording.set_extra_input("evidence", layer.metadata.get(EVIDENCE_KEY) if entry == "deblur" else None)
+        if motion_input(entry) in recording.extra_inputs and is_edited(layer):
+            raise InputError(f"'{layer.name}' was edited, so it is not known how it is aligned; use Apply deformation.")
         with prefix_errors(recording.name):
-            recording.update_settings(entry=entry, source=recording.read_source())
+            recording.set_extra_input("evidence", fusion_outputs(layer).get("evidence") if entry == "deblur" else None)
+            stage_layers = self.viewer.layers if self.uses_edited_layers else ()
+            recording.inspect_layers(stage_layers, entry=entry, source=recording.read_source())
         return recording
 
     def make_task(self) -> Task:
@@ -270,6 +283,21 @@ class StagePanel(Panel):
     def _on_layers_changed(self, _: object = None) -> None:
         super()._on_layers_changed()
         discard_removed_recordings(self.viewer)
+        if self.controls and self.recording.run.settings.edits:
+            # An edited layer that is removed or renamed no longer counts.
+            self.recording.update_settings(edits=find_edits(self.viewer.layers, self.recording))
+
+    def _on_layer_event(self, event: Any) -> None:
+        super()._on_layer_event(event)
+        # An edit in place has no event of its own, but set_data is emitted when the layer is next drawn.
+        if event.type in ("data", "set_data") and self.controls and not self.job:
+            self.recording.notice_edit(event.sources[0], self.viewer.layers)
+
+    def _on_destroyed(self) -> None:
+        super()._on_destroyed()
+        # Other widgets may go on changing the recording.
+        with suppress(AttributeError):
+            self.recording.changed.disconnect(self.refresh)
 
     def _switch_recording(self) -> None:
         """Display the recording that the chosen input layer belongs to."""

@@ -14,9 +14,6 @@ from ...io.reading import read
 from ...stacks.capture import Capture, infer_axes, layer_axis_letters, unwrap
 from .provenance import data_provenance
 
-#: The label of each axis's slider.
-AXIS_LABELS = {"T": "time", "Z": "z", "C": "channel", "Y": "y", "X": "x"}
-
 
 def is_intensity_layer(layer: Any) -> bool:
     """Return whether a layer has a colormap and contrast limits, as Image layers have and Labels layers do not."""

@@ -14,7 +14,6 @@ from ...io.result import Restored
 RECORD_KEY = "turbulence"
 FIELDS_KEY = "fields"
 TOTAL_FIELDS_KEY = "total_fields"
-EVIDENCE_KEY = "evidence"
 COVERAGE_KEY = "coverage"
 FRAME_NUMBERS_KEY = "frames"
 # Private keys.
@@ -25,7 +24,7 @@ FIELDS_BY_PLANE_KEY = "_fields_by_plane"
 #: The role of any layer that counts as input data: the user's own, a renamed result, or a derived recording.
 INPUT_ROLE = "given"
 #: Results that are recordings in their own right, and start a new run when they are processed.
-_DERIVED_RECORDING_ROLES = ("simulated", "stabilized", "warped")
+DERIVED_RECORDING_ROLES = ("simulated", "stabilized", "warped")
 
 
 class Origin(NamedTuple):
@@ -107,7 +106,7 @@ def owned_provenance(layer: Any) -> Provenance | None:
 def get_role(layer: Any) -> str:
     """Return a layer's role, which is `INPUT_ROLE` for a derived recording or a layer that the plugin does not own."""
     provenance = owned_provenance(layer)
-    if provenance and provenance.role not in _DERIVED_RECORDING_ROLES:
+    if provenance and provenance.role not in DERIVED_RECORDING_ROLES:
         return provenance.role
     return INPUT_ROLE
 
@@ -115,7 +114,7 @@ def get_role(layer: Any) -> str:
 def get_origin(layer: Any) -> Origin:
     """Return the layer that this one was computed from. Input data are their own origin."""
     provenance = owned_provenance(layer)
-    if provenance and provenance.role not in _DERIVED_RECORDING_ROLES:
+    if provenance and provenance.role not in DERIVED_RECORDING_ROLES:
         return provenance.origin
     return Origin.from_layer(layer)
 
@@ -124,7 +123,7 @@ def is_input_data(layer: Any) -> bool:
     """Return whether a layer is neither a stage's result, nor a copy of one, nor a projection."""
     provenance = layer.metadata.get(PROVENANCE_KEY)
     if isinstance(provenance, Provenance):
-        return provenance.role in _DERIVED_RECORDING_ROLES
+        return provenance.role in DERIVED_RECORDING_ROLES
     return not layer.name.endswith("-proj")
 
 

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from psygnal import SignalInstance
 
-from ...stacks.layer_data import STAMP_KEY, DataStamp
-from ...stacks.output import ProcessedFrames
-from .appearance import Appearance
+from ...stacks.layer_data import is_edited
+from ...stacks.presentation import Presentation
 from .axes import is_intensity_layer
+from .conversion import layer_data
 from .frame_numbers import current_frame_number, enable_frame_caption, go_to_frame
-from .provenance import FRAME_NUMBERS_KEY, PROVENANCE_KEY, Origin, Provenance, owned_layers
-from .sliders import broadcast_to_axes, display_axes, reorder_vectors
+from .provenance import PROVENANCE_KEY, Origin, owned_layers
 from .spec import LayerSpec
+from .stage_layers import EDITABLE_ROLES
 
 #: Emitted with the viewer after `publish`, even if no layer was added or removed.
 published = SignalInstance((object,))
 
 
 def publish(
-    viewer: Any, specs: Sequence[LayerSpec], origin: Origin, appearance: Appearance, inputs: Collection[Any] = ()
+    viewer: Any, specs: Sequence[LayerSpec], origin: Origin, appearance: Presentation, inputs: Collection[Any] = ()
 ) -> None:
     """Put layers on top of the layer list, and hide the other results of the same origin.
 
@@ -33,7 +33,7 @@ def publish(
         The layers, bottom first. One that the plugin already owns in the same role is updated in place.
     origin : Origin
         The layer that they were computed from.
-    appearance : Appearance
+    appearance : Presentation
         Used for each spec that has none of its own.
     inputs : collection of Layer, optional
         The input layers of the computation, which must not be overwritten.
@@ -49,7 +49,7 @@ def publish(
             viewer.layers.move(viewer.layers.index(layer), len(viewer.layers))
             if spec.visible:
                 visible.append(layer)
-        elif existing is not None:
+        elif existing is not None and not is_edited(existing):
             viewer.layers.remove(existing)
     show_only(viewer, origin, visible, frame_number)
     published.emit(viewer)
@@ -80,45 +80,34 @@ def show_only(viewer: Any, origin: Origin, visible: Sequence[Any], frame_number:
     enable_frame_caption(viewer)
 
 
-def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Origin, appearance: Appearance) -> Any:
+def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Origin, appearance: Presentation) -> Any:
     """Update the layer `existing` from a spec, keeping the settings that the user has changed, and return it.
 
-    If `existing` is None, or has other axes or another type, a new layer takes its place.
+    If `existing` is None, or has other axes or another type, a new layer takes its place. A layer whose data the
+    user has edited is never overwritten: it is renamed, and a new one is added.
     """
-    axes = display_axes(spec.axes, appearance.axes)
-    if spec.layer_type == "vectors":
-        data = reorder_vectors(spec.data, spec.axes, axes)
-    else:
-        data = broadcast_to_axes(spec.data, spec.axes, axes, appearance.lengths)
-    if isinstance(data, np.ndarray):
-        # An edit of the layer in place must not reach the result that it shows.
-        data = data.copy()
-    provenance = Provenance(
-        spec.role,
-        axes,
-        tuple(data.shape),
-        origin,
-        settings=_layer_settings(spec, axes, appearance),
-        recording=spec.recording,
-        step=spec.step,
-        result=spec.result,
-    )
+    if existing is not None and is_edited(existing):
+        if spec.role in EDITABLE_ROLES and existing.metadata[PROVENANCE_KEY].step is spec.step:
+            # The same step is merely shown again, and the edit still counts.
+            return existing
+        # Renaming the layer hands it over to the user.
+        existing.name, existing.visible = f"{existing.name} (edited)", False
+        existing = None
 
-    if existing is not None and _is_compatible(existing, axes, spec.layer_type):
+    data, keywords, layer_type = layer_data(spec, origin, appearance)
+    metadata = keywords["metadata"]
+    provenance = metadata[PROVENANCE_KEY]
+    if existing is not None and _is_compatible(existing, provenance.axes, layer_type):
         layer = existing
-        _update_layer(layer, data, provenance.settings)
+        previous_settings = layer.metadata[PROVENANCE_KEY].settings
+        # The metadata go first, so that the event for the new data does not look like an edit.
+        layer.metadata = _claim(layer, {**layer.metadata, **metadata})
+        _update_layer(layer, data, provenance.settings, previous_settings)
     else:
         if existing is not None:
             viewer.layers.remove(existing)
-        layer = _add_layer(viewer, data, spec, provenance)
-
-    metadata = dict(layer.metadata)
-    if isinstance(spec.data, ProcessedFrames):
-        metadata[FRAME_NUMBERS_KEY] = spec.data.numbers
-    metadata.update(spec.metadata)
-    metadata[PROVENANCE_KEY] = replace(provenance, layer_id=layer.unique_id, name=layer.name)
-    metadata[STAMP_KEY] = DataStamp(layer.data)
-    layer.metadata = metadata
+        layer = getattr(viewer, f"add_{layer_type}")(data, **keywords)
+        layer.metadata = _claim(layer, metadata)
 
     if spec.layer_type == "image" and isinstance(spec.data, np.ndarray) and np.isfinite(spec.data).any():
         low, high = layer.contrast_limits
@@ -126,22 +115,16 @@ def update_or_add_layer(viewer: Any, existing: Any, spec: LayerSpec, origin: Ori
     return layer
 
 
-def _layer_settings(spec: LayerSpec, axes: str, appearance: Appearance) -> dict[str, Any]:
-    settings = appearance.transform_settings(axes)
-    if spec.layer_type == "image" and "contrast_limits" not in spec.style:
-        settings.update(appearance.display)
-        if "S" in axes:
-            settings.pop("colormap", None)
-    settings.update(spec.style)
-    return settings
+def _claim(layer: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    """Return `metadata` with a provenance that marks `layer` as the plugin's."""
+    return {**metadata, PROVENANCE_KEY: replace(metadata[PROVENANCE_KEY], layer_id=layer.unique_id, name=layer.name)}
 
 
 def _is_compatible(layer: Any, axes: str, layer_type: str) -> bool:
     return layer.metadata[PROVENANCE_KEY].axes == axes and type(layer).__name__.lower() == layer_type
 
 
-def _update_layer(layer: Any, data: Any, settings: Mapping[str, Any]) -> None:
-    previous = layer.metadata[PROVENANCE_KEY].settings
+def _update_layer(layer: Any, data: Any, settings: Mapping[str, Any], previous: Mapping[str, Any]) -> None:
     # Compared first, since assigning the data can change a layer's settings.
     unchanged_by_user = [
         name for name in settings if name in previous and _is_same_setting(getattr(layer, name), previous[name])
@@ -150,19 +133,6 @@ def _update_layer(layer: Any, data: Any, settings: Mapping[str, Any]) -> None:
     for name in unchanged_by_user:
         if not _is_same_setting(settings[name], previous[name]):
             setattr(layer, name, settings[name])
-
-
-def _add_layer(viewer: Any, data: Any, spec: LayerSpec, provenance: Provenance) -> Any:
-    keywords = {
-        **provenance.settings,
-        "name": f"{spec.role}: {provenance.origin.name}",
-        "visible": spec.visible,
-        # Without a role from the start, the widgets would take the inserted layer for a new recording.
-        "metadata": {PROVENANCE_KEY: provenance},
-    }
-    if spec.layer_type == "image":
-        keywords.update(rgb="S" in provenance.axes, multiscale=False)
-    return getattr(viewer, f"add_{spec.layer_type}")(data, **keywords)
 
 
 def _is_same_setting(first: Any, second: Any) -> bool:

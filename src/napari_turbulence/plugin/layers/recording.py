@@ -1,7 +1,7 @@
 """The model that the stage widgets share: input layers together with their `Run`."""
 
 import zlib
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -9,18 +9,18 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from psygnal import Signal
 
-from ...base.errors import InputError
 from ...io.reading import read
-from ...numerics.images import Array
-from ...stacks.capture import Capture, as_capture, unwrap
-from ...stacks.lazy import LazyArray
+from ...stacks.capture import Capture, stack_channels, unwrap
+from ...stacks.layer_data import content_key, is_layer, is_raster_layer
 from ...stacks.output import ProcessedFrames
 from ...workflows.run import Run
 from .axes import is_single_image, tiff_axes
+from .edits import find_edits
+from .provenance import owned_provenance
 
 # For each viewer, its recordings by the ids of their layers.
 _RECORDINGS: WeakKeyDictionary[Any, dict[Hashable, "Recording"]] = WeakKeyDictionary()
-# In-place edits of an array are detected by a checksum of about this many of its values.
+# Between runs, in-place edits of an array are detected by a checksum of about this many of its values.
 _CHECKSUM_SAMPLES = 100_000
 
 
@@ -50,6 +50,9 @@ class Recording:
         self.axes = ""
         self.extra_inputs: dict[str, Any] = {}
         self.regions: dict[str, Any] = {}
+        # By layer id: the sampled checksum when the layer was last inspected, and the full one for input layers.
+        self._fingerprints: dict[Hashable, Hashable] = {}
+        self._content_keys: dict[Hashable, Hashable] = {}
 
     @property
     def name(self) -> str:
@@ -57,13 +60,34 @@ class Recording:
 
     def update_settings(self, **changes: Any) -> None:
         """Change fields of the run's settings, bring them up to date with the layers, and emit `changed`."""
-        source_key = (self.axes, *(_fingerprint(layer) for layer in self.layers))
-        # Deblur's `evidence` is the one extra input that is not a layer.
-        given = {
-            name: unwrap(value) if hasattr(value, "multiscale") else value for name, value in self.extra_inputs.items()
-        }
-        self.run.settings = replace(self.run.settings, **changes, source_key=source_key, extra_inputs=given)
+        source_key = (self.axes, *map(self._layer_key, self.layers))
+        # A Vectors layer is passed on whole, for its transform and its metadata. Deblur's evidence is no layer.
+        arrays = {name: unwrap(value) if is_raster_layer(value) else value for name, value in self.extra_inputs.items()}
+        keys = {name: self._layer_key(value) for name, value in self.extra_inputs.items() if is_layer(value)}
+        self.run.settings = replace(
+            self.run.settings, **changes, source_key=source_key, extra_inputs=arrays, extra_input_keys=keys
+        )
         self.changed.emit()
+
+    def inspect_layers(self, viewer_layers: Iterable[Any], **changes: Any) -> None:
+        """Like `update_settings`, after reading the layers in full to find every edit of their data."""
+        inputs = [layer for layer in (*self.layers, *self.extra_inputs.values()) if is_layer(layer)]
+        self._content_keys = {layer.unique_id: content_key(unwrap(layer)) for layer in inputs}
+        self.update_settings(edits=find_edits(viewer_layers, self), **changes)
+
+    def notice_edit(self, layer: Any, viewer_layers: Iterable[Any]) -> None:
+        """Inspect the layers if a sample of this one's values has changed. That is fast enough for every redraw."""
+        provenance = owned_provenance(layer)
+        is_input = any(layer is other for other in (*self.layers, *self.extra_inputs.values()))
+        if not self.run.steps or not (is_input or (provenance and provenance.recording is self)):
+            return
+        fingerprint = _fingerprint(layer)
+        if self._fingerprints.get(layer.unique_id) != fingerprint:
+            self._fingerprints[layer.unique_id] = fingerprint
+            self.update_settings(edits=find_edits(viewer_layers, self))
+
+    def _layer_key(self, layer: Any) -> Hashable:
+        return _fingerprint(layer), self._content_keys.get(layer.unique_id)
 
     def set_extra_input(self, name: str, value: Any) -> None:
         """Set one of `extra_inputs`, or remove it if `value` is None. It takes effect at `update_settings`."""
@@ -73,7 +97,7 @@ class Recording:
     def read_source(self) -> Any:
         """Return the input of the first stage, without loading any frame."""
         if len(self.layers) > 1:
-            return _stack_channels([self._read_layer(layer) for layer in self.layers])
+            return stack_channels([self._read_layer(layer) for layer in self.layers])
         layer = self.layers[0]
         data = unwrap(layer)
         # The frames from a stage refer to their recording, and reading them anew would lose that reference.
@@ -109,25 +133,8 @@ def could_be_channels(layers: Sequence[Any]) -> bool:
     return len(layers) > 1 and len(grids) == 1 and not any(is_single_image(layer) or layer.rgb for layer in layers)
 
 
-def _stack_channels(captures: Sequence[Capture]) -> Capture:
-    """Join single-channel captures lazily along a new C axis."""
-    first = captures[0]
-    if set(first.axes) & set("CS"):
-        raise InputError("these layers already have several channels; select one layer at a time")
-    leading_shape = (*first.shape[:-2], len(captures))
-
-    def load(flat_index: int) -> Array:
-        *position, channel = map(int, np.unravel_index(flat_index, leading_shape))
-        return captures[channel][tuple(position)]
-
-    dtype = np.result_type(*(capture.dtype for capture in captures))
-    stack = LazyArray((*leading_shape, *first.shape[-2:]), dtype, load, len(leading_shape))
-    files = tuple(file for capture in captures for file in capture.info.inputs)
-    return as_capture(stack, first.axes[:-2] + "CYX").with_info(replace(first.info, files=files, overrides={}))
-
-
 def _fingerprint(layer: Any) -> Hashable:
-    """Return a value that changes when a layer's data or axis labels do."""
+    """Return a value that changes when a layer's data or axis labels do, unless few values change in place."""
     data = unwrap(layer)
     samples = b""
     if isinstance(data, np.ndarray):

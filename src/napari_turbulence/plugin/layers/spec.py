@@ -8,7 +8,8 @@ import numpy as np
 
 from ...io.result import Restored
 from ...numerics.images import Array
-from .appearance import Appearance
+from ...stacks.presentation import Presentation
+from ...workflows.inspection import DistortionMaps
 
 _DIVERGING_COLORMAP = {"name": "blue-black-orange", "colors": ["#40a8ff", "#000000", "#ffa030"]}
 # A few outliers must not set the contrast limits of a difference image.
@@ -35,7 +36,7 @@ class LayerSpec:
         Layer keywords. An image without ``contrast_limits`` inherits the display settings of its source.
     metadata : mapping
         Entries for ``layer.metadata``.
-    appearance : Appearance, optional
+    appearance : Presentation, optional
         Overrides the appearance shared by the layers that are published together.
     recording, step, result : optional
         Stored in the layer's `Provenance`.
@@ -48,7 +49,7 @@ class LayerSpec:
     visible: bool = False
     style: Mapping[str, Any] = field(default_factory=dict)
     metadata: Mapping[str, Any] = field(default_factory=dict)
-    appearance: Appearance | None = None
+    appearance: Presentation | None = None
     recording: Any = None
     step: Any = None
     result: Restored | None = None
@@ -68,3 +69,13 @@ def heatmap_spec(role: str, values: Array, axes: str, visible: bool) -> LayerSpe
     """Describe a layer that maps a non-negative quantity."""
     style = {"contrast_limits": (0, float(values.max()) or 1), "colormap": "viridis"}
     return LayerSpec(role, values, axes, visible=visible, style=style)
+
+
+def distortion_specs(maps: DistortionMaps) -> list[LayerSpec]:
+    """Describe the layers of distortion maps, bottom first."""
+    axes = "ZYX"[-maps.rms.ndim :]
+    return [
+        heatmap_spec("folds", maps.folds, axes, visible=False),
+        heatmap_spec("Beltrami", maps.beltrami, axes, visible=False),
+        heatmap_spec("RMS shift", maps.rms, axes, visible=True),
+    ]

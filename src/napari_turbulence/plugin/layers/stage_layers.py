@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ...alignment.aligned import Aligned
 from ...base.parallel import Progress
+from ...io.result import Restored
 from ...numerics.images import Array
 from ...stacks.frames import Frames, mean_image
-from ...stacks.inputs import as_frames
+from ...stacks.layer_data import DETAIL_KEY, EVIDENCE_KEY
 from ...stages.fuse.stage import Fused
+from ...stages.prepare.stage import Prepared
 from ...stages.subsample import Subsampled
 from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .assembly import assemble_parts
-from .provenance import COVERAGE_KEY, EVIDENCE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, RECORD_KEY, TOTAL_FIELDS_KEY
+from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, RECORD_KEY, TOTAL_FIELDS_KEY
 from .spec import LayerSpec, difference_style
 from .vectors import insert_z_coordinate, motion_spec
 
@@ -29,6 +32,16 @@ MAIN_ROLES = {
     "fuse": "low-rank",
     "deblur": "restored",
 }
+_ALIGNMENT_STAGES = ("internal", "absorbing", "register")
+#: The roles whose layers later stages compute from, each with the attribute of the stage's result that it shows.
+EDITABLE_ROLES = {
+    **{MAIN_ROLES[stage]: "frames" for stage in ("prepare", "subsample", *_ALIGNMENT_STAGES)},
+    **{f"{MAIN_ROLES[stage]} motion": "fields" for stage in _ALIGNMENT_STAGES},
+    "sharp": "sharp",
+    "reference": "reference",
+    "low-rank": "low_rank",
+    "detail": "detail",
+}
 # The sensor's transmission is 1 where it is clean.
 _SENSOR_STYLE = {"contrast_limits": (0, 1.2), "colormap": "gray"}
 
@@ -36,21 +49,50 @@ _SENSOR_STYLE = {"contrast_limits": (0, 1.2), "colormap": "gray"}
 def step_specs(step: Step, finishing: Mapping[str, Any], progress: Progress) -> list[LayerSpec]:
     """Describe the layers of a step, bottom first. `finishing` holds the sharpening and colour balance options."""
     if step.stage == "deblur":
-        specs = [_kernel_spec(step.result.kernel)] if step.is_single else []
+        specs = [kernel_spec(step.result.kernel)] if step.is_single else []
         return [*specs, restored_spec(step, finishing)]
     specs_by_part = [_part_specs(step.stage, part, len(step.parts), progress) for part in step.parts]
     if step.is_single:
         return specs_by_part[0]
-    frame_numbers = [_stage_frames(step.stage, part).numbers for part in step.parts]
+    frame_numbers = [shown_frame_numbers(MAIN_ROLES[step.stage], step.stage, part) for part in step.parts]
     specs_by_role = zip(*specs_by_part, strict=True)
     return [assemble_parts(step, specs, frame_numbers) for specs in specs_by_role]
 
 
 def restored_spec(step: Step, finishing: Mapping[str, Any]) -> LayerSpec:
     """Describe the layer of the final image, given the Deblur step."""
-    result = step.restored(finishing)
+    return replace(restored_image_spec(step.restored(finishing)), step=step)
+
+
+def restored_image_spec(result: Restored) -> LayerSpec:
+    """Describe the layer of a restored image, with its record."""
     metadata = {RECORD_KEY: result.record, COVERAGE_KEY: result.coverage}
-    return LayerSpec("restored", result.image, result.axes, visible=True, metadata=metadata, step=step, result=result)
+    return LayerSpec("restored", result.image, result.axes, visible=True, metadata=metadata, result=result)
+
+
+def shown_frame_numbers(role: str, stage: str, part: Part) -> Array:
+    """Return the numbers of the frames of one part that the layer with this role shows, or was stacked from."""
+    if role == "sharp":
+        return part.results[stage].sharp.numbers
+    if stage in _ALIGNMENT_STAGES:
+        frames = part.results[stage].frames
+        return frames.numbers[_shown_indices(frames)]
+    return _stage_frames(stage, part).numbers
+
+
+def stage_alignment_specs(stage: str, result: Aligned, num_parts: int = 1) -> list[LayerSpec]:
+    """Describe the frames and the motion of an alignment stage."""
+    frames, fields = result.frames, result.fields
+    indices = _shown_indices(frames)
+    if len(indices) < len(frames):
+        frames, fields = frames.take(indices), fields.take(indices)
+    return alignment_specs(MAIN_ROLES[stage], frames, fields, frames.total_fields(), num_parts)
+
+
+def _shown_indices(frames: Frames) -> Array:
+    """Internal stabilization shows the frames that define its template. Aligning the rest is Absorbing's work."""
+    defining = np.isin(frames.numbers, list(frames.template.defining_frames if frames.template else ()))
+    return np.flatnonzero(defining) if defining.sum() >= 2 else np.arange(len(frames))
 
 
 def alignment_specs(role: str, frames: Any, fields: Any, total_fields: Any, num_parts: int = 1) -> list[LayerSpec]:
@@ -86,25 +128,31 @@ def alignment_specs(role: str, frames: Any, fields: Any, total_fields: Any, num_
 def _part_specs(stage: str, part: Part, num_parts: int, progress: Progress) -> list[LayerSpec]:
     result = part.results[stage]
     if stage == "prepare":
-        return [LayerSpec("sensor", result.sensor, style=_SENSOR_STYLE), _frames_spec("prepared", result.frames)]
+        return preparation_specs(result)
     if stage == "subsample":
-        return _selection_specs(result, progress)
+        return selection_specs(result, progress)
     if stage == "fuse":
-        return _fusion_specs(result, _stage_frames(stage, part).axes)
-    return alignment_specs(MAIN_ROLES[stage], result.frames, result.fields, result.frames.total_fields(), num_parts)
+        return fusion_specs(result, _stage_frames(stage, part).axes)
+    return stage_alignment_specs(stage, result, num_parts)
 
 
 def _stage_frames(stage: str, part: Part) -> Frames:
     """Return the output frames of a stage, or the input frames of Fuse."""
-    result = part.results.get("register" if stage == "fuse" else stage)
-    return result.frames if result else as_frames(part.source)
+    result = part.results[stage]
+    return result._input if stage == "fuse" else result.frames
 
 
 def _frames_spec(role: str, frames: Frames, visible: bool = True) -> LayerSpec:
     return LayerSpec(role, frames, frames.axes, visible=visible)
 
 
-def _selection_specs(selection: Subsampled, progress: Progress) -> list[LayerSpec]:
+def preparation_specs(prepared: Prepared) -> list[LayerSpec]:
+    """Describe Prepare's layers, bottom first."""
+    return [LayerSpec("sensor", prepared.sensor, style=_SENSOR_STYLE), _frames_spec("prepared", prepared.frames)]
+
+
+def selection_specs(selection: Subsampled, progress: Progress | None) -> list[LayerSpec]:
+    """Describe Subsample's layers, bottom first."""
     reference = LayerSpec("reference", mean_image(selection.frames, progress), selection.frames.axes[1:])
     sharp = _frames_spec("sharp", selection.sharp, visible=False)
     if np.array_equal(selection.sharp.numbers, selection.frames.numbers):
@@ -112,10 +160,11 @@ def _selection_specs(selection: Subsampled, progress: Progress) -> list[LayerSpe
     return [reference, sharp, _frames_spec("kept", selection.frames)]
 
 
-def _fusion_specs(fused: Fused, frame_axes: str) -> list[LayerSpec]:
+def fusion_specs(fused: Fused, frame_axes: str) -> list[LayerSpec]:
+    """Describe Fuse's layers, bottom first."""
     image_axes = frame_axes[1:]
     detail = fused.detail if fused.detail.any() else None
-    metadata = {EVIDENCE_KEY: fused.evidence, COVERAGE_KEY: fused.coverage}
+    metadata = {EVIDENCE_KEY: fused.evidence, DETAIL_KEY: detail, COVERAGE_KEY: fused.coverage}
     return [
         LayerSpec("sparse", fused.sparse, frame_axes, style=difference_style(fused.sparse[0], frame_axes)),
         LayerSpec("detail", detail, image_axes, style=difference_style(fused.detail, image_axes)),
@@ -123,6 +172,7 @@ def _fusion_specs(fused: Fused, frame_axes: str) -> list[LayerSpec]:
     ]
 
 
-def _kernel_spec(kernel: Array) -> LayerSpec:
+def kernel_spec(kernel: Array) -> LayerSpec:
+    """Describe the layer of Deblur's PSF."""
     style = {"contrast_limits": (0, float(kernel.max())), "colormap": "inferno", "gamma": 0.5}
     return LayerSpec("kernel", kernel, style=style)

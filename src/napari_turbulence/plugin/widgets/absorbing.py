@@ -11,6 +11,10 @@ class Absorbing(StagePanel):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(
-            napari_viewer, STAGE_DESCRIPTIONS["absorbing"], "absorbing", extra_inputs=["sharp"], source_label="stable"
+            napari_viewer,
+            STAGE_DESCRIPTIONS["absorbing"],
+            "absorbing",
+            extra_inputs=["sharp", "motion"],
+            source_label="stable",
         )
         self.build_stage_layout()

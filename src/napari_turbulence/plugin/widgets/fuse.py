@@ -10,5 +10,5 @@ class Fuse(StagePanel):
     """Stacking, by `fuse`."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["fuse"], "fuse")
+        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["fuse"], "fuse", extra_inputs=["motion"])
         self.build_stage_layout()

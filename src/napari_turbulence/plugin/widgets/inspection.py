@@ -33,7 +33,7 @@ from ..layers.provenance import (
 )
 from ..layers.publishing import publish
 from ..layers.search import topmost_image, topmost_vectors
-from ..layers.spec import LayerSpec, difference_style, heatmap_spec
+from ..layers.spec import LayerSpec, difference_style, distortion_specs, heatmap_spec
 
 _DESCRIPTION = "Quality assessment: measures resolution, error against ground truth, distortion or frames per pixel."
 
@@ -231,13 +231,7 @@ class Inspect(Panel):
         return f"Resolution {frc.period:.3g} {layer.units[-1]}{bound} (FRC threshold 1/7){where}. {frc.limits}"
 
     def _show_distortion(self, layer: Any, maps: DistortionMaps) -> str:
-        axes = "ZYX"[-maps.rms.ndim :]
-        specs = [
-            heatmap_spec("folds", maps.folds, axes, visible=False),
-            heatmap_spec("Beltrami", maps.beltrami, axes, visible=False),
-            heatmap_spec("RMS shift", maps.rms, axes, visible=True),
-        ]
-        self._publish(layer, specs)
+        self._publish(layer, distortion_specs(maps))
         return (
             f"RMS displacement: {np.sqrt(np.mean(maps.rms**2)):.2f} px. "
             f"Mean Beltrami coefficient: {maps.beltrami.mean():.3f}. "

@@ -10,5 +10,5 @@ class Internal(StagePanel):
     """Template estimation and non-rigid alignment, by `stabilize_internal`."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["internal"], "internal")
+        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["internal"], "internal", extra_inputs=["motion"])
         self.build_stage_layout()

@@ -10,5 +10,7 @@ class Register(StagePanel):
     """Subpixel registration to a reference image, by `register`."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, STAGE_DESCRIPTIONS["register"], "register", extra_inputs=["reference"])
+        super().__init__(
+            napari_viewer, STAGE_DESCRIPTIONS["register"], "register", extra_inputs=["reference", "motion"]
+        )
         self.build_stage_layout()

@@ -15,7 +15,9 @@ from ...numerics.images import Array, expand_to_channels, spatial_size
 from ...numerics.inpainting import inpaint_nearest
 from ...numerics.masks import finite_pixel_mask
 from ...stacks.capture import MIN_SIDE_PIXELS
-from ...stacks.layout import as_image
+from ...stacks.layer_data import DETAIL_KEY, EVIDENCE_KEY, is_edited, is_layer, valid_metadata
+from ...stacks.layout import as_image, image_presentation
+from ...stacks.presentation import Presentation
 from ..fuse.evidence import Evidence
 from .finishing import Unfinished
 from .psf import half_flux_diameter, validate_psf
@@ -24,6 +26,9 @@ from .solve import deconvolve_image
 # A smaller fraction of the image is reported as this, rather than as 0.0%.
 _MIN_REPORTED_FRACTION = 0.001
 
+_EDITED_LAYER = MessageKind(
+    "'{name}' was edited, so Fuse's measurements no longer apply. Blur and noise are estimated from the image alone."
+)
 _SEEING = MessageKind("The speckles show seeing of D/r0 = {d_over_r0:.1f}.")
 _SEEING_AND_CUTOFF = MessageKind(
     "The speckles show seeing of D/r0 = {d_over_r0:.1f} and a diffraction cut-off at {cutoff:.2f} cycles per pixel."
@@ -59,6 +64,7 @@ class Deblurred(HasMessages):
     messages: tuple[Message, ...]
     _unfinished: Unfinished = field(repr=False)
     _options: Options = field(repr=False)
+    _presentation: Presentation = field(repr=False)
 
     def with_strength(self, strength: float) -> "Deblurred":
         """Return the result for another `strength`, without deconvolving again."""
@@ -106,7 +112,8 @@ def deblur(
     Parameters
     ----------
     image : (Y, X), (Y, X, 3) or (C, Y, X) array_like, or Image layer
-        The image, usually ``fuse(...).low_rank``.
+        The image, usually ``fuse(...).low_rank``. The layer of a fused image brings its own `detail` and `evidence`,
+        unless its data have been edited.
     detail : array_like, optional
         A detail layer of the same shape, which is added with the weight `beta`.
     psf : (y, x) array_like, optional
@@ -135,6 +142,9 @@ def deblur(
     """
     options = options_from(locals())
     blurred, layout = as_image(image, "the image to deblur")
+    from_layer = fusion_outputs(image)
+    evidence = evidence or from_layer.get(EVIDENCE_KEY)
+    detail = from_layer.get(DETAIL_KEY) if detail is None else detail
     if min(spatial_size(blurred)) < MIN_SIDE_PIXELS:
         raise InputError(f"the image to deblur must be at least {MIN_SIDE_PIXELS} pixels a side")
     if evidence and spatial_size(evidence.noise) != spatial_size(blurred):
@@ -158,7 +168,20 @@ def deblur(
     figures = {"width": half_flux_diameter(solution.psf), **solution.figures}
     figures = {name: round(float(value), 3) for name, value in figures.items()}
     messages = _describe_blur(figures, solution.unblurred)
-    return Deblurred(unfinished.finish(options), solution.psf, figures, messages, unfinished, options)
+    if evidence is None and is_layer(image) and is_edited(image) and EVIDENCE_KEY in image.metadata:
+        messages = (_EDITED_LAYER(name=image.name), *messages)
+    presentation = image_presentation(image, layout) or (evidence.presentation if evidence else Presentation())
+    return Deblurred(unfinished.finish(options), solution.psf, figures, messages, unfinished, options, presentation)
+
+
+def fusion_outputs(image: Any) -> dict[str, Any]:
+    """The `evidence` and `detail` that the layer of a fused image holds, as far as they still describe its data."""
+    metadata = valid_metadata(image)
+    evidence = metadata.get(EVIDENCE_KEY)
+    # The layer of one channel holds the evidence of all of them together.
+    if evidence is None or evidence.noise.shape != as_image(image, "the image")[0].shape:
+        return {}
+    return {key: metadata[key] for key in (EVIDENCE_KEY, DETAIL_KEY) if metadata.get(key) is not None}
 
 
 def _validate_detail(detail: Any, shape: tuple[int, ...]) -> Array:

@@ -1,17 +1,18 @@
 """Collects what the single frames tell of the stack's noise and blur, for Deblur."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...base.parallel import Progress, parallel_map
 from ...numerics.blur.tiling import MAX_FRAMES, FrameTiles, Tiling, channel_weights, mix_channels, select_tilings
-from ...numerics.images import Array, evenly_spaced_indices, resize, resize_mask
+from ...numerics.images import Array, evenly_spaced_indices, resize, resize_mask, spatial_size
 from ...numerics.inpainting import inpaint_smooth
 from ...numerics.motion import warping
 from ...stacks.frames import Frames
 from ...stacks.optics import optics_from_header
+from ...stacks.presentation import Presentation
 from .stacking import Stack
 
 # The speckle statistics of fewer frames say less about the blur than the stack alone.
@@ -41,6 +42,8 @@ class Evidence:
         Pixels of the image per pixel of the camera.
     channel_weights : (C,) ndarray or None
         The weights by which a microscope's channels were mixed for the tiles.
+    presentation : object
+        Where the image lies in the viewer, for `to_layers`.
     """
 
     noise: Array
@@ -51,6 +54,7 @@ class Evidence:
     optics: Mapping[str, float]
     upscale: float
     channel_weights: Array | None
+    presentation: Presentation = field(repr=False)
 
 
 def collect_evidence(
@@ -74,6 +78,7 @@ def collect_evidence(
         optics=optics_from_header(frames.info),
         upscale=len(image) / frames.frame_size[0],
         channel_weights=weights,
+        presentation=frames.info_for(spatial_size(image)).presentation,
     )
 
 
@@ -111,9 +116,9 @@ class _TileCutter:
     def cut(self, index: int, gray: Array) -> Array:
         """Return a frame's tiles as (window, 2, y, x): registered, and with only the drift removed."""
         frames, size = self._frames, self._tiling.size
-        gray, field = resize(gray, size), frames.field(index)
-        coordinates = warping.sampling_map(field, size, frames.frame_size)
-        registered_valid = warping.in_bounds_mask(coordinates, field)
+        gray, displacement = resize(gray, size), frames.field(index)
+        coordinates = warping.sampling_map(displacement, size, frames.frame_size)
+        registered_valid = warping.in_bounds_mask(coordinates, displacement)
         shift = np.rint(frames.shifts[index] / warping.pixels_per_cell(size, frames.frame_size))
         unwarped, unwarped_valid = warping.translate(gray, shift)
 

@@ -1,6 +1,6 @@
 """The Fuse stage: validate the alignment, stack by the chosen method, and check and finish the result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,8 @@ class Fused(HasMessages):
     evidence: Evidence
     corrections: tuple[Correction, ...]
     messages: tuple[Message, ...]
+    # The frames that it was given, after any `motion`.
+    _input: Frames = field(repr=False)
 
 
 @accepts_options
@@ -115,7 +117,8 @@ def fuse(
     """
     options = options_from(locals())
     check_fusion_options(options)
-    validated = validate_alignment(move_input(frames, motion).frames.analyzed(), progress)
+    given = move_input(frames, motion).frames.analyzed()
+    validated = validate_alignment(given, progress)
     aligned = validated.frames
     if not aligned.analysis.has_scene:
         options = replace(options, fusion="mean", align_channels="never")
@@ -142,6 +145,7 @@ def fuse(
         evidence=evidence,
         corrections=(*validated.corrections, *checked.corrections, *channel_corrections),
         messages=messages,
+        _input=given,
     )
 
 

@@ -18,6 +18,7 @@ from ...stacks.context import Placement
 from ...stacks.frames import Frames
 from ...stacks.inputs import as_frames
 from ...stacks.pairing import recording_generation
+from ...stacks.regions import resolve_regions
 from ...stacks.source import collapse_grey_rgb
 from . import report
 from .calibrate import calibrate
@@ -129,7 +130,7 @@ def prepare(
     >>> prepared.dropped[3]
     'blank'
     """
-    options = options_from(locals())
+    options = options_from(resolve_regions(locals()))
     source = as_frames(frames, axes).as_source()
     placement = Placement.of_region(options.roi, source.size, recording_generation(frames))
     numbers = frame_numbers(source.count, options.frame_range)
