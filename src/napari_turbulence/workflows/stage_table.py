@@ -4,9 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..base.errors import InputError
 from ..base.options import Options
 from ..numerics.images import Size, downscaled_size
+from ..stacks.capture import Capture, unwrap
 from ..stages.absorbing import stabilize_absorbing
 from ..stages.deblur.psf import validate_psf
 from ..stages.deblur.stage import deblur
@@ -117,7 +120,8 @@ def _check_fuse(shape: InputShape, options: Options, extra_inputs: Mapping[str, 
 
 
 def _check_deblur(shape: InputShape, options: Options, extra_inputs: Mapping[str, Any]) -> None:
-    if extra_inputs.get("psf") is not None:
+    # A lazy array may be slow to read, so it is left to the stage.
+    if extra_inputs.get("psf") is not None and isinstance(unwrap(extra_inputs["psf"]), np.ndarray | Capture):
         validate_psf(extra_inputs["psf"], downscaled_size(shape.size, 1 / options.upscale))
 
 

@@ -6,6 +6,7 @@ from recordings import turbulent
 import napari_turbulence as nt
 from napari_turbulence.plugin.layers.frame_numbers import current_frame_number
 from napari_turbulence.plugin.layers.split_view import SPLIT_ROLE
+from napari_turbulence.workflows.stage_table import STAGES, Stage
 
 
 def stage_states(pipeline):
@@ -57,12 +58,16 @@ def test_before_and_after_show_the_same_frame_and_hide_the_raw_layer(bench):
     assert not raw.visible
 
 
-def test_error_keeps_earlier_stages_and_moving_the_region_makes_them_stale(bench):
+def test_error_keeps_earlier_stages_and_moving_the_region_makes_them_stale(bench, monkeypatch):
+    def fail(*args, **kwargs):
+        raise nt.InputError("the disk is gone")
+
+    monkeypatch.setitem(STAGES, "fuse", Stage("fuse", fail))
     bench.add_recording(small_recording())
     box = bench.viewer.add_shapes([np.array([[4, 4], [44, 50]])], shape_type="rectangle")
-    pipeline = bench.open("Pipeline", preset="fast", fusion="rpca", upscale=2)
+    pipeline = bench.open("Pipeline", preset="fast")
     pipeline.region.value = box
-    assert "rpca fusion" in bench.press(pipeline)
+    assert "the disk is gone" in bench.press(pipeline)
     assert stage_states(pipeline) == ["done"] * 5 + ["not run"] * 2
     box.data = [box.data[0] + 2]
     assert stage_states(pipeline)[:5] == ["stale"] * 5
