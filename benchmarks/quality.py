@@ -1,4 +1,4 @@
-"""PSNR and SSIM of each method, and an ablation of the auto preset with each stage left out."""
+"""PSNR and SSIM of each method, and ablations of the auto and paper presets with stages left out."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -33,6 +33,36 @@ def restore_without_internal(frames: np.ndarray) -> np.ndarray:
     return nt.deblur(fused.low_rank, evidence=fused.evidence).image
 
 
+def ablate_paper_preset(frames: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the paper preset's image and its ablations by name. They share stages, since those are slow."""
+    prepared = nt.prepare(frames).frames
+    selected = nt.subsample(prepared, preset="paper")
+    stable = nt.stabilize_internal(selected.frames, preset="paper").frames
+    # With zero displacement fields, Absorbing takes these frames to be stabilized already.
+    unstabilized = nt.register(selected.frames, registration="none").frames
+
+    def absorb_into(targets: Any) -> Any:
+        return nt.stabilize_absorbing(selected.sharp, targets, preset="paper").frames
+
+    def register_and_fuse(stack: Any, reference: np.ndarray) -> nt.Fused:
+        return nt.fuse(nt.register(stack, reference, preset="paper").frames, preset="paper")
+
+    def deblur(fused: nt.Fused, **options: Any) -> np.ndarray:
+        return nt.deblur(fused.low_rank, fused.detail, evidence=fused.evidence, preset="paper", **options).image
+
+    complete = register_and_fuse(absorb_into(stable), selected.reference)
+    mean_of_all = nt.fuse(prepared, fusion="mean").low_rank
+    return {
+        "`paper`": deblur(complete),
+        "`paper` without Internal": deblur(register_and_fuse(absorb_into(unstabilized), selected.reference)),
+        "`paper` without Absorbing": deblur(register_and_fuse(stable, selected.reference)),
+        "`paper` without either": deblur(register_and_fuse(selected.frames, selected.reference)),
+        "`paper` without either, or Subsample": deblur(register_and_fuse(prepared, mean_of_all)),
+        "`paper` without the detail layer": deblur(complete, beta=0),
+        "`paper` without Deblur": complete.low_rank,
+    }
+
+
 METHODS: dict[str, Method] = {
     "Temporal mean": baselines.temporal_mean,
     "Best frame": baselines.best_frame,
@@ -41,7 +71,6 @@ METHODS: dict[str, Method] = {
     "Sobolev gradient-Laplacian †": baselines.sobolev_gradient_laplacian,
     "Two-stage †": baselines.two_stage,
     "Near-diffraction-limited †": baselines.near_diffraction_limited,
-    "`paper`": partial(restore_image, preset="paper"),
     "`fast`": partial(restore_image, preset="fast"),
     "`auto`": partial(restore_image, preset="auto"),
     "`auto` without Subsample": lambda frames: restore_image(frames, keep=len(frames)),
@@ -90,6 +119,9 @@ def score_methods(cases: list[Case], pss_environment: Path | None) -> Iterator[l
         yield score_row("PSS, sharpened", sharpened, cases)
     for name, method in METHODS.items():
         yield score_row(name, [method(case.frames) for case in cases], cases)
+    ablations = [ablate_paper_preset(case.frames) for case in cases]
+    for name in ablations[0]:
+        yield score_row(name, [images[name] for images in ablations], cases)
 
 
 def main() -> None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..base.options import Options
 from ..base.parallel import Progress
-from ..numerics.filters import band_pass, gaussian_blur
-from ..numerics.images import Array, Size, downscale_by, resize, spatial_size
+from ..numerics.filters import band_pass, gaussian_blur, gradients
+from ..numerics.images import TINY, Array, Size, downscale_by, resize, spatial_size
 from ..numerics.inpainting import inpaint_nearest
 from ..numerics.masks import finite_pixel_mask
 from ..numerics.motion.flow import make_flow_estimator
@@ -30,17 +30,47 @@ from .dense_flow import current_flow_size, field_grid, make_dense_registration, 
 
 # An octave with less than this fraction of a frame's noise power is not worth four times the pixels.
 _MIN_SIGNAL_TO_NOISE_POWER = 0.03
+# The candidates for a reference's blur relative to the frames, and the smoothing that keeps noise out of the choice.
+_BLUR_SIGMAS_PIXELS = (0.0, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
+_DENOISING_SIGMA_PIXELS = 1.0
 
 
 def register_by_flow(frames: Frames, reference: object, options: Options, progress: Progress | None) -> Aligned:
-    """The paper's registration: unregularized optical flow at full resolution."""
+    """The paper's registration: unregularized optical flow at full resolution.
+
+    The paper's reference is a mean of distorted frames, and so is blurrier than the stabilized ones. Optical flow would
+    stretch their edges to match it, so it is estimated on copies of them that are blurred alike.
+    """
     target = _reference_guide(frames, reference, frames.frame_size, progress)
     estimate_flow = make_flow_estimator(target, options.flow)
+    sigma = 0.0
+    if reference is not None:
+        sigma = estimate_relative_blur(mean_guide_image(frames, frames.frame_size, progress), target)
 
     def estimate(index: int) -> Array:
-        return downscale_by(estimate_flow(guide_image(frames, index).fill_from(target)), FLOW_CELL_PIXELS)
+        moving = guide_image(frames, index).fill_from(target)
+        if sigma:
+            moving = gaussian_blur(moving, sigma)
+        return downscale_by(estimate_flow(moving), FLOW_CELL_PIXELS)
 
     return apply_fields(frames, estimate_fields(frames, estimate, progress, "Registering"), options, progress)
+
+
+def estimate_relative_blur(sharp: Array, blurred: Array) -> float:
+    """The sigma, in pixels, of the Gaussian that makes one (Y, X) image of a scene as smooth as another; or else 0.
+
+    Smoothness is gradient energy over variance, which depends neither on the images' alignment nor on their contrast.
+    """
+
+    def roughness(image: Array) -> float:
+        denoised = gaussian_blur(image, _DENOISING_SIGMA_PIXELS)
+        return float(np.mean(np.square(gradients(denoised))) / (denoised.var() + TINY))
+
+    wanted = roughness(blurred)
+    mismatches = [
+        abs(roughness(gaussian_blur(sharp, sigma) if sigma else sharp) - wanted) for sigma in _BLUR_SIGMAS_PIXELS
+    ]
+    return _BLUR_SIGMAS_PIXELS[int(np.argmin(mismatches))]
 
 
 def register_adaptively(frames: Frames, reference: object, options: Options, progress: Progress | None) -> Aligned:

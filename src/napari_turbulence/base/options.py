@@ -99,7 +99,13 @@ class Options:
     most_frames: int | None = _option(None, "subsample", "Select at most this many frames.", int, limits=(2, math.inf))
     include: tuple[int, ...] = _option((), "subsample", "Frame numbers to keep, whatever their quality.")
     exclude: tuple[int, ...] = _option((), "subsample", "Frame numbers to leave out, whatever their quality.")
-    alpha: float = _option(340.0, "subsample", "energy: the reward for keeping many frames.", limits=(0, 1e5))
+    alpha: float | None = _option(
+        None,
+        "subsample",
+        "energy: the reward for keeping many frames. By default it grows with the distortion, from the paper's 340.",
+        float,
+        limits=(0, 1e5),
+    )
     sharpness_weight: float = _option(
         200.0, "subsample", "energy: the weight of sharpness against distortion (lambda).", limits=(0, 1e5)
     )

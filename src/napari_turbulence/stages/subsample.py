@@ -20,6 +20,7 @@ from ..base.options import Options
 from ..base.parallel import Progress, parallel_map, with_progress
 from ..base.signatures import FROM_PRESET, accepts_options, options_from
 from ..numerics.fusion.selection import (
+    break_even_alpha,
     inverse_variance_weights,
     minimize_subset_energy,
     predict_stack_snr,
@@ -33,6 +34,8 @@ from .prepare.stage import Prepared, prepare
 
 # The paper's constants assume intensities from 0 to 1 on frames of this many pixels.
 _PAPER_FRAME_PIXELS = 240 * 300
+# The paper's reward for many frames. It gives this value only for its Desert sequence.
+_PAPER_ALPHA = 340.0
 # Frames that would improve the stack's signal-to-noise ratio by less than this are not worth their time.
 _NEGLIGIBLE_GAIN_DB = 0.03
 # A noisy frame gets a low weight in the stack anyway, so its weight enters its rank only with this exponent.
@@ -99,7 +102,7 @@ def subsample(
     most_frames: int | None = FROM_PRESET,
     include: Sequence[int] | None = (),
     exclude: Sequence[int] | None = (),
-    alpha: float = 340.0,
+    alpha: float | None = None,
     sharpness_weight: float = 200.0,
     rho: float = 0.1,
 ) -> Subsampled:
@@ -228,7 +231,10 @@ def _select_by_energy(frames: Frames, options: Options, progress: Progress | Non
         sharpness[index] = np.abs(cv2.Laplacian(guide.image, cv2.CV_32F)[1:-1, 1:-1]).mean()
     gram = rows @ rows.T * (_PAPER_FRAME_PIXELS / pixels)
 
-    search = minimize_subset_energy(gram, sharpness, options.alpha, options.sharpness_weight, options.rho)
+    alpha = options.alpha
+    if alpha is None:
+        alpha = max(_PAPER_ALPHA, break_even_alpha(gram, sharpness, options.sharpness_weight, options.rho))
+    search = minimize_subset_energy(gram, sharpness, alpha, options.sharpness_weight, options.rho)
     best_by_count = [next(search) for _ in with_progress(range(len(frames) - 1), progress, "Selecting frames")]
     energy = np.array([value for value, _ in best_by_count])
     _, selected = best_by_count[_choose_count(energy, options) - 2]

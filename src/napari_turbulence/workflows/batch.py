@@ -36,6 +36,8 @@ _LATER_OPTIONS = (
     *("motion_roi", "line_offset", "dust", "obstacles", "model", "edges"),
     *("sharpen_fine", "sharpen_medium", "sharpen_coarse", "colour_balance"),
 )
+# Releases before 0.3 had this default for `alpha`, and their receipts hold it even where it had no effect.
+_EARLIER_ALPHA = 340.0
 _POLL_SECONDS = 0.1
 
 
@@ -253,6 +255,8 @@ def _job_signature(job: _Job, input_files: list[Path]) -> str:
         for name, value in settings["options"].items()
         if name not in _LATER_OPTIONS or value != getattr(defaults, name)
     }
+    if settings["options"]["alpha"] is None and settings["options"]["selection"] != "energy":
+        settings["options"]["alpha"] = _EARLIER_ALPHA
     signature = hashlib.sha256(json.dumps([settings, calibrations, job.bits, file_states(input_files)]).encode())
     for name, file in calibrations.items():
         if file == NOT_A_FILE:

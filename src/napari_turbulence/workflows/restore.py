@@ -41,7 +41,7 @@ def restore(
     most_frames: int | None = FROM_PRESET,
     include: Sequence[int] | None = (),
     exclude: Sequence[int] | None = (),
-    alpha: float = 340.0,
+    alpha: float | None = None,
     sharpness_weight: float = 200.0,
     rho: float = 0.1,
     model: str = "dense",

@@ -42,3 +42,26 @@ def test_an_asymmetric_psf_is_inverted_and_not_its_mirror_image():
     psf[2, 2], psf[2, 4], psf[3, 2] = 0.5, 0.3, 0.2
     blurred = ndimage.convolve(scene(), psf)
     assert rms(shan.restore_latent_image(blurred, psf) - scene()) < 0.3 * rms(blurred - scene())
+
+
+def test_a_sharp_image_is_left_as_it_is():
+    sharp = scene(160, 160)
+    assert rms(shan.restore_latent_image(sharp, shan.estimate_psf(sharp, 7)) - sharp) < 0.005
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_blur_wider_than_the_kernel_leaves_no_ghost_line_beside_an_edge(seed):
+    bar = np.full((128, 128), 0.8, np.float32)
+    bar[30:, 50:78] = 0.1
+    core, halo = (ndimage.gaussian_filter(bar, sigma) for sigma in (1.3, 3))
+    blurred = noisy((core + halo) / 2, 0.002, seed)
+    profile = shan.restore_latent_image(blurred, shan.estimate_psf(blurred, 7))[50:110, 78:100].mean(axis=0)
+    dips = np.maximum.accumulate(profile) - profile
+    assert dips.max() < 0.005
+
+
+def test_the_prior_grows_with_the_noise():
+    psf = gaussian_psf(1.4, 1.4)
+    blurred = noisy(ndimage.convolve(scene(), psf), 0.03)
+    with_noise, without = (rms(shan.restore_latent_image(blurred, psf, sigma) - scene()) for sigma in (0.03, 0))
+    assert with_noise < rms(blurred - scene()) < without

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from napari_turbulence.numerics.fusion.selection import (
+    break_even_alpha,
     minimize_subset_energy,
     predict_stack_snr,
     squared_distances_to_mean,
@@ -36,3 +37,13 @@ def test_alternating_minimization_reaches_the_score_of_an_exhaustive_search():
 def test_optimal_frame_count_rises_with_noise():
     amplitudes = np.linspace(1, 0.3, 500)
     assert np.argmax(predict_stack_snr(amplitudes, 1)) > 2 * np.argmax(predict_stack_snr(amplitudes, 0))
+
+
+@pytest.mark.parametrize("rho", [0.02, 0.1, 0.5])
+def test_at_the_break_even_alpha_all_frames_score_as_two_identical_ones(rho):
+    frames = 3 * np.random.default_rng(0).standard_normal((30, 400))
+    frames[1] = frames[0] = frames[2:].mean(axis=0)
+    gram, sharpness = frames @ frames.T, np.r_[1, 1, np.linspace(0, 0.9, 28)]
+    alpha = break_even_alpha(gram, sharpness, 200, rho)
+    scores = [score for score, _ in minimize_subset_energy(gram, sharpness, alpha, 200, rho)]
+    assert scores[0] == pytest.approx(scores[-1])

@@ -14,8 +14,9 @@ import numpy as np
 from ..images import Array, Size
 from ..spectra import forward_differences, forward_differences_adjoint, squared_gradient_response
 
-# The cost of each pixel with a nonzero gradient (lambda in the paper), for intensities from 0 to 1.
-_L0_WEIGHT = 0.003
+# The cost of each pixel with a nonzero gradient (lambda in the paper), for intensities from 0 to 1. With much less,
+# the noise of a faint stack survives as edges. With much more, too few edges do. Either narrows the fitted PSF.
+_L0_WEIGHT = 0.005
 # The coupling weight of the splitting (beta) grows by this factor in each iteration, until it reaches the maximum.
 _COUPLING_GROWTH = 3
 _MAX_COUPLING = 100

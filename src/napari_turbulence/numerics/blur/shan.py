@@ -2,7 +2,9 @@
 
 `estimate_psf` finds the point-spread function (PSF), and `restore_latent_image` deconvolves with it. Only the second
 uses the paper's priors: minimizing over both image and PSF with them drifts to the delta function, so the PSF is fitted
-against an L0-regularized latent image instead. Images are (Y, X), scaled to 0 to 1.
+against an L0-regularized latent image instead. It is a mixture of centred Gaussians, as suits the mean of many short
+exposures. A fit of each pixel is speckled, and the gaps in its MTF ring as ghost lines beside edges. Images are
+(Y, X), scaled to 0 to 1.
 
 References
 ----------
@@ -11,6 +13,7 @@ References
 """
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 
 import cv2
 import numpy as np
@@ -36,27 +39,34 @@ _PRIOR_SLOPE = 2.7
 _PRIOR_KNEE = 1.852
 _PRIOR_CURVATURE = 6.1e-4
 _PRIOR_OFFSET = 5.0
-_GLOBAL_PRIOR_WEIGHT = 0.1
+# Its weight grows with the noise variance. The minimum allows for errors of the PSF in a clean image.
+_PRIOR_WEIGHT_PER_VARIANCE = 0.25
+_MIN_PRIOR_WEIGHT = 0.1
 # The local prior suppresses ringing: where the blurred image's local standard deviation is below this, the latent
 # image's gradients are pulled towards the blurred image's.
 _MAX_SMOOTH_STD = 2.0
 _LOCAL_PRIOR_WEIGHT = 0.05
 # The noise model penalizes the residual's gradients too, with this weight relative to the residual itself.
 _RESIDUAL_GRADIENT_WEIGHT = 0.5
-# The coupling weight of the half-quadratic splitting starts here, and doubles in each iteration.
+# The coupling weight of the half-quadratic splitting starts here for a clean image, and doubles in each iteration.
 _INITIAL_COUPLING = 0.02
 _NUM_RESTORATION_ITER = 8
 
 _NUM_PSF_ITER = 10
-# The initial PSF is a Gaussian whose support spans this many standard deviations.
-_INITIAL_PSF_SIGMAS = 6
+# The Gaussians of the PSF have this many widths along each axis, and this many orientations.
+_NUM_WIDTHS = 6
+_NUM_ORIENTATIONS = 4
+# The narrowest is nearly the delta function. The PSF's support spans this many standard deviations of the widest.
+_MIN_SIGMA_PIXELS = 0.3
+_MIN_SUPPORT_SIGMAS = 4
+# An L0 edge is a step between two pixels, but a pixel's area spreads even a perfect edge with a variance of 1/6 pixel
+# squared. This kernel gives the latent image that spread, which would otherwise count as blur in a sharp image.
+_PIXEL_APERTURE = np.array([1, 10, 1], np.float32) / 12
 # The Tikhonov regularization of the PSF: a fraction of the normal matrix's diagonal, plus a floor for a blank image.
 _RELATIVE_RIDGE = 1e-3
 _MIN_RIDGE = 1e-9
-# PSF values below this fraction of the peak are noise, and are set to zero.
-_PSF_NOISE_FRACTION = 0.02
-# A fitted PSF with a lower peak has found no edges, and is replaced by the delta function.
-_MIN_PSF_PEAK = 1e-4
+# A fitted PSF with a lower sum has found no edges, and is replaced by the delta function.
+_MIN_PSF_SUM = 1e-4
 
 
 def gradient_penalty(gradient: Array) -> Array:
@@ -82,7 +92,9 @@ def shrink_gradient(target: Array, weight: Array | float) -> Array:
     return np.copysign(np.where(is_linear, linear_minimizer, quadratic_minimizer), target)
 
 
-def restore_latent_image(image: Array, psf: Array, on_step: Callable[[], object] = lambda: None) -> Array:
+def restore_latent_image(
+    image: Array, psf: Array, noise_sigma: float = 0.0, on_step: Callable[[], object] = lambda: None
+) -> Array:
     """Deconvolve an image under Shan et al.'s global and local gradient priors, by half-quadratic splitting.
 
     Parameters
@@ -91,6 +103,8 @@ def restore_latent_image(image: Array, psf: Array, on_step: Callable[[], object]
         The blurred image, scaled to 0 to 1.
     psf : 2-D array
         The PSF, with its origin at ``psf.shape // 2`` and a sum of 1.
+    noise_sigma : float, optional
+        The standard deviation of the image's noise, on the same scale.
     on_step : callable, optional
         Called before each iteration.
 
@@ -112,28 +126,32 @@ def restore_latent_image(image: Array, psf: Array, on_step: Callable[[], object]
     local_variance = cv2.blur(blurred**2, psf.shape) - cv2.blur(blurred, psf.shape) ** 2
     local_weight = (local_variance < _MAX_SMOOTH_STD**2) * np.float32(_LOCAL_PRIOR_WEIGHT)
     blurred_gradients = forward_differences(blurred)
+    global_weight = max(_PRIOR_WEIGHT_PER_VARIANCE * (noise_sigma * _INTENSITY_RANGE) ** 2, _MIN_PRIOR_WEIGHT)
 
     def solve_for_image(auxiliary_gradients: list[Array], coupling: float) -> Array:
         """Find the image that best fits both the data and the auxiliary gradients."""
         rhs = data_rhs + coupling * fft.rfft2(forward_differences_adjoint(*auxiliary_gradients))
         return fft.irfft2(rhs / (data_precision + coupling * laplacian), shape)
 
+    # The prior keeps large gradients, so the first iteration must not amplify the noise into such.
+    initial_coupling = _INITIAL_COUPLING * (global_weight / _MIN_PRIOR_WEIGHT) ** 0.5
     latent = blurred
     for iteration in range(_NUM_RESTORATION_ITER):
         on_step()
-        coupling = _INITIAL_COUPLING * 2**iteration
-        latent = solve_for_image(_shrink_gradients(latent, blurred_gradients, local_weight, coupling), coupling)
+        coupling = initial_coupling * 2**iteration
+        auxiliary_gradients = _shrink_gradients(latent, blurred_gradients, global_weight, local_weight, coupling)
+        latent = solve_for_image(auxiliary_gradients, coupling)
     return latent[: image.shape[0], : image.shape[1]] / _INTENSITY_RANGE
 
 
 def _shrink_gradients(
-    latent: Array, blurred_gradients: tuple[Array, Array], local_weight: Array, coupling: float
+    latent: Array, blurred_gradients: tuple[Array, Array], global_weight: float, local_weight: Array, coupling: float
 ) -> list[Array]:
     """Find the auxiliary gradients along y and x that best fit both priors and the latent image's gradients."""
     auxiliary = []
     for latent_gradient, blurred_gradient in zip(forward_differences(latent), blurred_gradients, strict=True):
         target = (coupling * latent_gradient + local_weight * blurred_gradient) / (coupling + local_weight)
-        auxiliary.append(shrink_gradient(target, (coupling + local_weight) / _GLOBAL_PRIOR_WEIGHT))
+        auxiliary.append(shrink_gradient(target, (coupling + local_weight) / global_weight))
     return auxiliary
 
 
@@ -152,26 +170,47 @@ def estimate_psf(image: Array, psf_size: int, on_step: Callable[[], object] = la
     Returns
     -------
     (psf_size, psf_size) float32 array
-        A centred, non-negative PSF with a sum of 1.
+        A point-symmetric, non-negative PSF with a sum of 1.
     """
     from scipy import fft
 
     blurred = pad_periodic(image, psf_size + _EXTRA_MARGIN_PIXELS)
     shape = (blurred.shape[0], blurred.shape[1])
     spectrum = fft.rfft2(blurred)
-    gaussian = cv2.getGaussianKernel(psf_size, psf_size / _INITIAL_PSF_SIGMAS)
-    psf = (gaussian @ gaussian.T).astype(np.float32)
+    aperture = psf_to_otf(np.outer(_PIXEL_APERTURE, _PIXEL_APERTURE), shape)
+    basis = _gaussian_basis(psf_size)
+    # The iteration widens a PSF that is too narrow much faster than it narrows one that is too wide.
+    psf = delta = np.pad(np.ones((1, 1), np.float32), psf_size // 2)
     for _ in range(_NUM_PSF_ITER):
         on_step()
-        latent = fft.irfft2(deconvolve_l0(spectrum, psf_to_otf(psf, shape), shape), shape)
-        psf = _normalize_psf(_fit_psf(latent, blurred, psf_size))
+        latent = fft.irfft2(aperture * deconvolve_l0(spectrum, aperture * psf_to_otf(psf, shape), shape), shape)
+        kernel = _fit_psf(latent, blurred, basis)
+        if kernel.sum() < _MIN_PSF_SUM:
+            return delta
+        psf = (kernel / kernel.sum()).astype(np.float32)
     return psf
 
 
-def _fit_psf(latent: Array, blurred: Array, psf_size: int) -> Array:
-    """Fit the kernel that maps the latent image's gradients to the blurred image's, by non-negative least squares."""
+def _gaussian_basis(psf_size: int) -> Array:
+    """Return (N, psf_size, psf_size) centred, elliptical Gaussians, each with a sum of 1."""
+    y, x = np.indices((psf_size, psf_size)) - psf_size // 2
+    sigmas = np.geomspace(_MIN_SIGMA_PIXELS, psf_size / _MIN_SUPPORT_SIGMAS, _NUM_WIDTHS)
+    angles = np.arange(_NUM_ORIENTATIONS) * np.pi / _NUM_ORIENTATIONS
+    gaussians = []
+    for minor, major in combinations_with_replacement(sigmas, 2):
+        for angle in angles[:1] if minor == major else angles:
+            along = x * np.cos(angle) + y * np.sin(angle)
+            across = y * np.cos(angle) - x * np.sin(angle)
+            gaussian = np.exp(-((along / major) ** 2 + (across / minor) ** 2) / 2)
+            gaussians.append(gaussian / gaussian.sum())
+    return np.array(gaussians)
+
+
+def _fit_psf(latent: Array, blurred: Array, basis: Array) -> Array:
+    """Fit the non-negative mixture of `basis` that best maps the latent image's gradients to the blurred image's."""
     from scipy import fft, optimize
 
+    psf_size = basis.shape[-1]
     latent_spectrum = fft.rfft2(latent.astype(float))
     matched_filter = latent_spectrum.conj() * squared_gradient_response(latent.shape[:2])
 
@@ -188,22 +227,10 @@ def _fit_psf(latent: Array, blurred: Array, psf_size: int) -> Array:
     normal_matrix = normal_matrix.reshape(num_unknowns, num_unknowns)
     rhs = gradient_correlation(fft.rfft2(blurred), psf_size // 2).ravel()
 
-    # The Cholesky factor turns the normal equations back into the least-squares form that `nnls` takes.
+    # The Cholesky factor turns the normal equations back into a least-squares problem.
     ridge = _RELATIVE_RIDGE * normal_matrix[0, 0] + _MIN_RIDGE
     cholesky = np.linalg.cholesky(normal_matrix + ridge * np.eye(num_unknowns))
-    solution, _ = optimize.nnls(cholesky.T, np.linalg.solve(cholesky, rhs))
-    return solution.reshape(psf_size, psf_size)
-
-
-def _normalize_psf(kernel: Array) -> Array:
-    """Threshold a fitted kernel, centre it, and scale it to a sum of 1."""
-    from scipy import ndimage
-
-    radius = len(kernel) // 2
-    kernel = np.where(kernel > _PSF_NOISE_FRACTION * kernel.max(), kernel, 0)
-    if kernel.max() < _MIN_PSF_PEAK:
-        return np.pad(np.ones((1, 1), np.float32), radius)
-    # An off-centre PSF would shift the image.
-    offset = radius - np.array(ndimage.center_of_mass(kernel))
-    kernel = ndimage.shift(kernel, offset, order=1, mode="grid-constant")
-    return (kernel / kernel.sum()).astype(np.float32)
+    design = cholesky.T @ basis.reshape(len(basis), num_unknowns).T
+    # The basis is linearly dependent, which this solver tolerates.
+    fit = optimize.lsq_linear(design, np.linalg.solve(cholesky, rhs), bounds=(0, np.inf), method="bvls")
+    return np.tensordot(np.maximum(fit.x, 0), basis, 1)

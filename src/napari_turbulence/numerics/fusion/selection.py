@@ -48,8 +48,7 @@ def minimize_subset_energy(
         The frames' indices, in ascending order.
     """
     num_frames = len(gram)
-    relative_sharpness = (sharpness - sharpness.min()) / (np.ptp(sharpness) or 1)
-    blur_penalty = sharpness_weight * (1 - relative_sharpness)
+    blur_penalty = _blur_penalty(sharpness, sharpness_weight)
     for size in range(2, num_frames + 1):
         subset, mean_cost = np.arange(num_frames), np.inf
         while True:
@@ -61,6 +60,25 @@ def minimize_subset_energy(
             subset, mean_cost = candidate, candidate_cost
         reward = alpha * (1 - np.exp(-rho * size))
         yield reward - mean_cost, np.sort(subset)
+
+
+def break_even_alpha(gram: Array, sharpness: Array, sharpness_weight: float, rho: float) -> float:
+    """Return the `alpha` of `minimize_subset_energy` from which no pair of frames scores higher than all frames do.
+
+    Two frames lie close to their own mean however distorted they are, and closer still if they are consecutive. So with
+    a fixed reward, a pair wins as soon as the distortion is strong enough. At this `alpha`, the reward for all frames
+    exceeds that for two by the mean cost of all frames, which is the most that a pair can save.
+    """
+    num_frames = len(gram)
+    if num_frames <= 2:
+        return 0.0
+    costs = squared_distances_to_mean(gram, np.arange(num_frames)) + _blur_penalty(sharpness, sharpness_weight)
+    return float(costs.mean() / (np.exp(-2 * rho) - np.exp(-num_frames * rho)))
+
+
+def _blur_penalty(sharpness: Array, sharpness_weight: float) -> Array:
+    relative_sharpness = (sharpness - sharpness.min()) / (np.ptp(sharpness) or 1)
+    return sharpness_weight * (1 - relative_sharpness)
 
 
 def squared_distances_to_mean(gram: Array, subset: Array) -> Array:

@@ -15,10 +15,15 @@ class ShanDeconvolution:
         def on_step() -> None:
             problem.report(0, 0)
 
+        gray = problem.channels.mean(axis=0)
+        window = problem.statistics_window(gray)
         psf = problem.psf
         if psf is None:
-            gray = problem.channels.mean(axis=0)
             odd_size = problem.options.kernel_size | 1
-            psf = shan.estimate_psf(gray[problem.statistics_window(gray)], odd_size, on_step)
-        sharp = np.array([shan.restore_latent_image(channel, psf, on_step) for channel in problem.channels])
-        return Solution(sharp - problem.channels, psf)
+            psf = shan.estimate_psf(gray[window], odd_size, on_step)
+        noise = problem.noise_sample(problem.channels, window)
+        sharp = [
+            shan.restore_latent_image(channel, psf, float(sample.std()), on_step)
+            for channel, sample in zip(problem.channels, noise, strict=True)
+        ]
+        return Solution(np.array(sharp) - problem.channels, psf)

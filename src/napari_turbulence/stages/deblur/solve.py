@@ -41,7 +41,11 @@ def deconvolve_image(
     if psf is None and not usable.all():
         # The plain mean has a different blur, and the trace of a moving object would be sharpened into artefacts.
         change *= gaussian_blur(usable.astype(np.float32), _FEATHER_SIGMA_PIXELS)
-    sharp = _conserve_flux(channels + change, channels, is_psf_known=psf is not None)
+    sharp = channels + change
+    # The paper's deconvolution has no photometric correction.
+    if options.deconvolution != "shan":
+        sharp = _conserve_point_source_fluxes(sharp, channels, is_psf_known=psf is not None)
+    sharp = _conserve_total_flux(sharp, channels)
     change = (sharp - channels) * intensity_ranges
     return replace(solution, change=np.moveaxis(change, 0, -1).reshape(image.shape).astype(np.float32))
 
@@ -64,18 +68,23 @@ def _normalize_channels(image: Array, separately: bool) -> tuple[Array, Array]:
     return (channels - black_levels) / intensity_ranges, intensity_ranges
 
 
-def _conserve_flux(sharp: Array, blurred: Array, is_psf_known: bool) -> Array:
-    """Give each point source its aperture flux from before the deconvolution, and each channel its total flux.
+def _conserve_point_source_fluxes(sharp: Array, blurred: Array, is_psf_known: bool) -> Array:
+    """Give each point source its aperture flux from before the deconvolution.
 
     Only a known PSF can say how much flux lay outside the apertures, so only then is their common gain kept.
     """
     apertures = Apertures(blurred.mean(axis=0))
-    if len(apertures):
-        sharp = np.array(
-            [
-                apertures.match_fluxes(after, apertures.measure_fluxes(before), keep_total=is_psf_known)
-                for after, before in zip(sharp, blurred, strict=True)
-            ]
-        )
+    if not len(apertures):
+        return sharp
+    return np.array(
+        [
+            apertures.match_fluxes(after, apertures.measure_fluxes(before), keep_total=is_psf_known)
+            for after, before in zip(sharp, blurred, strict=True)
+        ]
+    )
+
+
+def _conserve_total_flux(sharp: Array, blurred: Array) -> Array:
+    """Offset each channel to its total flux from before the deconvolution."""
     deficit = blurred.mean(axis=(1, 2), dtype=float) - sharp.mean(axis=(1, 2), dtype=float)
     return sharp + deficit.astype(np.float32)[:, None, None]

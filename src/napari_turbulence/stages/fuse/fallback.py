@@ -13,7 +13,7 @@ from ...base.corrections import Correction, decide_correction
 from ...base.messages import Message, MessageKind
 from ...base.parallel import Progress, parallel_map
 from ...numerics.filters import gaussian_blur
-from ...numerics.images import TINY, Array, Size, evenly_spaced_indices, resize_mask, spatial_size
+from ...numerics.images import TINY, Array, Size, evenly_spaced_indices, expand_to_channels, resize_mask, spatial_size
 from ...numerics.inpainting import inpaint_nearest
 from ...numerics.masks import dilate_mask, disk_footprint, hysteresis_mask
 from ...stacks.analysis import Analysis
@@ -21,6 +21,7 @@ from ...stacks.frames import Frames
 from ...stacks.guide import pyramid_size
 from ...stacks.masked import MaskedImage, masked_mean
 from .plain_mean import blend_in_plain_mean, drift_corrected_pool, resize_channels
+from .stacking import Stack
 
 _SAMPLED_FRAMES = 14
 _MIN_FRAMES = 6
@@ -57,6 +58,7 @@ _LOST_DETAIL = MessageKind(
     "Try a region or a range of frames in which nothing moves.",
     is_warning=True,
 )
+_ALL_PLAIN_MEAN = MessageKind("Most of the image fell back to the plain mean, so all of it is the plain mean.")
 
 
 class CheckedStack(NamedTuple):
@@ -72,6 +74,13 @@ class CheckedStack(NamedTuple):
 def keep_everywhere(image: Array) -> CheckedStack:
     """A stack that is not compared."""
     return CheckedStack(image, np.ones(spatial_size(image), bool), [], [])
+
+
+def detail_where_stacked(stack: Stack, checked: CheckedStack) -> Array:
+    """The detail layer of a stack, or zeros. It is left out where the image fell back, since it does not fit there."""
+    if stack.detail is None:
+        return np.zeros_like(stack.image)
+    return stack.detail * expand_to_channels(checked.is_stacked, stack.detail)
 
 
 def fall_back_where_worse(image: Array, frames: Frames, progress: Progress | None) -> CheckedStack:
@@ -100,6 +109,8 @@ def fall_back_where_worse(image: Array, frames: Frames, progress: Progress | Non
         for kind, mask in ((_SLOW_OBJECT, moving), (_LOST_DETAIL, lost))
         if mask.any()
     ]
+    if not correction.applied:
+        messages.append(_ALL_PLAIN_MEAN())
     return CheckedStack(image, is_stacked, [correction], messages)
 
 

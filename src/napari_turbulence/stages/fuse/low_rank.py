@@ -45,7 +45,9 @@ class LowRankFusion:
         )
         image = median + low_rank.mean(axis=0).reshape(median.shape)
         sparse = sparse.reshape(images.shape)
-        detail = extract_detail_layer(zip(images, sparse, strict=True), options.detail_threshold / 255, options.unsharp)
+        detail = extract_detail_layer(
+            zip(images, sparse, strict=True), image, options.detail_threshold / 255, options.unsharp
+        )
 
         black_level, intensity_range = frames.analysis.levels
         return replace(

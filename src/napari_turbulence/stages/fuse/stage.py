@@ -18,7 +18,7 @@ from ...stacks.frames import Frames
 from ...stacks.lazy import LazyArray
 from .channels import correct_channel_offsets
 from .evidence import Evidence, collect_evidence
-from .fallback import fall_back_where_worse, keep_everywhere
+from .fallback import detail_where_stacked, fall_back_where_worse, keep_everywhere
 from .fluxes import match_recorded_fluxes
 from .methods import FUSION_METHODS
 from .plain_mean import fill_uncovered, resize_channels
@@ -125,7 +125,8 @@ def fuse(
 
     method = FUSION_METHODS[options.fusion]
     stack = method.stack(aligned, options, progress)
-    image = match_recorded_fluxes(stack.image, aligned, progress)
+    # The paper's fusion has no photometric correction.
+    image = stack.image if options.fusion == "rpca" else match_recorded_fluxes(stack.image, aligned, progress)
     is_plain_mean = method.has_equal_weights and not aligned.motion
     checked = keep_everywhere(image) if is_plain_mean else fall_back_where_worse(image, aligned, progress)
     checked, saturated = fall_back_on_saturated_stars(checked, aligned, progress)
@@ -140,7 +141,7 @@ def fuse(
     return Fused(
         low_rank=layout.from_channels_last(image).copy(),
         sparse=_residual_frames(stack, aligned),
-        detail=layout.from_channels_last(np.zeros_like(stack.image) if stack.detail is None else stack.detail),
+        detail=layout.from_channels_last(detail_where_stacked(stack, checked)),
         coverage=stack.coverage,
         evidence=evidence,
         corrections=(*validated.corrections, *checked.corrections, *channel_corrections),
