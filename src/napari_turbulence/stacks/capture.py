@@ -94,7 +94,7 @@ class ColourPreview(LazyArray):
         rgb = demosaic(np.asarray(self.raw[index], np.float32), self.info.bayer)
         if self.dtype.kind not in "ui":
             return rgb
-        limits = np.iinfo(self.dtype)
+        limits = np.iinfo(self.dtype.name)
         return np.rint(rgb).clip(limits.min, limits.max)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -190,10 +190,15 @@ def _validate_axes(axes: str, shape: tuple[int, ...]) -> str:
     return axes
 
 
+def is_layer_list(data: Any) -> bool:
+    """Whether `data` is a list of Image layers, which stands for the channels of one recording."""
+    return isinstance(data, list | tuple) and bool(data) and all(map(is_raster_layer, data))
+
+
 def unwrap(data: Any) -> Any:
     """The full-resolution array of an Image layer, the channels in a list of them, or `data` as an array-like."""
-    if isinstance(data, list | tuple) and data and all(map(is_raster_layer, data)):
-        return stack_channels([as_capture(layer) for layer in data]) if len(data) > 1 else as_capture(data[0])
+    if is_layer_list(data):
+        return as_capture(data)
     if hasattr(data, "multiscale"):
         data = data.data[0] if data.multiscale else data.data
         return data.raw if isinstance(data, ColourPreview) else data
@@ -212,7 +217,13 @@ def unwrap(data: Any) -> Any:
 
 
 def as_capture(data: Any, axes: str | None = None) -> Capture:
-    """A `Capture` of an array or an Image layer, without reading it."""
+    """A `Capture` of an array, an Image layer or a list of them, without reading it.
+
+    For a list, `axes` are those of each layer, unless they include the C axis that the list adds.
+    """
+    if is_layer_list(data) and "C" not in (axes or "").upper():
+        channels = [as_capture(layer, axes) for layer in data]
+        return stack_channels(channels) if len(channels) > 1 else channels[0]
     array = unwrap(data)
     info = getattr(array, "info", None)
     info = info if isinstance(info, Info) else Info()
@@ -240,7 +251,8 @@ def stack_channels(captures: Sequence[Capture]) -> Capture:
     dtype = np.result_type(*(capture.dtype for capture in captures))
     stack = LazyArray((*leading_shape, *first.shape[-2:]), dtype, load, len(leading_shape))
     files = tuple(file for capture in captures for file in capture.info.inputs)
-    return as_capture(stack, first.axes[:-2] + "CYX").with_info(replace(first.info, files=files, overrides={}))
+    names = tuple(name for capture in captures for name in capture.info.channels)
+    return Capture(stack, first.axes[:-2] + "CYX", replace(first.info, files=files, overrides={}, channels=names))
 
 
 def infer_axes(data: Any, override: str | None = None) -> str:

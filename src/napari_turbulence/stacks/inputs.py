@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..base.errors import InputError
-from .capture import MIN_SIDE_PIXELS, as_capture, unwrap
+from .capture import MIN_SIDE_PIXELS, as_capture, is_layer_list, unwrap
 from .frames import Frames
 from .layer_data import is_layer
 from .output import OutputFormat, OutputFrames
@@ -17,6 +17,8 @@ def as_planes(data: Any, axes: str | None = None, min_frames: int = 2) -> list[F
 
     `axes` overrides the names of its axes. A stack from an earlier stage keeps its geometry and analysis.
     """
+    if is_layer_list(data):
+        data, axes = as_capture(data, axes), None
     array = unwrap(data)
     if isinstance(array, OutputFrames) and array.format == OutputFormat():
         array = array.frames

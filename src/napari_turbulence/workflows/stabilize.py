@@ -16,6 +16,7 @@ from ..base.signatures import accepts_options, options_from
 from ..io.result import Stabilized
 from ..numerics.images import Array
 from ..numerics.motion.warping import common_valid_region
+from ..stacks.capture import as_capture, is_layer_list
 from ..stacks.context import MotionContext, OutputFormat, Placement
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
@@ -76,7 +77,8 @@ def stabilize_video(
     Parameters
     ----------
     frames : (T, Y, X) or (T, Y, X, 3) array_like, capture from `read`, or Image layer
-        The recording.
+        The recording. A list of Image layers is taken as its channels, which share one motion. They are all
+        interpolated linearly if any of them holds only a few photons per pixel, so that no count becomes negative.
     axes : str, optional
         The names of the axes if they are not as above, such as ``"TCYX"`` or ``"TZYX"``.
     whole_pixels : bool, default False
@@ -107,6 +109,9 @@ def stabilize_video(
     if whole_pixels:
         # The line offset is a fraction of a pixel.
         options = replace(options, line_offset=False)
+    are_separate_channels = is_layer_list(frames)
+    if are_separate_channels:
+        frames, axes = as_capture(frames, axes), None
     planes = as_planes(frames, axes)
     numbers = frame_numbers(len(planes[0]), options.frame_range)
     volume = None
@@ -121,7 +126,9 @@ def stabilize_video(
     fields = [_round_fields(motion.fields) if whole_pixels else motion.fields for motion in motions]
     videos, messages_by_plane = [], []
     for source, plane_fields, motion in zip(sources, fields, motions, strict=True):
-        video, input_messages = _apply_motion(source, plane_fields, options, whole_pixels, progress)
+        video, input_messages = _apply_motion(
+            source, plane_fields, options, whole_pixels, are_separate_channels, progress
+        )
         videos.append(video)
         messages_by_plane.append([*input_messages, *motion.messages])
     videos, window, edge_messages = _handle_edges(videos, options.edges)
@@ -172,7 +179,12 @@ def _round_fields(fields: Fields) -> Fields:
 
 
 def _apply_motion(
-    recording: Source, fields: Fields, options: Options, whole_pixels: bool, progress: Progress | None
+    recording: Source,
+    fields: Fields,
+    options: Options,
+    whole_pixels: bool,
+    are_separate_channels: bool,
+    progress: Progress | None,
 ) -> tuple[OutputFrames, list[Message]]:
     """Warp the recording's own values, with only geometric calibration. Also return the notes on the input."""
     assert fields.numbers is not None
@@ -186,7 +198,7 @@ def _apply_motion(
             channels = 1 if source.mosaic else source.layout.channels
             return np.full((*source.size, channels), np.nan, np.float32).squeeze()
 
-    is_photon_counting = _is_photon_counting(source, fields.numbers)
+    is_photon_counting = _is_photon_counting(source, fields.numbers, are_separate_channels)
     interpolation = cv2.INTER_LINEAR if is_photon_counting else cv2.INTER_CUBIC
     if whole_pixels:
         interpolation = cv2.INTER_NEAREST
@@ -199,12 +211,15 @@ def _apply_motion(
     return OutputFrames(frames, output_format), notes
 
 
-def _is_photon_counting(source: Source, numbers: Array) -> bool:
+def _is_photon_counting(source: Source, numbers: Array, are_separate_channels: bool) -> bool:
     if source.dtype.kind != "u":
         return False
+    images = [frame for _, frame in source.sample_frames(numbers, 3)]
+    if are_separate_channels:
+        # A faint layer must not get negative counts because it is corrected together with a bright one.
+        images = [channel for image in images for channel in np.moveaxis(np.atleast_3d(image), -1, 0) if channel.any()]
     return any(
-        np.mean(frame == 0) > _MIN_ZERO_FRACTION and np.median(frame[frame > 0]) < _MAX_PHOTON_COUNT
-        for _, frame in source.sample_frames(numbers, 3)
+        np.mean(image == 0) > _MIN_ZERO_FRACTION and np.median(image[image > 0]) < _MAX_PHOTON_COUNT for image in images
     )
 
 

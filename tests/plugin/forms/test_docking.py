@@ -13,8 +13,9 @@ def test_second_widget_becomes_a_tab_and_the_window_keeps_its_size(bench):
 
 def test_long_title_is_not_clipped(bench):
     dock = bench.open("Absorbing stabilization").native.parent()
-    for is_floating in (False, True, False):
-        dock.setFloating(is_floating)
+    for moves in ([], [True, False]):
+        for is_floating in moves:
+            dock.setFloating(is_floating)
         bench.qtbot.wait(10)
         (title,) = dock.titleBarWidget().findChildren(QLabel)
         assert title.text() == "Absorbing stabilization"

@@ -1,4 +1,5 @@
-from driving import small_recording
+import pytest
+from driving import small_recording, small_volumes
 
 from napari_turbulence.plugin.layers.frame_numbers import text_overlay
 
@@ -29,6 +30,11 @@ def test_caption_follows_every_stage_on_a_calibrated_time_axis(bench):
     bench.layers["stable: rec"].name = "mine"
     assert caption(bench, 2) == expected
     bench.layers["mine"].visible = False
+    bench.open("Fuse")()
+    assert caption(bench, 2) is None
+    bench.layers["low-rank: rec"].visible = False
+    bench.layers["sparse: rec"].visible = True
+    assert caption(bench, 2) == expected
 
     restore = bench.open("Restore")
     restore(frames=bench.layers["rec"])
@@ -37,9 +43,10 @@ def test_caption_follows_every_stage_on_a_calibrated_time_axis(bench):
     assert caption(bench, 2) == "frame 8 of the recording"
 
 
-def test_caption_counts_from_the_start_of_the_recording_for_a_frame_range(bench):
-    bench.add_recording(small_recording())
-    bench.open("Stabilize video")(model="shift", frame_range=(4, 12))
+@pytest.mark.parametrize("labels", ["tyx", "tzyx"])
+def test_caption_counts_from_the_start_of_the_recording_for_a_frame_range(bench, labels):
+    bench.add_recording(small_volumes() if "z" in labels else small_recording(), axis_labels=tuple(labels))
+    bench.open("Stabilize video")(model="shift", frame_range=(4, 8))
     assert caption(bench, 1) == "frame 5 of the recording"
 
 

@@ -130,3 +130,5 @@ def test_selecting_subsample_scrolls_the_quality_graph_into_view(bench):
     bench.press(pipeline, pipeline.rows["subsample"].select_button)
     plots = pipeline.quality.native
     bench.qtbot.waitUntil(lambda: plots.visibleRegion().boundingRect().height() == plots.height())
+    # The stage that the graph belongs to stays in view with it.
+    assert not pipeline.rows["subsample"].select_button.native.visibleRegion().isEmpty()

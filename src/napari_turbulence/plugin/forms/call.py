@@ -85,6 +85,8 @@ def to_code(argument: Any) -> str:
         return to_code(argument.layer) + argument.accessor
     if isinstance(argument, Layer):
         return f"viewer.layers[{argument.name!r}]"
+    if isinstance(argument, list):
+        return f"[{', '.join(map(to_code, argument))}]"
     return repr(argument)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...numerics.images import Array
 from ...stacks.capture import Capture, unwrap
-from ...stacks.lazy import LazyArray
+from ...stacks.pairing import processed_frames
 from .axes import is_intensity_layer, layer_axes
 from .coordinates import slider_index
 from .provenance import FRAME_NUMBERS_KEY, RECORD_KEY, Origin, Provenance, data_provenance, owned_layers
@@ -104,7 +104,7 @@ def _has_known_frames(viewer: Any, layer: Any) -> bool:
     if provenance := data_provenance(layer.metadata, data):
         # The planes and time windows of a stage lie on the recording's own time axis.
         is_assembled = provenance.step is not None and not provenance.step.is_single
-        return is_assembled or provenance.role in ("simulated", "stabilized")
+        return is_assembled or provenance.role == "simulated"
     if isinstance(data, Capture):
         return len(data) > 1 and RECORD_KEY not in layer.metadata
     return bool(owned_layers(viewer.layers, Origin.from_layer(layer)))
@@ -114,7 +114,10 @@ def _frame_numbers(layer: Any) -> Array | None:
     """Return the numbers of a layer's frames, also after it has been renamed or duplicated."""
     data = unwrap(layer)
     numbers = layer.metadata.get(FRAME_NUMBERS_KEY) if data_provenance(layer.metadata, data) else None
-    return getattr(data, "numbers", None) if numbers is None and isinstance(data, LazyArray) else numbers
+    if numbers is not None:
+        return numbers
+    frames = processed_frames(layer)
+    return None if frames is None else frames.numbers
 
 
 def _time_axis(layer: Any) -> int | None:

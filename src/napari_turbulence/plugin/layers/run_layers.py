@@ -105,7 +105,7 @@ def _specs_for_source(viewer: Any, recording: Recording, channel: int, specs: li
     placed = [replace(spec, appearance=_result_appearance(spec, appearance), recording=recording) for spec in specs]
     if len(recording.layers) == 1:
         return placed
-    channel_specs = (_channel_spec(spec, channel) for spec in placed)
+    channel_specs = (channel_spec(spec, channel) for spec in placed)
     return [spec for spec in channel_specs if spec is not None]
 
 
@@ -128,7 +128,7 @@ def _result_appearance(spec: LayerSpec, appearance: Appearance) -> Appearance:
     return appearance
 
 
-def _channel_spec(spec: LayerSpec, channel: int) -> LayerSpec | None:
+def channel_spec(spec: LayerSpec, channel: int) -> LayerSpec | None:
     """Return one channel of a layer. What all channels share, such as the motion, goes with the first."""
     if spec.data is None:
         return spec

@@ -18,7 +18,7 @@ from ...stages.subsample import Subsampled
 from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .assembly import assemble_parts
-from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, RECORD_KEY, TOTAL_FIELDS_KEY
+from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, FRAME_NUMBERS_KEY, RECORD_KEY, TOTAL_FIELDS_KEY
 from .spec import LayerSpec, difference_style
 from .vectors import insert_z_coordinate, motion_spec
 
@@ -164,9 +164,10 @@ def fusion_specs(fused: Fused, frame_axes: str) -> list[LayerSpec]:
     """Describe Fuse's layers, bottom first."""
     image_axes = frame_axes[1:]
     detail = fused.detail if fused.detail.any() else None
+    sparse = LayerSpec("sparse", fused.sparse, frame_axes, style=difference_style(fused.sparse[0], frame_axes))
     metadata = {EVIDENCE_KEY: fused.evidence, DETAIL_KEY: detail, COVERAGE_KEY: fused.coverage}
     return [
-        LayerSpec("sparse", fused.sparse, frame_axes, style=difference_style(fused.sparse[0], frame_axes)),
+        replace(sparse, metadata={FRAME_NUMBERS_KEY: fused._input.numbers}),
         LayerSpec("detail", detail, image_axes, style=difference_style(fused.detail, image_axes)),
         LayerSpec("low-rank", fused.low_rank, image_axes, visible=True, metadata=metadata),
     ]
