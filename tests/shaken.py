@@ -11,6 +11,7 @@ INNER = np.s_[..., 12:-12, 12:-12]
 SHIFTS = np.array(
     [(0, 0), (3, -2), (-4, 1), (2, 5), (0, 0), (-1, -4), (5, 2), (-3, -3), (0, 0), (1, 4), (-5, -1), (0, 0)]
 )
+AXIAL_SHIFTS = np.array([0, 1, 0, -1, 0, 0, 1, -1, 0, 1, -1, 0])
 
 
 @cache
@@ -25,6 +26,13 @@ def shake(image):
 
 def shaken(seed=0):
     return shake(still(seed))
+
+
+def shaken_volumes():
+    """Return (12, 7, 80, 96) volumes that also drift by `AXIAL_SHIFTS`."""
+    planes = np.array([still(seed) + still(seed + 1) for seed in range(9)])
+    pairs = zip(AXIAL_SHIFTS, SHIFTS, strict=True)
+    return np.array([np.roll(planes, (dz, *shift), axis=(0, 1, 2))[1:-1] for dz, shift in pairs])
 
 
 def shift_fields(shifts):

@@ -61,3 +61,10 @@ def test_format_2_receipt_lists_its_member_files():
     receipt = Receipt.load(STORED / "series_1.tif")
     assert (receipt.format, receipt.sha256) == (2, file_sha256(STORED / "series_1.tif"))
     assert receipt.members == {"night/a_1.ome.tif": [2048, 10**18], "night/a_2.ome.tif": None}
+
+
+def test_format_3_fields_keep_their_frames_region_crop_and_axial_drift():
+    volumes = np.arange(5 * 3 * 16 * 20, dtype=np.uint16).reshape(5, 3, 16, 20)
+    warped = np.asarray(nt.warp(volumes, nt.read_fields(STORED / "fields_3.npz")))
+    expected = [volumes[1, :, 4:12, 3:15], volumes[3, [1, 2, 2], 3:11, 5:17]]
+    np.testing.assert_array_equal(warped, np.array(expected), strict=True)

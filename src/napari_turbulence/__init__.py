@@ -24,6 +24,7 @@ from .workflows.recipe import Recipe
 from .workflows.restore import restore
 from .workflows.stabilize import stabilize_video
 from .workflows.warp import warp
+from .workflows.warp_points import warp_points
 
 __all__ = [
     "Aligned",
@@ -63,5 +64,6 @@ __all__ = [
     "subsample",
     "to_layers",
     "warp",
+    "warp_points",
     "write",
 ]

@@ -9,7 +9,7 @@ from ..base.errors import InputError
 from ..stacks.fields import Fields
 from ..stacks.frames import Frames
 from ..stacks.inputs import as_frames
-from ..stacks.pairing import crop_frames, pair_with_stack, read_stack_motion
+from ..stacks.pairing import crop_frames, pair_with_stack, read_motion_for
 from .aligned import Aligned
 
 
@@ -46,7 +46,7 @@ def move_input(data: Any, motion: Any, min_frames: int = 2) -> MovedInput:
     frames = as_frames(data, min_frames=min_frames)
     if motion is None:
         return MovedInput(frames)
-    (plane,) = read_stack_motion(motion, data, len(frames), frames.frame_size)
+    (plane,) = read_motion_for(motion, data, [frames])
     indices, fields, region = pair_with_stack(plane, data, len(frames), frames.frame_size)
     if len(indices) < min_frames:
         raise InputError(f"the motion has fields for fewer than {min_frames} of the frames")

@@ -45,13 +45,15 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def write_motion(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """Write the dense displacement fields that a Vectors layer keeps in its metadata."""
+    """Write the motion that a stage's Vectors layer holds, from the recording to that stage."""
+    from napari.layers import Vectors
+
     with _input_errors_as_os_errors():
         if FIELDS_KEY not in attributes["metadata"]:
             raise InputError(
                 f"'{attributes['name']}' has no displacement fields; choose the motion layer of an alignment stage."
             )
-        write(path, attributes["metadata"][FIELDS_KEY], overwrite=True)
+        write(path, Vectors(data, name=attributes["name"], metadata=attributes["metadata"]), overwrite=True)
     return [path]
 
 

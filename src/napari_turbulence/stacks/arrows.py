@@ -11,6 +11,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..numerics.images import Array, Size
+from .capture import MAX_FRAMES
 from .fields import Fields, interpolate_scattered
 from .transforms import transform_axis, transform_points
 
@@ -18,8 +19,10 @@ ARROW_AXES = "TZCYX"
 _T, _Z, _C = range(3)
 # A stage reads the field of each frame in its reference image several times over.
 _CACHED_FIELDS = 64
-# A coordinate names a frame or a plane if it is this close to a whole number.
-_INDEX_TOLERANCE = 0.01
+#: A coordinate names a frame or a plane if it is this close to a whole number.
+INDEX_TOLERANCE = 0.01
+# Where there is no image to give a grid, arrows are interpolated on one of this side.
+_GRID_SIDE_PIXELS = 512
 
 
 def read_arrows(layer: Any, axes: str) -> Array:
@@ -87,7 +90,7 @@ def interpolate_external(layer: Any, target: Any, axes: str, lengths: dict[str, 
     list of Fields
         One for each z plane that the layer has coordinates for, or else a single one.
     """
-    layer_axes = _external_axes(layer, axes)
+    layer_axes = external_axes(layer, axes)
     arrows = read_arrows(layer, layer_axes)
     if target is not None:
         starts = transform_points(arrows[:, 0, -2:], layer, target)
@@ -113,8 +116,31 @@ def interpolate_external(layer: Any, target: Any, axes: str, lengths: dict[str, 
     return [interpolate_plane(arrows, plane, np.arange(counts["T"]), size) for plane in range(counts["Z"])]
 
 
-def _external_axes(layer: Any, target_axes: str) -> str:
-    if layer.ndim == len(target_axes):
+def interpolate_around(arrows: Array, positions: Array, name: str) -> tuple[list[Fields], Array, float]:
+    """Interpolate the arrows of the layer called `name` on a grid that also covers some (N, 2) positions.
+
+    Returns the fields of each z plane, and the origin and scale of their grid: ``pixel = (position - origin) * scale``.
+    """
+    covered = np.concatenate([arrows[:, 0, -2:], positions])
+    margin = np.abs(arrows[:, 1]).max() + 1
+    origin = np.nanmin(covered, axis=0) - margin
+    extent = np.nanmax(covered, axis=0) + margin - origin
+    scale = float(_GRID_SIDE_PIXELS / extent.max())
+    height, width = np.ceil(extent * scale).astype(int).tolist()
+
+    on_grid = arrows.copy()
+    on_grid[:, 0, -2:] -= origin
+    on_grid[..., -2:] *= scale
+    count, depth = (
+        int(_choose_indices([arrows[:, 0, column]], None, name, ARROW_AXES[column]).max()) + 1 for column in (_T, _Z)
+    )
+    planes = [interpolate_plane(on_grid, plane, np.arange(count), (height, width)) for plane in range(depth)]
+    return planes, origin, scale
+
+
+def external_axes(layer: Any, target_axes: str) -> str:
+    """The letters of the coordinates of another tool's layer, for a target with `target_axes`."""
+    if layer.ndim == len(target_axes) and "T" in target_axes:
         return target_axes
     if layer.ndim > 4 or (layer.ndim == 4 and "Z" not in target_axes):
         raise InputError(f"the {layer.ndim} coordinates of {layer.name!r} do not fit frames with axes {target_axes}")
@@ -125,8 +151,8 @@ def _choose_indices(readings: list[Array], length: int | None, name: str, letter
     """The first of the `readings` of a coordinate that is whole and ends at the last of `length` frames or planes."""
     for values in readings:
         indices = np.rint(values)
-        is_whole = np.abs(values - indices).max() <= _INDEX_TOLERANCE
-        if is_whole and indices.min() >= 0 and length in (None, indices.max() + 1):
+        is_whole = np.abs(values - indices).max() <= INDEX_TOLERANCE
+        if is_whole and indices.min() >= 0 and indices.max() < MAX_FRAMES and length in (None, indices.max() + 1):
             return indices
     noun = "frames" if letter == "T" else "planes"
     wanted = f"whole {noun} from 0" if length is None else f"the {noun} 0 to {length - 1}"

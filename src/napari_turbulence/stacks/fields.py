@@ -13,7 +13,7 @@ from ..base.parallel import MAX_THREADS
 from ..numerics.images import Array, Size, downscaled_size, resize, spatial_size
 from ..numerics.motion.warping import compose_fields, pixels_per_cell, remap, swap_axes
 from .capture import MAX_FRAMES
-from .context import MotionContext
+from .context import MotionContext, OutputFormat
 from .lazy import LazyArray, spool_arrays
 
 
@@ -52,6 +52,35 @@ class Fields(LazyArray):
     def from_shifts(cls, shifts: Array, size: Size) -> "Fields":
         """Translations by (T, 2) `shifts`."""
         return cls(len(shifts), size, lambda index: shifts[index].astype(np.float32).reshape(1, 1, 2))
+
+    @property
+    def recording_size(self) -> Size:
+        """The size of the recording's frames, of which the fields may cover a region."""
+        return self.context.placement.recording_size or self.frame_size
+
+    @property
+    def recording_count(self) -> int:
+        """The number of frames in the recording, or the least that it can be."""
+        if self.numbers is None:
+            return len(self)
+        return self.context.frame_count or int(self.numbers.max()) + 1
+
+    @property
+    def dz(self) -> Array:
+        """The axial drift in planes that goes with each field."""
+        if self.context.dz is None or self.numbers is None:
+            return np.zeros(len(self))
+        return self.context.dz[self.numbers]
+
+    @property
+    def output(self) -> OutputFormat:
+        """The format of the frames that `warp` makes with these fields."""
+        return self.context.output if self.context.is_binding else OutputFormat()
+
+    @property
+    def output_corner(self) -> tuple[int, ...]:
+        """The (y, x) in the recording of the first pixel of those frames."""
+        return tuple(np.add(self.context.placement.corner, self.output.crop[:2] or (0, 0)).tolist())
 
     def at(self, index: int, rows: Array, columns: Array) -> Array:
         """Sample one field on a grid of pixels, without interpolating all of it."""

@@ -12,9 +12,8 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..numerics.images import Array
-from .arrows import interpolate_external, interpolate_plane, read_arrows
+from .arrows import interpolate_plane, read_arrows
 from .fields import Fields, as_fields
-from .info import Info
 from .layer_data import is_edited, is_layer
 from .volumes import Volumes
 
@@ -54,22 +53,6 @@ def read_motion(motion: Any) -> list[Motion]:
     if hasattr(motion, "fields") and hasattr(motion, "dz"):
         return [plane.binding() for plane in read_motion(motion.fields)]
     return [Motion.from_fields(fields) for fields in split_field_planes(motion)]
-
-
-def read_motion_for(motion: Any, target: Any, axes: str, lengths: dict[str, int]) -> list[Motion]:
-    """Like `read_motion`, but also for another tool's layer, which is interpolated on the pixels of `target`.
-
-    `axes` and `lengths` describe `target`, as for `interpolate_external`.
-    """
-    if not is_external_layer(motion):
-        return read_motion(motion)
-    if not is_layer(target):
-        # Frames that were made from a layer still lie where it does.
-        info = getattr(target, "info", None)
-        is_from_layer = isinstance(info, Info) and info.presentation.layer_id is not None
-        target = target.info.presentation.layer_transform(axes) if is_from_layer else None
-    planes = interpolate_external(motion, target, axes, lengths)
-    return [Motion(fields, None) for fields in planes]
 
 
 def is_external_layer(motion: Any) -> bool:

@@ -12,11 +12,13 @@ import numpy as np
 from ..base.errors import InputError
 from ..numerics.camera.mosaic import shift_cfa_pattern
 from ..numerics.images import Array, Size, evenly_spaced_indices
+from .arrows import interpolate_external
 from .capture import infer_axes, unwrap
 from .fields import Fields
 from .frames import Frames
+from .info import Info
 from .layer_data import STAMP_KEY, is_layer
-from .motion import Motion, read_motion_for
+from .motion import Motion, is_external_layer, read_motion
 from .output import OutputFrames
 from .volumes import Volumes
 
@@ -62,14 +64,35 @@ def recording_generation(data: Any) -> int:
     return 0 if frames is None else frames.placement.generation + frames.is_moved
 
 
-def read_stack_motion(motion: Any, data: Any, count: int, size: Size, depth: int = 1) -> list[Motion]:
-    """Read the motion for each z plane of the stack `data`."""
-    axes = infer_axes(data).replace("S", "") if is_layer(data) else "TZYX" if depth > 1 else "TYX"
-    lengths = {"T": count, "Z": depth, "Y": size[0], "X": size[1]}
-    planes = read_motion_for(motion, data, axes, lengths)
-    if len(planes) not in (1, depth):
-        raise InputError(f"the motion is of a volume with {len(planes)} z planes, and the frames have {depth}")
-    return planes if len(planes) == depth else planes * depth
+def read_motion_for(motion: Any, data: Any, planes: list[Frames], axes: str | None = None) -> list[Motion]:
+    """Read a motion for each of the z `planes` of `data`. Another tool's layer is interpolated on their pixels.
+
+    `axes` names those of `data`, and has no T for a single image.
+    """
+    depth = len(planes)
+    if is_external_layer(motion):
+        array_axes = "TZYX" if depth > 1 else "TYX"
+        axes = (axes or infer_axes(data)).replace("S", "") if is_layer(data) else array_axes
+        lengths = {"Z": depth, "Y": planes[0].frame_size[0], "X": planes[0].frame_size[1]}
+        if len(planes[0]) > 1:
+            lengths["T"] = len(planes[0])
+        all_fields = interpolate_external(motion, _transform_of(data, axes), axes, lengths)
+        motions = [Motion(fields, None) for fields in all_fields]
+    else:
+        motions = read_motion(motion)
+    if len(motions) not in (1, depth):
+        raise InputError(f"the motion is of a volume with {len(motions)} z planes, and the frames have {depth}")
+    return motions if len(motions) == depth else motions * depth
+
+
+def _transform_of(data: Any, axes: str) -> Any:
+    """The layer, or a stand-in for it, that places `data` in world coordinates. None for a plain array."""
+    if is_layer(data):
+        return data
+    # Frames that were made from a layer still lie where it does.
+    info = getattr(data, "info", None)
+    is_from_layer = isinstance(info, Info) and info.presentation.layer_id is not None
+    return data.info.presentation.layer_transform(axes) if is_from_layer else None
 
 
 def pair_with_stack(motion: Motion, data: Any, count: int, size: Size, plane: int = 0) -> Pairing:
@@ -192,6 +215,6 @@ def _region_to_crop(fields: Fields, size: Size) -> tuple[int, ...]:
 
 
 def _require_size(fields: Fields, size: Size) -> None:
-    height, width = fields.context.placement.recording_size or fields.frame_size
+    height, width = fields.recording_size
     if size != fields.frame_size:
         raise InputError(f"the fields must be {size[1]} x {size[0]} pixels like the rest, not {width} x {height}")

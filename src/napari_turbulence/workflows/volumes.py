@@ -84,7 +84,7 @@ def align_volume(
         corrections.append(correction)
         if correction.applied:
             dz[numbers] = np.rint(estimate) if whole_planes else estimate
-            sources = [_interpolate_plane(sources, z + dz, repeat_ends) for z in range(len(sources))]
+            sources = [interpolate_along_z(sources, z + dz, repeat_ends) for z in range(len(sources))]
 
     def with_drift(source: Source) -> Frames:
         return Frames.from_source(replace(source, drift=drift))
@@ -96,7 +96,7 @@ def _mean_projection(sources: Sequence[Source]) -> Source:
     return replace(sources[0], load=lambda number: np.mean([source.read(number)[0] for source in sources], axis=0))
 
 
-def _interpolate_plane(sources: Sequence[Source], depths: Array, repeat_ends: bool) -> Source:
+def interpolate_along_z(sources: Sequence[Source], depths: Array, repeat_ends: bool) -> Source:
     """The plane at a fractional z for each frame number, by linear interpolation."""
 
     def load(number: int) -> Array:

@@ -13,12 +13,17 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from ..images import Array, Size, resize, spatial_size
+from ..images import Array, Size, downscaled_size, resize, spatial_size
 
 # Smaller displacements are negligible, since no optical flow is as accurate.
 _TOLERANCE_PIXELS = 0.02
 # Under-relaxation makes the fixed-point inversion converge for strong stretching too.
 _INVERSION_RELAXATION = 0.7
+# The search for a point's warped position ends at this residual, or after this many steps.
+_POSITION_TOLERANCE_PIXELS = 1e-3
+_MAX_POSITION_STEPS = 60
+# An inverse field is stored on cells of at most this side, since it is steep where the field compresses the image.
+_INVERSE_CELL_PIXELS = 2
 _SWAP_MATRIX = np.array([[0, 1], [1, 0]], np.float32)
 
 
@@ -37,12 +42,18 @@ def warp_image(image: Array, field: Array, size: Size | None = None, interpolati
     return remap(image, sampling_map(field, spatial_size(image), size), interpolation)
 
 
-def warp_labels(labels: Array, field: Array) -> Array:
-    """Warp by nearest-neighbour interpolation, which preserves every value of any dtype."""
+def warp_labels(labels: Array, field: Array, clear_outside: bool = False) -> Array:
+    """Warp by nearest-neighbour interpolation, which preserves every value of any dtype.
+
+    What is sampled from outside the image repeats its edge, or is 0 with `clear_outside`.
+    """
     coordinates = np.rint(sampling_map(field, spatial_size(labels))).astype(np.intp)
     rows = coordinates[..., 1].clip(0, labels.shape[0] - 1)
     columns = coordinates[..., 0].clip(0, labels.shape[1] - 1)
-    return labels[rows, columns]
+    warped = labels[rows, columns]
+    if clear_outside:
+        warped[(rows != coordinates[..., 1]) | (columns != coordinates[..., 0])] = 0
+    return warped
 
 
 def translate(image: Array, shift: Array, binning: int = 1) -> tuple[Array, Array]:
@@ -108,6 +119,65 @@ def invert_field(field: Array, size: Size, max_num_iter: int = 8) -> Array:
         if cv2.norm(residual, cv2.NORM_INF) < _TOLERANCE_PIXELS:
             break
     return inverse
+
+
+def invert_field_precisely(field: Array, size: Size) -> Array:
+    """Invert a displacement field point by point. Unlike `invert_field`, this also holds for large rotations."""
+    if field.size == 2:
+        return -field
+    grid = max(spatial_size(field), downscaled_size(size, _INVERSE_CELL_PIXELS))
+    centres = (np.indices(grid).reshape(2, -1).T + 0.5) * np.divide(size, grid) - 0.5
+    warped, _ = find_warped_positions(field, size, centres)
+    return (warped - centres).reshape(*grid, 2).astype(np.float32)
+
+
+def sample_field(field: Array, size: Size, positions: Array) -> Array:
+    """Return a field's (N, 2) displacements at (N, 2) positions in the pixels of an image of shape `size`.
+
+    Beyond the image, the field continues with its mean gradient, so that a rotation stays one.
+    """
+    from scipy.ndimage import map_coordinates
+
+    inside = positions.clip(-0.5, np.subtract(size, 0.5))
+    cells = (inside + 0.5) / np.divide(size, spatial_size(field)) - 0.5
+    components = [map_coordinates(field[..., axis], cells.T, float, order=1, mode="nearest") for axis in (0, 1)]
+    return np.column_stack(components) + (positions - inside) @ _mean_gradient(field, size)
+
+
+def find_warped_positions(field: Array, size: Size, sources: Array) -> tuple[Array, Array]:
+    """Find where (N, 2) points of an image appear after warping, by solving ``p + field[p] = source`` for p.
+
+    This is the chord method, with the field's mean Jacobian. A point's step is halved whenever it overshoots.
+
+    Returns
+    -------
+    positions : (N, 2) array
+    residuals : (N,) array
+        The distance by which each position misses its source, in pixels. It stays large only in a fold.
+    """
+    inverse_jacobian = np.linalg.pinv(np.eye(2) + _mean_gradient(field, size))
+    positions = np.array(sources, float)
+    errors = sample_field(field, size, positions)
+    step_sizes = np.ones((len(positions), 1))
+    for _ in range(_MAX_POSITION_STEPS):
+        active = np.flatnonzero(np.hypot(*errors.T) > _POSITION_TOLERANCE_PIXELS)
+        if not len(active):
+            break
+        previous = errors[active]
+        positions[active] -= step_sizes[active] * (previous @ inverse_jacobian)
+        errors[active] = positions[active] + sample_field(field, size, positions[active]) - sources[active]
+        # An error that changes sign and barely shrinks is an oscillation.
+        has_overshot = np.sum(errors[active] * previous, axis=1) < -0.5 * np.sum(previous**2, axis=1)
+        step_sizes[active[has_overshot]] /= 2
+    return positions, np.hypot(*errors.T)
+
+
+def _mean_gradient(field: Array, size: Size) -> Array:
+    """Return the (2, 2) mean change of a field per pixel. Row 0 is the change along y, and row 1 that along x."""
+    grid = spatial_size(field)
+    spans = np.maximum(np.subtract(grid, 1), 1) * np.divide(size, grid)
+    changes = [(field[-1] - field[0]).mean(axis=0), (field[:, -1] - field[:, 0]).mean(axis=0)]
+    return np.array(changes) / spans[:, None]
 
 
 def sampling_map(field: Array, grid: Size, size: Size | None = None) -> Array:

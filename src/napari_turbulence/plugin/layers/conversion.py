@@ -23,7 +23,7 @@ from . import stage_layers
 from .provenance import DERIVED_RECORDING_ROLES, FRAME_NUMBERS_KEY, PROVENANCE_KEY, Origin, Provenance
 from .sliders import broadcast_to_axes, display_axes, reorder_vectors
 from .spec import LayerSpec, difference_style, distortion_specs
-from .vectors import motion_spec
+from .vectors import MAGNITUDE_FEATURE, arrow_magnitudes, motion_spec
 
 #: The data, the keywords of ``viewer.add_image`` or its like, and the type of layer.
 LayerData = tuple[Any, dict[str, Any], str]
@@ -96,6 +96,8 @@ def layer_data(spec: LayerSpec, origin: Origin, presentation: Presentation) -> L
     keywords = {**settings, "name": f"{spec.role}: {origin.name}", "visible": spec.visible, "metadata": metadata}
     if spec.layer_type == "image":
         keywords.update(rgb="S" in axes, multiscale=False)
+    elif spec.layer_type == "vectors":
+        keywords.update(features={MAGNITUDE_FEATURE: arrow_magnitudes(data)})
     return data, keywords, spec.layer_type
 
 

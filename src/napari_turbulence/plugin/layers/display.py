@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ...stacks.capture import Capture, unwrap
+from .arrow_legend import enable_arrow_legend
 from .axes import is_intensity_layer
 from .frame_numbers import enable_frame_caption
 from .provenance import PROVENANCE_KEY, RECORD_KEY
@@ -30,6 +31,7 @@ def enhance_viewer(viewer: Any) -> None:
     for layer in viewer.layers:
         _on_inserted(viewer, layer)
     enable_frame_caption(viewer)
+    enable_arrow_legend(viewer)
 
 
 def _on_inserted(viewer: Any, layer: Any) -> None:

@@ -1,16 +1,20 @@
 """Vectors layers that show displacement fields as a quiver plot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ...numerics.images import Array
 from ...stacks.fields import Fields
-from .provenance import FIELDS_KEY
+from ...stacks.motion import FIELDS_BY_PLANE_KEY, FIELDS_KEY, split_field_planes
+from ...stacks.volumes import Volumes
 from .spec import LayerSpec
 
 #: The time that napari takes to step through frames grows with the number of vectors in all frames together.
 MAX_VECTORS = 100_000
+#: The feature that holds each arrow's true length in pixels, by which a layer can be coloured.
+MAGNITUDE_FEATURE = "magnitude"
 _MAX_VECTORS_PER_SIDE = 40
 _MIN_SPACING_PIXELS = 8
 
@@ -69,6 +73,24 @@ def motion_spec(
     return LayerSpec(role, vectors[..., columns], vector_axes, "vectors", visible, style, {FIELDS_KEY: fields})
 
 
+def volume_motion_spec(
+    role: str, fields: Fields | Volumes[Fields], axes: str = "TYX", shape: Sequence[int] = ()
+) -> LayerSpec:
+    """Like `motion_spec`, also for the fields of a volume. `axes` and `shape` are those of one z plane."""
+    planes = split_field_planes(fields)
+    specs = [motion_spec(role, plane, axes, shape, len(planes)) for plane in planes]
+    if len(planes) == 1:
+        return specs[0]
+    vectors = np.concatenate([insert_z_coordinate(spec.data, z) for z, spec in enumerate(specs)])
+    metadata = {FIELDS_KEY: fields, FIELDS_BY_PLANE_KEY: [[plane] for plane in planes]}
+    return replace(specs[0], data=vectors, axes="TZ" + specs[0].axes[1:], metadata=metadata)
+
+
+def arrow_magnitudes(vectors: Array) -> Array:
+    """Return the length in pixels of each of the (N, 2, D) vectors."""
+    return np.hypot(*vectors[:, 1, -2:].T)
+
+
 def insert_z_coordinate(vectors: Array, plane: int) -> Array:
     """Place (N, 2, D) vectors in a plane of a z-stack, by inserting a Z coordinate after T."""
     return np.insert(vectors, 1, [plane, 0], axis=2)
@@ -89,6 +111,6 @@ def _sample_fields(fields: Fields, num_channels: int, rows: Array, columns: Arra
 
 
 def _magnification(vectors: Array, spacing: float) -> float:
-    typical_length = float(np.percentile(np.hypot(*vectors[:, 1, 2:].T), _LENGTH_PERCENTILE))
+    typical_length = float(np.percentile(arrow_magnitudes(vectors), _LENGTH_PERCENTILE))
     magnification = round(_LENGTH_PER_SPACING * spacing / max(typical_length, _MIN_LENGTH_PIXELS))
     return float(np.clip(magnification, 1, _MAX_MAGNIFICATION))

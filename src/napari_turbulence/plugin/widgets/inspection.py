@@ -12,6 +12,7 @@ from ...base.errors import InputError, prefix_errors
 from ...base.options import changes_from_preset
 from ...base.parallel import Progress
 from ...stacks.capture import unwrap
+from ...stacks.layer_data import is_edited
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
 from ..forms.call import IMPORT_LINE, Call, LayerValue, to_code
 from ..forms.controls import with_tooltip
@@ -107,12 +108,11 @@ class Inspect(Panel):
         if self.measure.value == RESOLUTION:
             return self._resolution_call(self.frames.require_frames())
         layer = self.motion.require("the motion layer of an alignment stage")
-        fields = LayerValue.from_metadata(layer, FIELDS_KEY)
-        if not fields:
+        if FIELDS_KEY not in layer.metadata:
             raise InputError(
                 f"'{layer.name}' has no displacement fields; choose the motion layer of an alignment stage."
             )
-        return Call(distortion_maps, fields)
+        return Call(distortion_maps, layer)
 
     def as_python(self) -> str:
         if self.measure.value == COVERAGE:
@@ -180,7 +180,10 @@ class Inspect(Panel):
         """Return the fields to map, if they belong to several planes or time windows."""
         if self.measure.value != DISTORTION or self.motion.value is None:
             return None
-        return LayerValue.from_metadata(self.motion.value, FIELDS_BY_PLANE_KEY)
+        fields = LayerValue.from_metadata(self.motion.value, FIELDS_BY_PLANE_KEY)
+        if fields and is_edited(fields.layer):
+            raise InputError(f"'{fields.layer.name}' has been edited, and its planes or windows cannot be mapped.")
+        return fields
 
     def _require_coverage(self) -> LayerValue:
         layer = self.image.require("a 'restored' or 'low-rank' layer")
