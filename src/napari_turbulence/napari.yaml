@@ -75,7 +75,7 @@ contributions:
       accepts_directories: false
   writers:
     - {command: napari-turbulence.write_tiff, display_name: TIFF with its record, layer_types: [image], filename_extensions: [.tif, .tiff]}
-    - {command: napari-turbulence.write_fits, display_name: FITS picture, layer_types: [image], filename_extensions: [.fits, .fit, .fts]}
+    - {command: napari-turbulence.write_fits, display_name: FITS image, layer_types: [image], filename_extensions: [.fits, .fit, .fts]}
     - {command: napari-turbulence.write_ser, display_name: SER stack, layer_types: [image], filename_extensions: [.ser]}
     - {command: napari-turbulence.write_motion, display_name: Dense fields, layer_types: [vectors], filename_extensions: [.npz]}
     - {command: napari-turbulence.write_folder, display_name: "Folder, with records and motion", layer_types: ["image*", "labels*", "vectors*", "points*", "shapes*"]}

@@ -27,10 +27,10 @@ def test_fuse_stacks_the_moved_frames():
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_motion_from_a_recording_selects_its_frames_and_region(stage):
-    steady = nt.stabilize_video(shaken(), model="shift", frame_range=(2, 9), roi=(4, 6, 70, 80))
-    arguments = (steady.frames,) if stage == "absorbing" else ()
+    stabilized = nt.stabilize_video(shaken(), model="shift", frame_range=(2, 9), roi=(4, 6, 70, 80))
+    arguments = (stabilized.frames,) if stage == "absorbing" else ()
     function = nt.stabilize_absorbing if arguments else STAGES[stage]
-    result = function(shaken(), *arguments, motion=steady.fields)
+    result = function(shaken(), *arguments, motion=stabilized.fields)
     assert result.frames.shape == (7, 66, 74)
     np.testing.assert_array_equal(nt.warp(shaken(), result.fields), result.frames)
 
@@ -44,10 +44,10 @@ def test_drift_is_not_removed_twice():
 
 
 def test_motion_from_a_recording_is_refused_for_aligned_frames():
-    steady = nt.stabilize_video(shaken(), model="shift")
-    for frames in (steady.frames, nt.prepare(steady.frames).frames, nt.prepare(shaken()[::-1]).frames):
+    stabilized = nt.stabilize_video(shaken(), model="shift")
+    for frames in (stabilized.frames, nt.prepare(stabilized.frames).frames, nt.prepare(shaken()[::-1]).frames):
         with pytest.raises(nt.InputError, match="aligned already"):
-            nt.fuse(frames, motion=steady.fields)
+            nt.fuse(frames, motion=stabilized.fields)
 
 
 def test_second_pass_applies_to_the_stabilized_video():

@@ -67,35 +67,37 @@ VIDEO_OPTIONS = [
 @pytest.mark.parametrize("is_saved", [False, True])
 def test_motion_of_a_video_brings_its_region_interpolation_and_crop(options, is_saved, tmp_path):
     recording = shaken().astype(np.uint16)
-    motion = steady = nt.stabilize_video(recording, **{"model": "shift"} | options)
+    motion = stabilized = nt.stabilize_video(recording, **{"model": "shift"} | options)
     if is_saved:
-        nt.write(tmp_path / "motion.npz", steady)
+        nt.write(tmp_path / "motion.npz", stabilized)
         motion = nt.read_fields(tmp_path / "motion.npz")
-    np.testing.assert_array_equal(np.asarray(nt.warp(recording, motion)), np.asarray(steady.frames), strict=True)
-    assert nt.warp(recording, motion, labels=True).shape == steady.frames.shape
+    np.testing.assert_array_equal(np.asarray(nt.warp(recording, motion)), np.asarray(stabilized.frames), strict=True)
+    assert nt.warp(recording, motion, labels=True).shape == stabilized.frames.shape
 
 
 def test_fields_attribute_is_applied_like_any_array():
-    steady = nt.stabilize_video(shaken(), model="shift", edges="crop", whole_pixels=True)
-    np.testing.assert_array_equal(nt.warp(shaken(), steady.fields), nt.warp(shaken(), np.asarray(steady.fields)))
+    stabilized = nt.stabilize_video(shaken(), model="shift", edges="crop", whole_pixels=True)
+    np.testing.assert_array_equal(
+        nt.warp(shaken(), stabilized.fields), nt.warp(shaken(), np.asarray(stabilized.fields))
+    )
 
 
 @pytest.mark.parametrize("options", VIDEO_OPTIONS, ids=str)
 def test_inverse_puts_frames_back_on_the_recording(options):
-    steady = nt.stabilize_video(shaken(), **{"model": "shift"} | options)
-    back = np.asarray(nt.warp(steady.frames, steady, inverse=True))
+    stabilized = nt.stabilize_video(shaken(), **{"model": "shift"} | options)
+    back = np.asarray(nt.warp(stabilized.frames, stabilized, inverse=True))
     assert back.shape == shaken().shape
     centre = np.s_[:, 20:-20, 20:-20]
-    np.testing.assert_allclose(back[steady.indices][centre], shaken()[steady.indices][centre], atol=8)
-    assert np.isnan(np.delete(back, steady.indices, axis=0)).all()
+    np.testing.assert_allclose(back[stabilized.indices][centre], shaken()[stabilized.indices][centre], atol=8)
+    assert np.isnan(np.delete(back, stabilized.indices, axis=0)).all()
     if "roi" in options:
         assert np.isnan(back[:, :4]).all()
 
 
 def test_labels_of_the_cropped_mean_go_back_to_each_frame():
-    steady = nt.stabilize_video(shaken(), model="shift", whole_pixels=True, edges="crop", roi=(4, 6, 74, 90))
-    labels = steady.frames[0].astype(np.int64) + 2**60
-    back = np.asarray(nt.warp(labels, steady, labels=True, inverse=True))
+    stabilized = nt.stabilize_video(shaken(), model="shift", whole_pixels=True, edges="crop", roi=(4, 6, 74, 90))
+    labels = stabilized.frames[0].astype(np.int64) + 2**60
+    back = np.asarray(nt.warp(labels, stabilized, labels=True, inverse=True))
     assert (back > 0).sum(axis=(1, 2)).tolist() == [labels.size] * len(SHIFTS)
     np.testing.assert_array_equal(back[back > 0] - 2**60, shaken()[back > 0])
 
@@ -111,16 +113,16 @@ def test_inverse_undoes_a_rotation(angle):
 @pytest.mark.parametrize("options", [{}, {"whole_pixels": True, "edges": "crop"}, {"edges": "nan"}], ids=str)
 def test_motion_of_a_volume_includes_its_axial_drift(options, tmp_path):
     volumes = shaken_volumes()
-    steady = nt.stabilize_video(volumes, axes="TZYX", model="shift", frame_range=(1, 12), **options)
-    np.testing.assert_allclose(steady.dz, AXIAL_SHIFTS[1:], atol=0.2)
-    nt.write(tmp_path / "motion.npz", steady)
+    stabilized = nt.stabilize_video(volumes, axes="TZYX", model="shift", frame_range=(1, 12), **options)
+    np.testing.assert_allclose(stabilized.dz, AXIAL_SHIFTS[1:], atol=0.2)
+    nt.write(tmp_path / "motion.npz", stabilized)
     motion = nt.read_fields(tmp_path / "motion.npz")
-    np.testing.assert_array_equal(nt.warp(volumes, motion), steady.frames)
+    np.testing.assert_array_equal(nt.warp(volumes, motion), stabilized.frames)
 
-    mask = np.zeros(steady.frames.shape[1:], np.uint8)
+    mask = np.zeros(stabilized.frames.shape[1:], np.uint8)
     mask[3, 30, 40] = 7
     back = np.asarray(nt.warp(mask, motion, labels=True, inverse=True))
-    top, left, _, _ = steady.window
+    top, left, _, _ = stabilized.window
     expected = np.column_stack([range(12), 3 + AXIAL_SHIFTS, np.add(SHIFTS, (30 + top, 40 + left))])
     np.testing.assert_array_equal(np.argwhere(back == 7), expected[1:])
     there = np.asarray(nt.warp(back, motion, labels=True))
@@ -129,9 +131,9 @@ def test_motion_of_a_volume_includes_its_axial_drift(options, tmp_path):
 
 def test_channels_move_together_in_both_directions():
     channels = nt.read(np.stack([shaken(), shaken(1)], axis=1), axes="TCYX")
-    steady = nt.stabilize_video(channels, model="shift", whole_pixels=True, edges="crop")
-    np.testing.assert_array_equal(nt.warp(channels, steady), steady.frames)
-    back = np.asarray(nt.warp(steady.frames, steady, inverse=True))
+    stabilized = nt.stabilize_video(channels, model="shift", whole_pixels=True, edges="crop")
+    np.testing.assert_array_equal(nt.warp(channels, stabilized), stabilized.frames)
+    back = np.asarray(nt.warp(stabilized.frames, stabilized, inverse=True))
     np.testing.assert_array_equal(back[INNER], np.asarray(channels)[INNER])
 
 

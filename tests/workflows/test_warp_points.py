@@ -25,21 +25,21 @@ def test_points_move_as_images_do(field):
 
 
 def test_points_follow_the_frame_range_the_region_and_the_crop():
-    steady = nt.stabilize_video(
+    stabilized = nt.stabilize_video(
         shaken(), model="shift", whole_pixels=True, frame_range=(2, 9), roi=(4, 6, 74, 90), edges="crop"
     )
     with pytest.warns(nt.TurbulenceWarning, match="5 of 12 points"):
-        moved = nt.warp_points(MARKS, steady)
+        moved = nt.warp_points(MARKS, stabilized)
     assert np.isnan(moved[[0, 1, 9, 10, 11]]).all()
-    np.testing.assert_array_equal(np.asarray(steady.frames)[*moved[2:9].astype(int).T], shaken()[*MARKS[2:9].T])
-    np.testing.assert_array_equal(nt.warp_points(moved, steady, inverse=True)[2:9], MARKS[2:9])
+    np.testing.assert_array_equal(np.asarray(stabilized.frames)[*moved[2:9].astype(int).T], shaken()[*MARKS[2:9].T])
+    np.testing.assert_array_equal(nt.warp_points(moved, stabilized, inverse=True)[2:9], MARKS[2:9])
 
 
 def test_points_of_a_volume_follow_its_axial_drift():
-    steady = nt.stabilize_video(shaken_volumes(), axes="TZYX", model="shift", whole_pixels=True)
+    stabilized = nt.stabilize_video(shaken_volumes(), axes="TZYX", model="shift", whole_pixels=True)
     recorded = np.insert(MARKS, 1, 3 + AXIAL_SHIFTS, axis=1)
-    np.testing.assert_array_equal(nt.warp_points(recorded, steady), [(t, 3, 30, 40) for t in range(12)])
-    np.testing.assert_array_equal(nt.warp_points([(3, 30, 40)], steady, inverse=True), recorded)
+    np.testing.assert_array_equal(nt.warp_points(recorded, stabilized), [(t, 3, 30, 40) for t in range(12)])
+    np.testing.assert_array_equal(nt.warp_points([(3, 30, 40)], stabilized, inverse=True), recorded)
 
 
 def test_points_without_time_go_with_every_field_and_one_field_with_every_time():

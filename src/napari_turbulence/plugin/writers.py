@@ -13,18 +13,22 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.messages import MessageKind
 from ..io.names import TIFF_SUFFIXES
 from ..io.reading import read
 from ..io.result import Restored
 from ..io.writing import wrap_image, write
 from ..stacks.capture import Capture
 from ..stacks.info import Info
+from ..stacks.layer_data import STAMP_KEY
 from ..stacks.lazy import LazyArray
 from ..stacks.output import ProcessedFrames
 from .forms.messages import flags_to_controls
 from .layers.provenance import FIELDS_KEY, PROVENANCE_KEY, data_provenance
 from .layers.saved_results import reopened_result
 from .reader import LayerData
+
+_EDITED_RESULT = MessageKind("The image was edited after its restoration, which a recipe does not reproduce.")
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -97,9 +101,12 @@ def writable_content(data: Any, attributes: Mapping[str, Any]) -> Any:
     provenance = data_provenance(attributes["metadata"], data)
     if provenance and provenance.result:
         result = provenance.result
-        # Data that were rearranged to follow the sliders are saved with the result's own axes.
-        image = np.asarray(data, np.float32) if provenance.axes == result.axes else result.image
-        return _calibrate_result(replace(result, image=image), attributes)
+        if attributes["metadata"][STAMP_KEY].matches(data):
+            # This has the result's own axes, even if the data were rearranged to follow the sliders.
+            return _calibrate_result(result, attributes)
+        if provenance.axes == result.axes:
+            messages = (*result.messages, _EDITED_RESULT())
+            return _calibrate_result(replace(result, image=np.asarray(data, np.float32), messages=messages), attributes)
     if isinstance(data, Capture | ProcessedFrames):
         return data
 

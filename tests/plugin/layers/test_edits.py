@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import tifffile
 from driving import small_recording, small_volumes
 
 import napari_turbulence as nt
+from napari_turbulence.io.formats.tiff_tags import read_tiff_record
 from napari_turbulence.workflows.run import DONE, STALE
 
 
@@ -182,3 +184,13 @@ def test_another_tools_vectors_move_the_frames_in_world_coordinates(bench, name,
 
     widget.motion.value.data = np.array(arrows) * np.array([1, 0])[:, None]
     assert STALE in states(widget).values()
+
+
+def test_saved_record_says_that_the_restored_image_was_edited(bench, tmp_path):
+    bench.add_recording(small_recording())
+    restore = bench.run("Restore", preset="fast")
+    bench.layers["restored: rec"].data[:5] = 0
+    bench.choose_file(tmp_path / "a.tif")
+    bench.press(restore, restore.save_button)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), bench.data("restored"))
+    assert "was edited after its restoration" in read_tiff_record(tmp_path / "a.tif")

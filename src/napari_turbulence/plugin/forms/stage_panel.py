@@ -389,6 +389,9 @@ class StagePanel(Panel):
         content = writable_content(data, attributes)
         provenance = owned_provenance(layer)
         if provenance and len(sources) > 1:
+            channels = (find_sibling(self.viewer.layers, source, "restored") for source in sources)
+            if any(channel is not None and is_edited(channel) for channel in channels):
+                raise InputError("A restored channel was edited; save the layers with File > Save Selected Layers.")
             # The layer holds one channel, but the file should hold them all.
             finishing = {name: content.options[name] for name in FINISHING_OPTIONS}
             content = replace(provenance.step.restored(finishing), _info=content._info)
