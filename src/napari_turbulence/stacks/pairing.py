@@ -13,19 +13,17 @@ from ..base.errors import InputError
 from ..numerics.camera.mosaic import shift_cfa_pattern
 from ..numerics.images import Array, Size, evenly_spaced_indices
 from .arrows import interpolate_external
-from .capture import infer_axes, unwrap
+from .capture import infer_axes, is_layer_list, unwrap
 from .fields import Fields
 from .frames import Frames
 from .info import Info
-from .layer_data import STAMP_KEY, is_layer
+from .layer_data import ORIGIN_KEY, STAMP_KEY, is_layer
 from .motion import Motion, is_external_layer, read_motion
 from .output import OutputFrames
-from .volumes import Volumes
+from .volumes import RearrangedArray, Volumes
 
 # Two alignments are compared on this many frames, since a stage may estimate a field only when it is read.
 _COMPARED_FRAMES = 3
-# The metadata key of a layer of processed frames that holds their numbers.
-_FRAME_NUMBERS_KEY = "frames"
 _ALREADY_ALIGNED = (
     "this motion leads from the recording, but these frames have been aligned already; apply it to the recording, "
     "or to frames that were prepared without drift correction"
@@ -47,10 +45,15 @@ def processed_frames(data: Any, plane: int = 0) -> Frames | None:
 
     The pixels of an edited layer have changed, but they still lie where the stage put them.
     """
+    if is_layer_list(data):
+        # Channels share their motion.
+        return processed_frames(data[0], plane)
     array = unwrap(data)
     stamp = data.metadata.get(STAMP_KEY) if is_layer(data) else None
     if stamp is not None and getattr(stamp.lazy_array, "shape", None) == tuple(array.shape):
         array = stamp.lazy_array
+    while isinstance(array, RearrangedArray):
+        array = array.original
     if isinstance(array, Volumes):
         array = array.planes[plane]
     if isinstance(array, OutputFrames):
@@ -102,12 +105,15 @@ def pair_with_stack(motion: Motion, data: Any, count: int, size: Size, plane: in
         return _pair_in_order(motion.own, count, size)
     frames = processed_frames(data, plane)
     generation = total.context.placement.generation
-    if frames is None:
-        if is_layer(data) and _FRAME_NUMBERS_KEY in data.metadata and not generation:
-            raise InputError(f"it is not known how {data.name!r} has been aligned; apply the motion to the recording")
-        return _pair_with_recording(motion, total, count, size)
-    if frames.placement.generation < generation:
-        # The motion was measured on an aligned video, as in a second pass of stabilization.
+    if frames is None and is_layer(data) and ORIGIN_KEY in data.metadata:
+        raise InputError(f"it is not known how {data.name!r} has been aligned; apply the motion to the recording")
+    if total.context.is_binding and recording_generation(data) < generation:
+        raise InputError(
+            "this motion was measured on frames that were aligned already, and does not lead from a raw recording; "
+            "if these frames are aligned like those, apply its 'fields' (this stage only)"
+        )
+    # In a second pass of stabilization, an aligned video is the recording.
+    if frames is None or frames.placement.generation < generation:
         return _pair_with_recording(motion, total, count, size)
     if frames.placement.generation > generation or frames.frame_size != size:
         raise InputError(_ALREADY_ALIGNED)

@@ -1,8 +1,9 @@
-"""Presents separately processed z planes as one lazy array."""
+"""Presents stacks on other axes: separately processed z planes as one lazy array, or one channel of a stack."""
 
-from collections.abc import Sequence
-from typing import Generic, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
 
+from ..numerics.images import Array
 from .info import Info
 from .lazy import LazyArray
 
@@ -18,3 +19,11 @@ class Volumes(LazyArray, Generic[Plane]):
         self.planes = planes
         self.axes = "TZ" + getattr(first, "axes", "TYXS")[1:]
         self.info: Info = getattr(first, "info", Info())
+
+
+class RearrangedArray(LazyArray):
+    """A channel of the array `original`, or that array with other leading axes. Its pixels lie where they did."""
+
+    def __init__(self, original: Any, shape: Sequence[int], load: Callable[[int], Array], leading: int) -> None:
+        super().__init__(shape, original.dtype, load, leading)
+        self.original = original

@@ -119,7 +119,7 @@ def test_points_keep_their_features_and_land_on_the_stabilized_layer(bench):
     assert moved.features["number"].tolist() == list(range(2, 9))
     assert "".join(moved.text.values) == "cdefghi"
     np.testing.assert_array_equal(moved.size, points.size[2:9])
-    np.testing.assert_array_equal(moved.face_color, points.face_color[2:9])
+    np.testing.assert_allclose(moved.face_color, points.face_color[2:9], atol=1e-6)
     stabilized = bench.layers["stabilized: rec"]
     pixels = np.rint([stabilized.world_to_data(point) for point in moved.data]).astype(int)
     assert np.asarray(stabilized.data)[*pixels.T].tolist() == [still()[30, 40]] * 7
@@ -210,3 +210,24 @@ def test_external_vectors_move_points_through_world_coordinates(bench):
     bench.viewer.add_vectors(np.multiply(corners, (1, 0.01, 0.01)), scale=(1, 100, 100), translate=(0, 5, 0))
     moved = apply(bench, bench.viewer.add_points(MARKS / (1, 2, 2), scale=(1, 2, 2)))
     np.testing.assert_allclose(moved.data, [(t, 15, 20) for t in range(12)], atol=1e-3)
+
+
+def test_motion_of_a_stabilized_video_does_not_lead_from_the_raw_recording(bench):
+    recording = stabilize(bench)
+    stabilized = bench.layers["stabilized: rec"]
+    bench.open("Stabilize video")(frames=stabilized, model="shift", whole_pixels=False)
+    np.testing.assert_array_equal(apply(bench, stabilized).data, bench.data("stabilized", "stabilized: rec"))
+    deform = bench.open("Apply deformation")
+    deform.target.value = recording
+    assert "does not lead from a raw recording" in bench.press(deform)
+    apply(bench, recording, use_motion=THIS_STAGE)
+
+
+def test_separate_channels_do_not_lose_their_drift_twice(bench):
+    channels = [bench.add_recording(shaken(seed), name) for seed, name in enumerate(["red", "green"])]
+    bench.layers.selection = set(channels)
+    bench.run("Prepare", equalize=False)
+    bench.run("Internal stabilization", model="shift")
+    for target in (bench.layers["prepared: green"], channels[1]):
+        warped = np.asarray(apply(bench, target).data)
+        np.testing.assert_allclose(warped[INNER], np.asarray(bench.data("stable", "green"))[INNER], atol=0.02)

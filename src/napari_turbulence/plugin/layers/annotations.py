@@ -45,7 +45,7 @@ def copy_with_data(layer: Any, data: Any, motion: Any) -> tuple[Any, int]:
 
 
 def publish_annotation(viewer: Any, layer: Any, role: str, origin: Origin) -> None:
-    """Add a layer on top, in place of the one that the plugin owns in this role, and hide its origin."""
+    """Add a layer on top, in place of the one that the plugin owns in this role."""
     for existing, provenance in owned_layers(viewer.layers, origin).items():
         if provenance.role == role:
             viewer.layers.remove(existing)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...numerics.images import Array
-from ...stacks.lazy import LazyArray
+from ...stacks.volumes import RearrangedArray
 
 
 def display_axes(axes: str, source_axes: str) -> str:
@@ -37,7 +37,7 @@ def broadcast_to_axes(data: Any, axes: str, new_axes: str, lengths: Mapping[str,
         indices = dict(zip(new_sliders, np.unravel_index(flat_index, leading_shape), strict=True))
         return data[tuple(int(indices[letter]) for letter in sliders)]
 
-    return LazyArray((*leading_shape, *data.shape[len(sliders) :]), data.dtype, load, len(leading_shape))
+    return RearrangedArray(data, (*leading_shape, *data.shape[len(sliders) :]), load, len(leading_shape))
 
 
 def reorder_vectors(vectors: Array, axes: str, new_axes: str) -> Array:
@@ -57,4 +57,4 @@ def take_channel(data: Any, axes: str, channel: int) -> Any:
         leading = map(int, np.unravel_index(flat_index, data.shape[:axis]))
         return data[(*leading, channel)]
 
-    return LazyArray((*data.shape[:axis], *data.shape[axis + 1 :]), data.dtype, load, axis)
+    return RearrangedArray(data, (*data.shape[:axis], *data.shape[axis + 1 :]), load, axis)

@@ -132,6 +132,7 @@ class ApplyDeformation(Panel):
                 if is_labels:
                     labels = self.viewer.layers[-1]
                     labels.features, labels.contour = target.features.copy(), target.contour
+                    target.visible = False
                 return f"Warped '{target.name}'."
 
             return finish
@@ -150,6 +151,7 @@ class ApplyDeformation(Panel):
             def finish() -> str:
                 layer, left_out = copy_with_data(target, moved, motion)
                 publish_annotation(self.viewer, layer, "warped", Origin.from_layer(target))
+                target.visible = False
                 if left_out:
                     return f"Warped '{target.name}', without {left_out} of {len(moved)} that the motion does not cover."
                 return f"Warped '{target.name}'."
@@ -166,14 +168,17 @@ class ApplyDeformation(Panel):
 
     def _motion_argument(self, layer: Any) -> Any:
         """Return the motion that `use_motion` selects from a layer, as an argument for a `Call`."""
-        own, total = layer.metadata.get(FIELDS_KEY), layer.metadata.get(TOTAL_FIELDS_KEY)
-        if self.use_motion.value == AUTOMATIC or total is None or split_field_planes(own)[0].numbers is not None:
+        if self.use_motion.value == AUTOMATIC or TOTAL_FIELDS_KEY not in layer.metadata:
+            return layer
+        own = split_field_planes(layer.metadata[FIELDS_KEY])[0]
+        if own.numbers is not None and not own.context.placement.generation:
+            # Both motions lead from the raw recording, and only the layer brings their crop.
             return layer
         if not is_edited(layer):
             return LayerValue.from_metadata(
                 layer, FIELDS_KEY if self.use_motion.value == THIS_STAGE else TOTAL_FIELDS_KEY
             )
-        if self.use_motion.value == THIS_STAGE and vector_axes(layer) == "TYX":
+        if self.use_motion.value == THIS_STAGE and vector_axes(layer) == "TYX" and own.numbers is None:
             return Call(interpolate_vectors, LayerValue(layer, np.array(layer.data), ".data"), own.frame_size)
         raise InputError(f"'{layer.name}' has been edited; set 'use motion' to automatic.")
 
