@@ -1,4 +1,6 @@
 import numpy as np
+import pytest
+import tifffile
 from driving import small_recording
 
 
@@ -12,3 +14,13 @@ def test_thumbnail_of_a_colour_result_follows_the_contrast_limits(bench):
         # The image is wider than it is high, so the first and last rows are padding.
         shown = layer.thumbnail[3:-3, :, :3].mean(axis=(0, 1))
         np.testing.assert_allclose(shown, 255 * image.mean(axis=(0, 1)) / high, rtol=0.1)
+
+
+@pytest.mark.parametrize("names", [("dark", "rec"), ("rec", "dark")])
+def test_single_image_takes_the_time_unit_of_the_recording(bench, tmp_path, names):
+    frames = small_recording().astype(np.float32)
+    tifffile.imwrite(tmp_path / "rec.tif", frames, imagej=True, metadata={"axes": "TYX", "finterval": 0.5})
+    tifffile.imwrite(tmp_path / "dark.tif", frames[0])
+    for name in names:
+        bench.open("Open capture")(str(tmp_path / f"{name}.tif"))
+    assert [str(layer.units[0]) for layer in bench.layers] == ["second", "second"]

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from driving import small_recording, small_volumes
 
@@ -55,3 +56,15 @@ def test_capture_has_a_caption_and_an_unrelated_stack_has_none(bench, night):
     assert caption(bench, 5) == "frame 5 of the recording"
     bench.add_recording(small_recording(), name="z-stack")
     assert caption(bench, 5) is None
+
+
+def test_caption_of_a_warped_recording_names_the_frame_that_was_warped(bench):
+    frames = small_recording()
+    bench.add_recording(frames)
+    numbers = bench.open("Subsample")(keep=4, preset="fast").indices
+    bench.open("Internal stabilization")()
+    ramp = bench.add_recording(np.arange(16.0)[:, None, None] * np.ones(frames.shape), name="ramp")
+    bench.open("Apply deformation")(apply_to=ramp)
+    warped = np.asarray(bench.data("warped", "ramp"))[:, 24, 28]
+    index = int(np.nanargmin(np.abs(warped - numbers[2])))
+    assert caption(bench, index) == f"frame {numbers[2]} of the recording"

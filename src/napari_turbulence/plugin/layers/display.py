@@ -25,6 +25,8 @@ def enhance_viewer(viewer: Any) -> None:
         return
     _ENHANCED_VIEWERS[viewer] = True
     viewer_ref = ref(viewer)
+    # First, so that napari never sees the units disagree.
+    viewer.layers.events.inserted.connect(lambda _: _match_time_units(viewer_ref()), position="first")
     # Last, so that napari has adapted its sliders to the layers.
     viewer.layers.events.inserted.connect(lambda event: _on_inserted(viewer_ref(), event.value), position="last")
     viewer.layers.events.removed.connect(lambda event: _on_removed(viewer_ref(), event.value), position="last")
@@ -50,6 +52,19 @@ def _on_removed(viewer: Any, layer: Any) -> None:
     # The order would put time in the place of depth for a TZYX layer.
     if _has_channels_after_depth(layer) and not any(map(_has_channels_after_depth, viewer.layers)):
         viewer.dims.order = tuple(range(viewer.dims.ndim))
+
+
+def _match_time_units(viewer: Any) -> None:
+    """Give single images, such as a dark or a saved result, the time unit of the recordings beside them.
+
+    They are captures of one frame, for which the unit has no meaning, and napari warns if the layers' units differ.
+    """
+    captures = {layer: unwrap(layer) for layer in viewer.layers if _is_image(layer)}
+    singles = [layer for layer, data in captures.items() if isinstance(data, Capture) and len(data) == 1]
+    for single in singles:
+        for other in captures:
+            if other not in singles and other.ndim == single.ndim and other.units[0] != single.units[0]:
+                single.units = (other.units[0], *single.units[1:])
 
 
 def _is_image(layer: Any) -> bool:
