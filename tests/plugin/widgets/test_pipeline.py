@@ -129,6 +129,6 @@ def test_selecting_subsample_scrolls_the_quality_graph_into_view(bench):
     pipeline = bench.run("Pipeline", preset="fast")
     bench.press(pipeline, pipeline.rows["subsample"].select_button)
     plots = pipeline.quality.native
-    bench.qtbot.waitUntil(lambda: plots.visibleRegion().boundingRect().height() == plots.height())
     # The stage that the graph belongs to stays in view with it.
-    assert not pipeline.rows["subsample"].select_button.native.visibleRegion().isEmpty()
+    parts = plots, pipeline.rows["subsample"].select_button.native
+    bench.qtbot.waitUntil(lambda: all(part.visibleRegion().boundingRect().height() == part.height() for part in parts))

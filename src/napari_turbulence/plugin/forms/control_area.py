@@ -60,15 +60,15 @@ class ControlArea:
         if label.styleSheet() != style:
             label.setStyleSheet(style)
 
-    def scroll_to(self, widget: QWidget) -> None:
-        """Scroll a widget into view, once the layout has made room for it."""
-        self._scroll_target = widget
+    def scroll_to(self, widget: QWidget, heading: QWidget) -> None:
+        """Scroll a widget into view once the layout has made room for it, with `heading` above it if both fit."""
+        self._scroll_target = widget, heading
         self._scroll_timer.start(_SCROLL_DELAY_MS)
 
     def _scroll_to_target(self) -> None:
         # `ensureWidgetVisible` leaves most of a plot out of view.
-        bounds = self._scroll_target.geometry()
-        for y in (bounds.bottom() + 1, bounds.top()):
+        bounds, heading_bounds = (widget.geometry() for widget in self._scroll_target)
+        for y in (heading_bounds.top(), bounds.bottom() + 1, bounds.top()):
             self.native.ensureVisible(0, y, 0, 0)
 
     def _add_row(self, control: Any) -> None:

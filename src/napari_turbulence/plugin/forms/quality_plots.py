@@ -13,7 +13,7 @@ RANK_PLOT = "sharpness vs. rank (drag the cutoff)"
 SHARPNESS_PLOT = "sharpness vs. frame (orange: kept)"
 # Both plots must fit below the list of stages on a laptop's screen.
 _PLOT_HEIGHT_PIXELS = 84
-_MAX_TOTAL_HEIGHT_PIXELS = 220
+_MAX_TOTAL_HEIGHT_PIXELS = 190
 _MIN_KEPT_FRAMES = 2
 
 

@@ -141,8 +141,7 @@ class Pipeline(RawFramesPanel):
             self.selected_stage = stage
         self.before_button.native.setChecked(False)
         self.refresh()
-        if stage == "subsample":
-            self.control_area.scroll_to(self.quality.native)
+        self._scroll_to_quality_graph()
         if stage in self.recording.run.steps and not self.job:
             self.start(self._make_display_task)
 
@@ -166,6 +165,13 @@ class Pipeline(RawFramesPanel):
     def _set_job(self, job: Job | None) -> None:
         super()._set_job(job)
         self._update_buttons()
+        if job is None:
+            # The graph may be new, and the progress bar has given its height back.
+            self._scroll_to_quality_graph()
+
+    def _scroll_to_quality_graph(self) -> None:
+        if self.selected_stage == "subsample" and "subsample" in self.recording.run.steps:
+            self.control_area.scroll_to(self.quality.native, self.rows["subsample"].container.native)
 
     def _update_buttons(self) -> None:
         self.run_up_to_button.enabled = self.selected_stage is not None
