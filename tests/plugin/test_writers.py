@@ -30,4 +30,4 @@ def test_saving_all_layers_preserves_records_motion_and_the_dtype_of_other_layer
         nt.Recipe.load(tmp_path / "all/restored_rec.tif").restore(turbulent()).image, restored().image
     )
     saved = nt.read_fields(tmp_path / "all/stable_motion_rec.npz")
-    np.testing.assert_array_equal(saved, bench.layers["stable motion: rec"].metadata["fields"])
+    np.testing.assert_array_equal(saved, bench.layers["stable motion: rec"].metadata["total_fields"])
