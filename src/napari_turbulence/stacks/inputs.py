@@ -5,9 +5,11 @@ from typing import Any
 
 from ..base.errors import InputError
 from .capture import MIN_SIDE_PIXELS, as_capture, is_layer_list, unwrap
+from .context import Placement
 from .frames import Frames
 from .layer_data import is_layer
 from .output import OutputFormat, OutputFrames
+from .pairing import recording_generation
 from .presentation import Presentation
 from .source import split_planes
 
@@ -17,6 +19,7 @@ def as_planes(data: Any, axes: str | None = None, min_frames: int = 2) -> list[F
 
     `axes` overrides the names of its axes. A stack from an earlier stage keeps its geometry and analysis.
     """
+    placement = Placement(generation=recording_generation(data))
     if is_layer_list(data):
         data, axes = as_capture(data, axes), None
     array = unwrap(data)
@@ -25,7 +28,8 @@ def as_planes(data: Any, axes: str | None = None, min_frames: int = 2) -> list[F
     if isinstance(array, Frames) and not axes:
         planes = [_placed_like(array, data) if is_layer(data) else array]
     else:
-        planes = [Frames.from_source(source) for source in split_planes(as_capture(data, axes))]
+        sources = split_planes(as_capture(data, axes))
+        planes = [replace(Frames.from_source(source), placement=placement) for source in sources]
     count, (height, width) = len(planes[0]), planes[0].frame_size
     if count < min_frames:
         found = "this is a single image" if count == 1 else f"there are {count}"

@@ -137,6 +137,10 @@ def _warp_stage_input(part: Part, stage: str, numbers: Array, fields: Fields) ->
     """Apply `fields` in place of those that an alignment stage estimated for the frames with these `numbers`."""
     output = part.results[stage].frames
     indices = np.searchsorted(output.numbers, numbers)
+    if fields.numbers is not None:
+        # A given motion selected these frames, so the stage's fields lead from the recording and include the drift.
+        selected = output.take(indices)
+        return replace(selected, shifts=np.zeros_like(selected.shifts), motion=fields, template=None)
     moved = as_frames(part.latest_input).take(indices).warp(fields)
     # The output has the stage's analysis of the frames.
     return replace(output.take(indices), shifts=moved.shifts, motion=moved.motion, template=None)

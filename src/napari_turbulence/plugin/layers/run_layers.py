@@ -17,7 +17,7 @@ from .recording import Recording
 from .sliders import take_channel
 from .spec import LayerSpec
 from .split_view import SPLIT_KEY, SPLIT_ROLE, drag_divider, stage_output_spec
-from .stage_layers import restored_spec, step_specs
+from .stage_layers import restored_spec, stage_frames, step_specs
 
 
 def displayed_steps(viewer: Any, recording: Recording) -> dict[str, Step]:
@@ -113,8 +113,10 @@ def _result_appearance(spec: LayerSpec, appearance: Appearance) -> Appearance:
     """Adjust the source's appearance for the cropping, upscaling and time windows that led to a result."""
     settings = spec.step.settings
     options = settings.options
-    if settings.entry == "prepare":
+    if settings.entry == "prepare" and options["roi"]:
         appearance = appearance.crop(options["roi"])
+    else:
+        appearance = appearance.crop(_motion_region_corner(spec.step, appearance))
     # Fuse's residuals stay on the grid of the frames.
     is_stacked = spec.step.stage in ("fuse", "deblur") and spec.role != "sparse"
     if is_stacked and settings.entry != "deblur":
@@ -126,6 +128,17 @@ def _result_appearance(spec: LayerSpec, appearance: Appearance) -> Appearance:
         first_centre = first_frame + (options["window"] - 1) / 2
         appearance = appearance.resample_time(options["window_step"] or options["window"], first_centre)
     return appearance
+
+
+def _motion_region_corner(step: Step, appearance: Appearance) -> tuple[int, ...]:
+    """Return the corner of the region that a stage's `motion` selected from the source, or () if none did."""
+    part = step.parts[0]
+    stages = [stage for stage in part.results if stage != "deblur"]
+    if not stages:
+        return ()
+    frames = stage_frames(stages[-1], part)
+    is_cropped = frames.frame_size != (appearance.lengths["Y"], appearance.lengths["X"])
+    return frames.placement.corner if is_cropped else ()
 
 
 def channel_spec(spec: LayerSpec, channel: int) -> LayerSpec | None:

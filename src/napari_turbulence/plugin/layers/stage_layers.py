@@ -77,7 +77,7 @@ def shown_frame_numbers(role: str, stage: str, part: Part) -> Array:
     if stage in _ALIGNMENT_STAGES:
         frames = part.results[stage].frames
         return frames.numbers[_shown_indices(frames)]
-    return _stage_frames(stage, part).numbers
+    return stage_frames(stage, part).numbers
 
 
 def stage_alignment_specs(stage: str, result: Aligned, num_parts: int = 1) -> list[LayerSpec]:
@@ -132,11 +132,11 @@ def _part_specs(stage: str, part: Part, num_parts: int, progress: Progress) -> l
     if stage == "subsample":
         return selection_specs(result, progress)
     if stage == "fuse":
-        return fusion_specs(result, _stage_frames(stage, part).axes)
+        return fusion_specs(result, stage_frames(stage, part).axes)
     return stage_alignment_specs(stage, result, num_parts)
 
 
-def _stage_frames(stage: str, part: Part) -> Frames:
+def stage_frames(stage: str, part: Part) -> Frames:
     """Return the output frames of a stage, or the input frames of Fuse."""
     result = part.results[stage]
     return result._input if stage == "fuse" else result.frames
