@@ -121,3 +121,10 @@ def test_photon_counts_are_conserved_when_written_as_integers(tmp_path):
     written, (dy, dx) = tifffile.imread(tmp_path / "b.tif"), exact.shifts[3].astype(int)
     assert written.dtype == np.uint16
     np.testing.assert_array_equal(written[3, 8:-8, 8:-8], np.roll(counts[3], (-dy, -dx), (0, 1))[8:-8, 8:-8])
+
+
+def test_a_faint_channel_gets_no_negative_counts_beside_a_bright_one():
+    rng = np.random.default_rng(0)
+    frames = turbulent()
+    counts = np.stack([rng.poisson(2000 * frames.clip(0) + 50), rng.poisson(3 * frames.clip(0))], axis=1)
+    assert np.min(nt.stabilize_video(counts.astype(np.uint16), axes="TCYX").frames) >= 0

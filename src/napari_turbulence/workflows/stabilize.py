@@ -109,8 +109,7 @@ def stabilize_video(
     if whole_pixels:
         # The line offset is a fraction of a pixel.
         options = replace(options, line_offset=False)
-    are_separate_channels = is_layer_list(frames)
-    if are_separate_channels:
+    if is_layer_list(frames):
         frames, axes = as_capture(frames, axes), None
     planes = as_planes(frames, axes)
     numbers = frame_numbers(len(planes[0]), options.frame_range)
@@ -126,9 +125,7 @@ def stabilize_video(
     fields = [_round_fields(motion.fields) if whole_pixels else motion.fields for motion in motions]
     videos, messages_by_plane = [], []
     for source, plane_fields, motion in zip(sources, fields, motions, strict=True):
-        video, input_messages = _apply_motion(
-            source, plane_fields, options, whole_pixels, are_separate_channels, progress
-        )
+        video, input_messages = _apply_motion(source, plane_fields, options, whole_pixels, progress)
         videos.append(video)
         messages_by_plane.append([*input_messages, *motion.messages])
     videos, window, edge_messages = _handle_edges(videos, options.edges)
@@ -183,7 +180,6 @@ def _apply_motion(
     fields: Fields,
     options: Options,
     whole_pixels: bool,
-    are_separate_channels: bool,
     progress: Progress | None,
 ) -> tuple[OutputFrames, list[Message]]:
     """Warp the recording's own values, with only geometric calibration. Also return the notes on the input."""
@@ -198,7 +194,7 @@ def _apply_motion(
             channels = 1 if source.mosaic else source.layout.channels
             return np.full((*source.size, channels), np.nan, np.float32).squeeze()
 
-    is_photon_counting = _is_photon_counting(source, fields.numbers, are_separate_channels)
+    is_photon_counting = _is_photon_counting(source, fields.numbers)
     interpolation = cv2.INTER_LINEAR if is_photon_counting else cv2.INTER_CUBIC
     if whole_pixels:
         interpolation = cv2.INTER_NEAREST
@@ -211,12 +207,12 @@ def _apply_motion(
     return OutputFrames(frames, output_format), notes
 
 
-def _is_photon_counting(source: Source, numbers: Array, are_separate_channels: bool) -> bool:
+def _is_photon_counting(source: Source, numbers: Array) -> bool:
     if source.dtype.kind != "u":
         return False
     images = [frame for _, frame in source.sample_frames(numbers, 3)]
-    if are_separate_channels:
-        # A faint layer must not get negative counts because it is corrected together with a bright one.
+    if source.layout.axes == "CYX":
+        # A faint channel must not get negative counts because it is corrected together with a bright one.
         images = [channel for image in images for channel in np.moveaxis(np.atleast_3d(image), -1, 0) if channel.any()]
     return any(
         np.mean(image == 0) > _MIN_ZERO_FRACTION and np.median(image[image > 0]) < _MAX_PHOTON_COUNT for image in images
