@@ -260,6 +260,9 @@ def infer_axes(data: Any, override: str | None = None) -> str:
     array = unwrap(data)
     labels = getattr(array, "axes", None) if isinstance(array, LazyArray) else None
     if hasattr(data, "multiscale"):
+        image_labels = [str(label).lower() for label in data.axis_labels[-2:]]
+        if not labels and not override and data.ndim > 2 and {"t", "time", "frame"} & set(image_labels):
+            raise InputError("time is one of its last two axes; name them with the axes option, such as YXT")
         labels = labels or layer_axis_letters(data)
     return name_axes(tuple(array.shape), labels, override)
 

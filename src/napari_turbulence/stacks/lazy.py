@@ -62,6 +62,9 @@ class LazyArray:
         """A plain array, as napari expects when it converts a layer."""
         return self[...].astype(dtype)
 
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise TypeError("a lazy array is read-only; to edit a layer, first set layer.data = np.array(layer.data)")
+
     def __getitem__(self, key: Any) -> Array:
         if type(key) is int and self._leading == 1 and 0 <= key < self.shape[0]:
             return np.asarray(self._load(key), self.dtype)

@@ -94,7 +94,7 @@ def _apply_edit(part: Part, part_index: int, edit: Edit, data: Any, progress: Pr
         return _with_result(part, edit.stage, replace(result, low_rank=value, evidence=None, detail=None))
     if edit.stage == "prepare":
         # Subsample ranks the frames by Prepare's measurements, so these are taken again.
-        return _with_result(part, edit.stage, replace(result, frames=_prepare_again(value, progress)))
+        return _with_result(part, edit.stage, replace(result, frames=_measure_again(value, result.frames, progress)))
     if edit.stage == "subsample" and np.array_equal(result.sharp.numbers, result.frames.numbers):
         # One layer stands for both.
         result = replace(result, sharp=value)
@@ -126,11 +126,22 @@ def _renumber_frames(plane: Frames, numbers: Array, original: Frames, is_in_orde
     return replace(recording.take(numbers, keep_pool=False), placement=placement)
 
 
-def _prepare_again(frames: Frames, progress: Progress | None) -> Frames:
-    """The frames that the first run dropped are blank in the source, and so are dropped again."""
+def _measure_again(frames: Frames, original: Frames, progress: Progress | None) -> Frames:
+    """Run Prepare without any correction. The frames that it dropped before are blank, and so are dropped again."""
     frame_range = int(frames.numbers[0]), int(frames.numbers[-1]) + 1
     recording = replace(Frames.from_source(frames.source), placement=frames.placement)
-    return prepare(recording, frame_range=frame_range, progress=progress).frames
+    return prepare(
+        recording,
+        progress=progress,
+        frame_range=frame_range,
+        motion_channel=original.source.motion_channel,
+        hot_pixels=False,
+        drift=False,
+        dust=False,
+        obstacles=False,
+        equalize=False,
+        drop_bad=False,
+    ).frames
 
 
 def _warp_stage_input(part: Part, stage: str, numbers: Array, fields: Fields) -> Frames:

@@ -32,7 +32,7 @@ _PRESET_INDEPENDENT_OPTIONS = (
 )
 
 _PARTIAL_RUN = MessageKind("Made by {stages} alone, whereas a recipe runs every stage.")
-_UNRECORDED_INPUTS = MessageKind("Made with a {names} layer that no recipe holds.")
+_UNRECORDED_INPUTS = MessageKind("Made with layers that no recipe holds: {names}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +155,7 @@ class Step:
                 wrap_image(deblurred.image),
                 kernel=deblurred.kernel,
                 blur=deblurred.blur,
+                messages=deblurred.messages,
                 preset=settings.preset,
                 options=asdict(options),
                 _calibrations=calibrations,
@@ -167,7 +168,7 @@ class Step:
         if stages != STAGE_NAMES:
             caveats.append(_PARTIAL_RUN(stages=", ".join(stages)))
         if unrecorded := [name for name in self.settings.extra_inputs if name not in CALIBRATIONS]:
-            caveats.append(_UNRECORDED_INPUTS(names=" and a ".join(unrecorded)))
+            caveats.append(_UNRECORDED_INPUTS(names=", ".join(unrecorded)))
         return [*caveats, *(edit.note for edit in self.settings.edits_of(*self.earlier))]
 
     @property

@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from ..base.options import Options
 from ..numerics.images import Size, downscaled_size
 from ..stacks.capture import Capture, unwrap
+from ..stacks.frames import Frames
 from ..stages.absorbing import stabilize_absorbing
 from ..stages.deblur.psf import validate_psf
 from ..stages.deblur.stage import deblur
@@ -99,7 +100,10 @@ def _register_arguments(context: StageContext) -> Arguments:
     keywords = context.extra_inputs
     # Only the paper's selection favours undistorted frames, and so gives a reference with the true geometry.
     if not keywords and "subsample" in context.results and context.options.selection == "energy":
-        keywords = {"reference": context.results["subsample"].reference}
+        selection, frames = context.results["subsample"], context.frames
+        # If either was edited or cropped since, the reference may have other units or another size than the frames.
+        if not isinstance(frames, Frames) or frames.source.has_same_frames(selection.frames.source):
+            keywords = {"reference": selection.reference}
     return [context.frames], keywords
 
 

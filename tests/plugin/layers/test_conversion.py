@@ -120,3 +120,10 @@ def test_shapes_layer_is_a_region_in_world_coordinates():
         assert nt.restore(frames, roi=shapes, preset="fast").options["roi"] == (4, 6, 44, 54)
     with pytest.raises(nt.InputError, match="four numbers or a Shapes layer"):
         nt.prepare(recording, roi=recording)
+
+
+def test_layer_with_time_among_its_image_axes_is_refused():
+    layer = Image(np.moveaxis(small_recording(), 0, -1), axis_labels=("y", "x", "time"))
+    with pytest.raises(nt.InputError, match="such as YXT"):
+        nt.prepare(layer)
+    assert nt.prepare(layer, axes="YXT").frames.shape[1:] == (48, 56)

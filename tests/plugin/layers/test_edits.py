@@ -194,3 +194,65 @@ def test_saved_record_says_that_the_restored_image_was_edited(bench, tmp_path):
     bench.press(restore, restore.save_button)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "a.tif"), bench.data("restored"))
     assert "was edited after its restoration" in read_tiff_record(tmp_path / "a.tif")
+
+
+def test_prepared_frames_are_not_corrected_again_after_an_edit(bench):
+    bench.add_recording(small_recording()[:6])
+    bench.run("Prepare", drop_bad=False)
+    layer = bench.layers["prepared: rec"]
+    with pytest.raises(TypeError, match=r"np\.array\(layer\.data\)"):
+        layer.data[0] = 0
+    layer.data = np.array(layer.data)
+    layer.data[:3] *= 1.3
+    layer.data[:, 20, 20] = 5
+    bench.run("Subsample", keep=6)
+    np.testing.assert_array_equal(np.asarray(bench.data("kept")), layer.data)
+
+
+def test_papers_reference_is_not_used_for_frames_in_other_units(bench):
+    bench.add_recording(small_recording()[:8])
+    bench.run("Subsample", selection="energy")
+    bench.run("Absorbing stabilization")
+    layer = bench.layers["absorbed: rec"]
+    layer.data = 2 * np.asarray(layer.data)
+    bench.run("Register")
+    np.testing.assert_array_equal(np.asarray(bench.data("registered")), np.asarray(nt.register(layer.data).frames))
+
+
+def test_stack_of_one_plane_can_be_edited_in_place(bench):
+    bench.add_recording(small_volumes(), axis_labels=tuple("tzyx"))
+    restore = bench.open("Restore", deconvolution="none")
+    original = restore(keep_layers=True).image
+    bench.layers["low-rank: rec"].data[0][:20] = 0
+    np.testing.assert_array_equal(bench.open("Pipeline")().image, bench.data("low-rank"))
+    np.testing.assert_array_equal(restore().image, original)
+
+
+def test_renamed_stack_keeps_its_detail_layer(bench):
+    bench.add_recording(small_recording()[:6])
+    bench.run("Fuse", fusion="rpca")
+    layer = bench.layers["low-rank: rec"]
+    layer.name = "mine"
+    result = bench.open("Deblur")(picture=layer)
+    np.testing.assert_array_equal(result.image, nt.deblur(layer).image)
+    assert not np.array_equal(result.image, nt.deblur(layer, beta=0).image)
+
+
+def test_motion_moves_the_chosen_layer_whatever_has_run_before(bench):
+    frames, shifts = rolled_frames()
+    recording = bench.add_recording(frames)
+    expected = bench.open("Restore")().image
+    bench.run("Subsample")
+    arrows = np.array([[(t, 20, 20), (0, *shift)] for t, shift in enumerate(shifts)], float)
+    motion, fuse = bench.viewer.add_vectors(arrows), bench.open("Fuse")
+    with pytest.raises(nt.InputError, match="Other stages come between 'kept: rec'"):
+        fuse(frames=bench.layers["kept: rec"], motion=motion)
+    np.testing.assert_array_equal(fuse(frames=recording).low_rank, nt.fuse(recording, motion=motion).low_rank)
+    np.testing.assert_array_equal(bench.open("Pipeline")().image, expected)
+    assert fuse.motion.value is None
+
+
+def test_status_names_the_stages_between_the_chosen_layer_and_the_widget(bench):
+    bench.add_recording(small_recording())
+    bench.run("Subsample")
+    assert "Its input came through Internal, Absorbing, Register." in bench.press(bench.open("Fuse"))

@@ -3,11 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from ...base.errors import InputError
 from ...base.options import changes_from_preset, option_names, resolve_options
-from ...io.result import CALIBRATIONS
 from ...workflows.edits import Edit
 from ...workflows.run import Settings
 from ...workflows.stage_table import STAGES, stage_range
@@ -36,7 +33,7 @@ def restore_script(recording: Recording) -> str:
     """Return a script that runs all stages in one call of ``nt.restore``."""
     settings = recording.run.settings
     source = _source_code(recording)
-    calibrations = {name: code for name, code in _extra_input_code(recording, source).items() if name in CALIBRATIONS}
+    calibrations = _extra_input_code(recording)
     call = format_call("restore", [source], calibrations | _option_code(settings, settings.options))
     return _join_script(recording, [f"result = {call}"])
 
@@ -45,8 +42,10 @@ def stage_script(recording: Recording, last_stage: str) -> str:
     """Return a script that calls each stage in turn, from the run's entry stage to `last_stage`."""
     settings = recording.run.settings
     options = resolve_options(settings.preset, settings.options)
+    if options.window and settings.entry == "prepare" and last_stage != "prepare":
+        raise InputError("Only nt.restore makes time windows; copy the script of Restore instead.")
     source = _source_code(recording)
-    extra_inputs = _extra_input_code(recording, source)
+    extra_inputs = _extra_input_code(recording)
     variables: dict[str, Any] = {}
     statements = []
     for stage in stage_range(settings.entry, last_stage):
@@ -66,17 +65,14 @@ def stage_script(recording: Recording, last_stage: str) -> str:
 
 def _edited_outputs(edit: Edit, recording: Recording, stage_input: str) -> dict[str, str]:
     """Return the code that takes the place of attributes of a stage's result, once one of its layers is edited."""
-    is_single_layer = edit.step.is_single and len(recording.layers) == 1
-    if not is_single_layer or edit.attribute == "reference":
+    # An earlier layer's frame numbers, and its link to the other layers, would be lost in a script.
+    if edit.stage not in ("register", "fuse") or not edit.step.is_single or len(recording.layers) > 1:
         raise InputError(f"No script is generated for this edit of '{edit.name}'; pass that layer to the functions.")
     layer = f"viewer.layers[{edit.name!r}]"
     if edit.attribute == "fields":
         return {"frames": f"nt.warp({stage_input}, {layer})"}
     if edit.attribute == "low_rank":
         return {"low_rank": layer, "evidence": "None", "detail": "None"}
-    result = edit.step.result
-    if edit.stage == "subsample" and np.array_equal(result.sharp.numbers, result.frames.numbers):
-        return {"frames": layer, "sharp": layer}
     return {edit.attribute: layer}
 
 
@@ -91,11 +87,8 @@ def _option_code(settings: Settings, names: Iterable[str]) -> dict[str, str]:
     return {"preset": repr(settings.preset)} | {name: repr(changed[name]) for name in names if name in changed}
 
 
-def _extra_input_code(recording: Recording, source: str) -> dict[str, str]:
-    code = {name: to_code(layer) for name, layer in recording.extra_inputs.items() if name != "evidence"}
-    if "evidence" in recording.extra_inputs:
-        code["evidence"] = f"{source}.metadata['evidence']"
-    return code
+def _extra_input_code(recording: Recording) -> dict[str, str]:
+    return {name: to_code(recording.extra_inputs[name]) for name in recording.run.settings.extra_inputs}
 
 
 def _source_code(recording: Recording) -> str:

@@ -20,15 +20,16 @@ from ...base.parallel import Progress
 from ...io.reading import read
 from ...io.result import CALIBRATIONS
 from ...stacks.layer_data import is_edited
-from ...stages.deblur.stage import fusion_outputs, refinish
+from ...stages.deblur.stage import refinish
 from ...workflows.recipe import Recipe, load_calibration
 from ...workflows.run import Settings, Step
 from ...workflows.stage_table import STAGE_NAMES, motion_input
 from ..layers.edits import find_edits
-from ..layers.provenance import find_sibling, is_input_data, owned_provenance
+from ..layers.provenance import find_sibling, get_role, is_input_data, owned_provenance
 from ..layers.recording import Recording, could_be_channels, discard_removed_recordings, get_recording
 from ..layers.run_layers import update_finishing
 from ..layers.search import default_stage_input
+from ..layers.stage_layers import MAIN_ROLES
 from ..reader import capture_layer_data
 from ..writers import writable_content
 from .controls import with_tooltip
@@ -86,8 +87,8 @@ class StagePanel(Panel):
         The label of the main input, and its name in scripts if that differs.
     """
 
-    #: Whether it computes from the layers of earlier stages, or from the recording alone.
-    uses_edited_layers = True
+    #: Whether edited layers and the stage widgets' extra inputs count, or only the recording and its calibrations.
+    uses_stage_layers = True
 
     def __init__(
         self,
@@ -216,7 +217,8 @@ class StagePanel(Panel):
 
     def as_python(self) -> str:
         recording = self.configure_run(self.last_stage)
-        if len(self.stages) > 1 and not recording.run.settings.edits:
+        settings = recording.run.settings
+        if len(self.stages) > 1 and not settings.edits and set(settings.extra_inputs) <= set(CALIBRATIONS):
             return restore_script(recording)
         return stage_script(recording, self.last_stage)
 
@@ -226,15 +228,41 @@ class StagePanel(Panel):
         if not recording.layers:
             self.source.require(describe_input(single_image=self.stages == ("deblur",)))
         layer = recording.layers[0]
-        entry = "prepare" if self.stages[0] == "prepare" else recording.run.entry_for(stage)
+        entry = self._choose_entry(stage)
         self.source.check_layer(layer, single_image=entry == "deblur" and not recording.axes)
         if motion_input(entry) in recording.extra_inputs and is_edited(layer):
             raise InputError(f"'{layer.name}' was edited, so it is not known how it is aligned; use Apply deformation.")
+        if entry != recording.run.settings.entry:
+            # A motion was chosen for the frames that its stage got then, and would now come on top of their alignment.
+            for other in STAGE_NAMES:
+                if self.stages != (other,):
+                    recording.set_extra_input(motion_input(other), None)
         with prefix_errors(recording.name):
-            recording.set_extra_input("evidence", fusion_outputs(layer).get("evidence") if entry == "deblur" else None)
-            stage_layers = self.viewer.layers if self.uses_edited_layers else ()
-            recording.inspect_layers(stage_layers, entry=entry, source=recording.read_source())
+            # Deblur takes what Fuse measured from the layer itself.
+            source = layer if entry == "deblur" and not recording.axes else recording.read_source()
+            recording.inspect_layers(self.viewer.layers, entry=entry, source=source)
+        if not self.uses_stage_layers:
+            settings = recording.run.settings
+            calibrations = {name: data for name, data in settings.extra_inputs.items() if name in CALIBRATIONS}
+            recording.run.settings = replace(settings, edits=(), extra_inputs=calibrations)
         return recording
+
+    def _choose_entry(self, stage: str) -> str:
+        """Return the stage that the recording's own layer goes into."""
+        if self.stages[0] == "prepare":
+            return "prepare"
+        entry, chosen = self.recording.run.entry_for(stage), self.source.value
+        if motion_input(stage) not in self.recording.extra_inputs or entry == stage:
+            return entry
+        # A motion moves the chosen frames, so no other stage may run in between.
+        if chosen in self.recording.layers:
+            return stage
+        if get_role(chosen) != MAIN_ROLES[STAGE_NAMES[STAGE_NAMES.index(stage) - 1]]:
+            raise InputError(
+                f"Other stages come between '{chosen.name}' and this one. To move it by a motion, rename it and "
+                "choose it again, which starts a new run."
+            )
+        return entry
 
     def make_task(self) -> Task:
         return self.make_stage_task(self.last_stage)
@@ -242,6 +270,7 @@ class StagePanel(Panel):
     def make_stage_task(self, stage: str, extra_stages: Collection[str] = ()) -> Task:
         """Return the task that runs up to `stage`, and creates layers for it and for the earlier `extra_stages`."""
         recording = self.configure_run(stage)
+        chosen = get_role(self.source.value)
         has_kernel_layer = find_sibling(self.viewer.layers, recording.layers[0], "kernel") is not None
         include_kernel = has_kernel_layer or bool(extra_stages) or len(self.stages) == 1
         execution = StageExecution(self.viewer, recording, stage, extra_stages, include_kernel)
@@ -254,10 +283,19 @@ class StagePanel(Panel):
             execution.publish()
             step = execution.steps[stage]
             self.result = self.get_result(step)
-            return shorten_status([self.summarize(step), *execution.messages()])
+            return shorten_status([self.summarize(step), *self._stages_between(step, chosen), *execution.messages()])
 
         inputs = [item for item in (*recording.layers, *recording.extra_inputs.values()) if item in self.viewer.layers]
         return Task(work, inputs, on_poll=execution.store_finished_steps)
+
+    def _stages_between(self, step: Step, chosen_role: str) -> list[str]:
+        """Return a sentence on the stages that came between the chosen layer and this widget's own, if any did."""
+        earlier = list(step.earlier)
+        roles = [MAIN_ROLES[stage] for stage in earlier]
+        between = earlier[roles.index(chosen_role) + 1 :] if chosen_role in roles else earlier
+        if len(self.stages) > 1 or not between:
+            return []
+        return [f"Its input came through {', '.join(STAGE_TITLES[stage] for stage in between)}."]
 
     # Choosing the recording
 

@@ -40,7 +40,7 @@ def assemble_parts(step: Step, specs: Sequence[LayerSpec], frame_numbers: Sequen
     Returns
     -------
     LayerSpec
-        With leading T and Z axes as needed. Images are assembled lazily, and are NaN where no part has data.
+        With leading T and Z axes as needed. Frames are assembled lazily. Images are NaN where no part has data.
     """
     pieces = [
         _Piece(spec, part, numbers)
@@ -71,7 +71,8 @@ def assemble_parts(step: Step, specs: Sequence[LayerSpec], frame_numbers: Sequen
         return replace(first, data=vectors, axes=axes, metadata=metadata)
 
     images = _assemble_images(pieces, tuple(leading.values()), len(planes))
-    assembled = replace(first, data=images, axes=axes, metadata={})
+    # Stacked images are few, and as a NumPy array they can be edited in place.
+    assembled = replace(first, data=images if has_frames else np.asarray(images), axes=axes, metadata={})
     if COVERAGE_KEY in first.metadata:
         maps = [LayerSpec("coverage", spec.metadata[COVERAGE_KEY]) for spec in specs]
         coverage = np.nan_to_num(np.asarray(assemble_parts(step, maps, frame_numbers).data))

@@ -68,13 +68,12 @@ def to_layers(result: Any) -> list[LayerData]:
 def layer_data(spec: LayerSpec, origin: Origin, presentation: Presentation) -> LayerData:
     """Return the layer that `spec` describes, with the axes and the position of its source."""
     axes = display_axes(spec.axes, presentation.axes)
+    # An edit of the layer in place must not reach the result that it shows.
+    data = spec.data.copy() if isinstance(spec.data, np.ndarray) else spec.data
     if spec.layer_type == "vectors":
-        data = reorder_vectors(spec.data, spec.axes, axes)
+        data = reorder_vectors(data, spec.axes, axes)
     else:
-        data = broadcast_to_axes(spec.data, spec.axes, axes, presentation.lengths)
-    if isinstance(data, np.ndarray):
-        # An edit of the layer in place must not reach the result that it shows.
-        data = data.copy()
+        data = broadcast_to_axes(data, spec.axes, axes, presentation.lengths)
 
     settings = _layer_settings(spec, axes, presentation)
     provenance = Provenance(

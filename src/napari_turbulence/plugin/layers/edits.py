@@ -46,8 +46,9 @@ def _read_images(layers: Sequence[Any], provenance: Provenance, num_channels: in
     if len(layers) != num_channels:
         raise InputError(f"'{name}' was edited, but the layer of another channel is missing; run its stage again")
     step, is_stack = provenance.step, EDITABLE_ROLES[provenance.role] in ("frames", "sharp")
-    # Only in an undivided recording can frames be added or removed.
-    free_axis = provenance.axes.index("T") if is_stack and step.is_single else None
+    # Frames can be added or removed once no option refers to their numbers, and if they are not divided into parts.
+    is_free = is_stack and step.is_single and step.stage != "prepare"
+    free_axis = provenance.axes.index("T") if is_free else None
     for layer in layers:
         shape = tuple(unwrap(layer).shape)
         pairs = enumerate(zip(shape, provenance.shape, strict=False))

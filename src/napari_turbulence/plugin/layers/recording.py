@@ -61,7 +61,7 @@ class Recording:
     def update_settings(self, **changes: Any) -> None:
         """Change fields of the run's settings, bring them up to date with the layers, and emit `changed`."""
         source_key = (self.axes, *map(self._layer_key, self.layers))
-        # A Vectors layer is passed on whole, for its transform and its metadata. Deblur's evidence is no layer.
+        # A Vectors layer is passed on whole, for its transform and its metadata.
         arrays = {name: unwrap(value) if is_raster_layer(value) else value for name, value in self.extra_inputs.items()}
         keys = {name: self._layer_key(value) for name, value in self.extra_inputs.items() if is_layer(value)}
         self.run.settings = replace(
@@ -140,4 +140,6 @@ def _fingerprint(layer: Any) -> Hashable:
     if isinstance(data, np.ndarray):
         odd_stride = (data.size // _CHECKSUM_SAMPLES) | 1
         samples = data.flat[::odd_stride].tobytes()
-    return id(data), tuple(layer.axis_labels), zlib.crc32(samples)
+    # Vectors are converted to the frames' pixels through their layer's transform.
+    transform = () if is_raster_layer(layer) else (*layer.scale, *layer.translate, *layer.affine.affine_matrix.flat)
+    return id(data), tuple(layer.axis_labels), transform, zlib.crc32(samples)

@@ -23,7 +23,7 @@ _DESCRIPTION = "Lucky imaging in one step: selects, aligns and stacks the frames
 class Restore(RawFramesPanel):
     """All stages in one run, as by `restore`."""
 
-    uses_edited_layers = False
+    uses_stage_layers = False
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, _DESCRIPTION, *OPTION_GROUPS, extra_inputs=CALIBRATIONS)
