@@ -1,6 +1,6 @@
 """The paper preset as a whole."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ import napari_turbulence as nt
 from napari_turbulence.stages.deblur import solve
 from napari_turbulence.stages.fuse import fallback
 from napari_turbulence.stages.fuse import stage as fuse_stage
+from napari_turbulence.workflows import batch
 
 TRUTH = texture(grain=2)
 
@@ -64,3 +65,16 @@ def test_an_image_that_falls_back_whole_says_so_and_gets_no_detail(monkeypatch):
         fused = nt.fuse(frames, preset="paper")
     assert any("all of it is the plain mean" in note for note in fused.notes)
     assert not fused.detail.any()
+
+
+def test_a_batch_that_was_finished_with_the_fixed_default_alpha_is_skipped(tmp_path, monkeypatch):
+    np.save(tmp_path / "capture.npy", all_severe()[:6])
+
+    def run(**options):
+        recipe = nt.Recipe("fast", {"selection": "energy", **options})
+        return nt.restore_batch(tmp_path / "capture.npy", tmp_path / "results", recipe=recipe)[0].status
+
+    with monkeypatch.context() as patch:
+        patch.setattr(batch, "_job_signature", partial(batch._job_signature, has_fixed_alpha=True))
+        assert run() == "restored"
+    assert [run(), run(alpha=340), run(alpha=400)] == ["skipped", "skipped", "failed"]

@@ -214,7 +214,7 @@ def _restore_unless_finished(job: _Job, progress: Progress | None) -> Outcome:
     is_truncated = False
     if (
         receipt
-        and receipt.job == signature
+        and receipt.job in (signature, _job_signature(job, input_files, has_fixed_alpha=True))
         and receipt.has_same_members()
         and job.target.is_file()
         and not job.overwrite
@@ -247,15 +247,21 @@ def _write_with_receipt(job: _Job, result: Restored, signature: str, members: di
         draft.unlink(missing_ok=True)
 
 
-def _job_signature(job: _Job, input_files: list[Path]) -> str:
-    """A digest of the job's settings and of the state of its inputs. Stored receipts depend on its exact form."""
+def _job_signature(job: _Job, input_files: list[Path], has_fixed_alpha: bool = False) -> str:
+    """A digest of the job's settings and of the state of its inputs. Stored receipts depend on its exact form.
+
+    `has_fixed_alpha` gives the form of the releases before 0.3.0, whose default `alpha` was a constant.
+    """
     calibrations, settings, defaults = calibration_files(job.recipe), settings_record(job.recipe), Options()
     settings["options"] = {
         name: value
         for name, value in settings["options"].items()
         if name not in _LATER_OPTIONS or value != getattr(defaults, name)
     }
-    if settings["options"]["alpha"] is None and settings["options"]["selection"] != "energy":
+    if settings["options"]["selection"] == "energy" and not has_fixed_alpha:
+        # This keeps a given alpha of 340 apart from the default of those releases.
+        settings["derives_alpha"] = True
+    elif settings["options"]["alpha"] is None:
         settings["options"]["alpha"] = _EARLIER_ALPHA
     signature = hashlib.sha256(json.dumps([settings, calibrations, job.bits, file_states(input_files)]).encode())
     for name, file in calibrations.items():
