@@ -12,12 +12,11 @@ from ..stacks.fields import Fields
 # The RMS displacement is estimated from this many fields.
 _SAMPLED_FIELDS = 8
 
-_PREPARED = MessageKind("Drift up to {drift:.0f} px, {dropped} frames dropped")
+_PREPARED = MessageKind("Drift {drift:.0f} px, {dropped} frames dropped")
 _SELECTED = MessageKind("{selected:,} of {total:,} frames")
 _STABILIZED = MessageKind("Removed {rms:.1f} px RMS motion")
 _ABSORBED = MessageKind("Aligned {count:,} additional frames")
-_REGISTERED = MessageKind("Removed {rms:.2f} px RMS motion")
-_REFINED = MessageKind("Refined {before:.1f} px RMS motion by {rms:.2f} px")
+_REFINED = MessageKind("Refined by {rms:.2f} px RMS")
 _FUSED = MessageKind("Effective frames per pixel: {count:.0f}")
 _DEBLURRED = MessageKind("PSF half-flux diameter {width:.1f} px")
 _DEBLURRED_WITH_SEEING = MessageKind("PSF half-flux diameter {width:.1f} px, D/r0 {d_over_r0:.1f}")
@@ -53,10 +52,8 @@ def _summarize_absorbing(results: Results) -> Message:
 
 
 def _summarize_register(results: Results) -> Message:
-    rms = _rms_displacement(results["register"].fields)
-    if "internal" not in results:
-        return _REGISTERED(rms=rms)
-    return _REFINED(before=_rms_displacement(results["internal"].fields), rms=rms)
+    kind = _REFINED if "internal" in results else _STABILIZED
+    return kind(rms=_rms_displacement(results["register"].fields))
 
 
 def _summarize_fuse(results: Results) -> Message:

@@ -293,7 +293,8 @@ class StagePanel(Panel):
         earlier = list(step.earlier)
         roles = [MAIN_ROLES[stage] for stage in earlier]
         between = earlier[roles.index(chosen_role) + 1 :] if chosen_role in roles else earlier
-        if len(self.stages) > 1 or not between:
+        # `subsample` prepares raw frames too.
+        if len(self.stages) > 1 or step.stage == "subsample" or not between:
             return []
         return [f"Its input came through {', '.join(STAGE_TITLES[stage] for stage in between)}."]
 
