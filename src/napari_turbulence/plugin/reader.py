@@ -15,12 +15,10 @@ from ..numerics.images import evenly_spaced_indices
 from ..stacks.capture import Capture, ColourPreview
 from ..stacks.presentation import AXIS_LABELS
 from .forms.messages import flags_to_controls
+from .layers.conversion import LayerData
 from .layers.display import enhance_viewer
 from .layers.saved_results import saved_result_metadata
 from .layers.sliders import take_channel
-
-#: napari's ``LayerDataTuple``: the data, the layer's keywords and its type.
-LayerData = tuple[Any, dict[str, Any], str]
 
 # The contrast limits are these percentiles of a sample of pixels from a few frames.
 _CONTRAST_PERCENTILES = (0.01, 99.99)

@@ -11,7 +11,7 @@ from ..simulation import scenes
 from ..simulation.simulate import make_frame_simulator
 from ..simulation.telescope import add_dispersion, planet_and_double_star
 from ..stacks.lazy import LazyArray
-from .reader import LayerData
+from .layers.conversion import LayerData
 
 # More than the 100 frames that define the mean geometry, so that Absorbing stabilization has frames to add.
 _NUM_FRAMES = 130

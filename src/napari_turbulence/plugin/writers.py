@@ -20,13 +20,13 @@ from ..io.result import Restored
 from ..io.writing import wrap_image, write
 from ..stacks.capture import Capture
 from ..stacks.info import Info
-from ..stacks.layer_data import STAMP_KEY
+from ..stacks.layer_data import FIELDS_KEY, PROVENANCE_KEY, STAMP_KEY
 from ..stacks.lazy import LazyArray
 from ..stacks.output import ProcessedFrames
 from .forms.messages import flags_to_controls
-from .layers.provenance import FIELDS_KEY, PROVENANCE_KEY, data_provenance
+from .layers.conversion import LayerData
+from .layers.provenance import data_provenance
 from .layers.saved_results import reopened_result
-from .reader import LayerData
 
 _EDITED_RESULT = MessageKind("The image was edited after its restoration, which a recipe does not reproduce.")
 

@@ -16,6 +16,14 @@ ORIGIN_KEY = "_turbulence_origin"
 #: Public keys of a fused image's ``layer.metadata``, with the arguments of those names for `deblur`.
 EVIDENCE_KEY = "evidence"
 DETAIL_KEY = "detail"
+#: Public keys of a Vectors layer's metadata: the stage's own displacement fields, and those from the recording.
+FIELDS_KEY = "fields"
+TOTAL_FIELDS_KEY = "total_fields"
+#: Private keys of the same for a z-stack or a series: nested lists, indexed by plane and then by time window.
+FIELDS_BY_PLANE_KEY = "_fields_by_plane"
+TOTAL_FIELDS_BY_PLANE_KEY = "_total_fields_by_plane"
+#: Private key of the plugin's provenance, which names the layer's role and axes.
+PROVENANCE_KEY = "_turbulence"
 
 
 class DataStamp:

@@ -14,17 +14,16 @@ from ..base.errors import InputError
 from ..numerics.images import Array
 from .arrows import interpolate_plane, read_arrows
 from .fields import Fields, as_fields
-from .layer_data import is_edited, is_layer
+from .layer_data import (
+    FIELDS_BY_PLANE_KEY,
+    FIELDS_KEY,
+    PROVENANCE_KEY,
+    TOTAL_FIELDS_BY_PLANE_KEY,
+    TOTAL_FIELDS_KEY,
+    is_edited,
+    is_layer,
+)
 from .volumes import Volumes
-
-# Public keys of a Vectors layer's metadata.
-FIELDS_KEY = "fields"
-TOTAL_FIELDS_KEY = "total_fields"
-#: For a z-stack or a series: nested lists of displacement fields, indexed by plane and then by time window.
-FIELDS_BY_PLANE_KEY = "_fields_by_plane"
-TOTAL_FIELDS_BY_PLANE_KEY = "_total_fields_by_plane"
-# The plugin's provenance, which names the layer's axes.
-_PROVENANCE_KEY = "_turbulence"
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ def join_planes(planes: list[Any]) -> Any:
 
 def vector_axes(layer: Any) -> str:
     """The letters of the coordinates of one of our Vectors layers."""
-    if provenance := layer.metadata.get(_PROVENANCE_KEY):
+    if provenance := layer.metadata.get(PROVENANCE_KEY):
         return str(provenance.axes)
     is_volume = isinstance(layer.metadata.get(FIELDS_KEY), Volumes) or FIELDS_KEY not in layer.metadata
     return {3: "TYX", 4: "TZYX" if is_volume else "TCYX"}.get(layer.ndim, "TZCYX")

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.errors import InputError
-from ..numerics.camera.mosaic import shift_cfa_pattern
 from ..numerics.images import Array, Size, evenly_spaced_indices
 from .arrows import interpolate_external
 from .capture import infer_axes, is_layer_list, unwrap
@@ -135,14 +134,7 @@ def crop_frames(frames: Frames, region: tuple[int, ...]) -> Frames:
         return frames
     source = frames.as_source()
     top, left, bottom, right = region
-    size = bottom - top, right - left
-    cropped = replace(
-        source,
-        load=lambda number: source.load(number)[top:bottom, left:right],
-        size=size,
-        info=source.info.for_region((top, left), size, source.size),
-        mosaic=source.mosaic and shift_cfa_pattern(source.mosaic, top, left),
-    )
+    cropped = source.crop(top, left, bottom, right)
     placement = replace(frames.placement, recording_size=source.size, corner=(top, left))
     return replace(Frames.from_source(cropped), placement=placement)
 

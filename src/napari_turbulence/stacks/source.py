@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import UnreadableFrameError
-from ..numerics.camera.mosaic import demosaic, demosaiced_luminance, inpaint_mosaic, mosaic_luminance
+from ..numerics.camera.mosaic import demosaic, demosaiced_luminance, inpaint_mosaic, mosaic_luminance, shift_cfa_pattern
 from ..numerics.images import Array, Size, evenly_spaced_indices, luminance
 from ..numerics.inpainting import inpaint_nearest
 from ..numerics.masks import finite_pixel_mask
@@ -96,6 +96,17 @@ class Source:
     def map_frames(self, function: Callable[[Array], Array]) -> "Source":
         """A source that applies `function` to a float32 copy of each frame when it is loaded."""
         return replace(self, load=lambda number: function(np.array(self.load(number), np.float32, order="C")))
+
+    def crop(self, top: int, left: int, bottom: int, right: int) -> "Source":
+        """A region that lies within the frames, with the header and the Bayer pattern adjusted to it."""
+        size = bottom - top, right - left
+        return replace(
+            self,
+            load=lambda number: self.load(number)[top:bottom, left:right],
+            size=size,
+            info=self.info.for_region((top, left), size, self.size),
+            mosaic=self.mosaic and shift_cfa_pattern(self.mosaic, top, left),
+        )
 
 
 def split_planes(capture: Capture) -> list[Source]:

@@ -6,7 +6,8 @@ import numpy as np
 from napari.layers import Layer, Points, Shapes, Tracks
 
 from ...numerics.images import Array
-from .provenance import PROVENANCE_KEY, Origin, Provenance, owned_layers
+from ...stacks.layer_data import PROVENANCE_KEY
+from .provenance import Origin, Provenance, owned_layers
 from .publishing import published, show_only
 
 ANNOTATION_TYPES = Points | Shapes | Tracks

@@ -5,8 +5,7 @@ from weakref import ref
 
 import numpy as np
 
-from ...stacks.motion import FIELDS_BY_PLANE_KEY, FIELDS_KEY
-from .provenance import PROVENANCE_KEY
+from ...stacks.layer_data import FIELDS_BY_PLANE_KEY, FIELDS_KEY, PROVENANCE_KEY
 from .vectors import MAGNITUDE_FEATURE, arrow_magnitudes
 
 _OVERLAY_NAME = "turbulence_arrows"

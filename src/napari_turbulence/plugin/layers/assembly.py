@@ -7,11 +7,11 @@ import numpy as np
 
 from ...numerics.images import Array
 from ...stacks.inputs import as_planes
+from ...stacks.layer_data import FIELDS_BY_PLANE_KEY, FIELDS_KEY, TOTAL_FIELDS_BY_PLANE_KEY, TOTAL_FIELDS_KEY
 from ...stacks.lazy import LazyArray
-from ...stacks.motion import TOTAL_FIELDS_BY_PLANE_KEY, TOTAL_FIELDS_KEY
 from ...workflows.pipeline import Part
 from ...workflows.run import Step
-from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY
+from .provenance import COVERAGE_KEY
 from .spec import LayerSpec
 from .vectors import insert_z_coordinate
 

@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from ...io.result import Restored, Stabilized
 from ...simulation.simulate import Simulated
 from ...stacks.fields import as_fields
-from ...stacks.layer_data import ORIGIN_KEY, STAMP_KEY, DataStamp
+from ...stacks.layer_data import ORIGIN_KEY, PROVENANCE_KEY, STAMP_KEY, DataStamp
 from ...stacks.output import ProcessedFrames
 from ...stacks.presentation import Presentation
 from ...stages.deblur.stage import Deblurred, unfinished_result
@@ -20,7 +20,7 @@ from ...stages.prepare.stage import Prepared
 from ...stages.subsample import Subsampled
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution
 from . import stage_layers
-from .provenance import DERIVED_RECORDING_ROLES, FRAME_NUMBERS_KEY, PROVENANCE_KEY, Origin, Provenance
+from .provenance import DERIVED_RECORDING_ROLES, FRAME_NUMBERS_KEY, Origin, Provenance
 from .sliders import broadcast_to_axes, display_axes, reorder_vectors
 from .spec import LayerSpec, difference_style, distortion_specs
 from .vectors import MAGNITUDE_FEATURE, arrow_magnitudes, motion_spec

@@ -1,9 +1,6 @@
-"""Positions in the pixels of a layer: the region that shapes enclose, and the place of a slider."""
+"""The position of a viewer's slider in the data of a layer."""
 
 from typing import Any
-
-from ...stacks.regions import bounding_box as bounding_box
-from ...stacks.transforms import transform_points as transform_points
 
 
 def slider_index(viewer: Any, layer: Any, axis: int) -> int:

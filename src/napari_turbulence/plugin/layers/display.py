@@ -6,10 +6,11 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ...stacks.capture import Capture, unwrap
+from ...stacks.layer_data import PROVENANCE_KEY
 from .arrow_legend import enable_arrow_legend
 from .axes import is_intensity_layer
 from .frame_numbers import enable_frame_caption
-from .provenance import PROVENANCE_KEY, RECORD_KEY
+from .provenance import RECORD_KEY
 from .saved_results import recover_record
 
 _ENHANCED_VIEWERS: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()

@@ -9,17 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...io.result import Restored
+from ...stacks.layer_data import PROVENANCE_KEY
 
 # Public keys of layer.metadata, documented for use from the console.
 RECORD_KEY = "turbulence"
-FIELDS_KEY = "fields"
-TOTAL_FIELDS_KEY = "total_fields"
 COVERAGE_KEY = "coverage"
 FRAME_NUMBERS_KEY = "frames"
-# Private keys.
-PROVENANCE_KEY = "_turbulence"
-#: For a z-stack or a series: nested lists of displacement fields, indexed by plane and then by time window.
-FIELDS_BY_PLANE_KEY = "_fields_by_plane"
 
 #: The role of any layer that counts as input data: the user's own, a renamed result, or a derived recording.
 INPUT_ROLE = "given"

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from psygnal import SignalInstance
 
-from ...stacks.layer_data import is_edited
+from ...stacks.layer_data import PROVENANCE_KEY, is_edited
 from ...stacks.presentation import Presentation
 from .axes import is_intensity_layer
 from .conversion import layer_data
 from .frame_numbers import current_frame_number, enable_frame_caption, go_to_frame
-from .provenance import PROVENANCE_KEY, Origin, owned_layers
+from .provenance import Origin, owned_layers
 from .spec import LayerSpec
 from .stage_layers import EDITABLE_ROLES
 

@@ -11,14 +11,14 @@ from ...base.parallel import Progress
 from ...io.result import Restored
 from ...numerics.images import Array
 from ...stacks.frames import Frames, mean_image
-from ...stacks.layer_data import DETAIL_KEY, EVIDENCE_KEY
+from ...stacks.layer_data import DETAIL_KEY, EVIDENCE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, TOTAL_FIELDS_KEY
 from ...stages.fuse.stage import Fused
 from ...stages.prepare.stage import Prepared
 from ...stages.subsample import Subsampled
 from ...workflows.pipeline import Part
 from ...workflows.run import Step
 from .assembly import assemble_parts
-from .provenance import COVERAGE_KEY, FIELDS_BY_PLANE_KEY, FIELDS_KEY, FRAME_NUMBERS_KEY, RECORD_KEY, TOTAL_FIELDS_KEY
+from .provenance import COVERAGE_KEY, FRAME_NUMBERS_KEY, RECORD_KEY
 from .spec import LayerSpec, difference_style
 from .vectors import insert_z_coordinate, motion_spec
 

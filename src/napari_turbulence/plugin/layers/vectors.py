@@ -7,7 +7,8 @@ import numpy as np
 
 from ...numerics.images import Array
 from ...stacks.fields import Fields
-from ...stacks.motion import FIELDS_BY_PLANE_KEY, FIELDS_KEY, split_field_planes
+from ...stacks.layer_data import FIELDS_BY_PLANE_KEY, FIELDS_KEY
+from ...stacks.motion import split_field_planes
 from ...stacks.volumes import Volumes
 from .spec import LayerSpec
 

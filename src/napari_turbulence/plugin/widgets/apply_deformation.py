@@ -18,7 +18,7 @@ from ...io.writing import write
 from ...stacks.capture import unwrap
 from ...stacks.fields import interpolate_vectors
 from ...stacks.inputs import as_planes
-from ...stacks.layer_data import is_edited
+from ...stacks.layer_data import FIELDS_KEY, TOTAL_FIELDS_KEY, is_edited
 from ...stacks.motion import is_external_layer, join_planes, layer_fields, split_field_planes, vector_axes
 from ...stacks.pairing import read_motion_for
 from ...workflows.warp import warp, warped_corner
@@ -32,7 +32,7 @@ from ..forms.panel import Panel
 from ..layers.annotations import ANNOTATION_TYPES, copy_with_data, publish_annotation
 from ..layers.appearance import Appearance
 from ..layers.axes import layer_axes, tiff_axes
-from ..layers.provenance import FIELDS_KEY, TOTAL_FIELDS_KEY, Origin, owned_provenance
+from ..layers.provenance import Origin, owned_provenance
 from ..layers.publishing import publish
 from ..layers.search import topmost_vectors
 from ..layers.spec import LayerSpec

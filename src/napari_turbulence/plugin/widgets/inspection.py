@@ -12,7 +12,7 @@ from ...base.errors import InputError, prefix_errors
 from ...base.options import changes_from_preset
 from ...base.parallel import Progress
 from ...stacks.capture import unwrap
-from ...stacks.layer_data import is_edited
+from ...stacks.layer_data import FIELDS_BY_PLANE_KEY, FIELDS_KEY, is_edited
 from ...workflows.inspection import Comparison, DistortionMaps, Resolution, compare, distortion_maps, resolution
 from ..forms.call import IMPORT_LINE, Call, LayerValue, to_code
 from ..forms.controls import with_tooltip
@@ -23,15 +23,7 @@ from ..forms.plots import Plots
 from ..layers.appearance import Appearance
 from ..layers.axes import layer_axes
 from ..layers.coordinates import slider_index
-from ..layers.provenance import (
-    COVERAGE_KEY,
-    FIELDS_BY_PLANE_KEY,
-    FIELDS_KEY,
-    RECORD_KEY,
-    find_sibling,
-    get_origin,
-    owned_provenance,
-)
+from ..layers.provenance import COVERAGE_KEY, RECORD_KEY, find_sibling, get_origin, owned_provenance
 from ..layers.publishing import publish
 from ..layers.search import topmost_image, topmost_vectors
 from ..layers.spec import LayerSpec, difference_style, distortion_specs, heatmap_spec

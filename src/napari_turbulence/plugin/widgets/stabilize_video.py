@@ -15,6 +15,7 @@ from ...base.parallel import Progress
 from ...io.result import Stabilized
 from ...stacks.capture import unwrap
 from ...stacks.layer_data import is_edited
+from ...stacks.regions import bounding_box
 from ...workflows.stabilize import VIDEO_OPTIONS, stabilize_video
 from ..forms.call import Call
 from ..forms.controls import make_axes_edit
@@ -28,7 +29,6 @@ from ..forms.raw_frames_panel import make_region_choice
 from ..forms.saving import make_save_task
 from ..layers.appearance import Appearance
 from ..layers.axes import layer_axes, tiff_axes
-from ..layers.coordinates import bounding_box
 from ..layers.provenance import FRAME_NUMBERS_KEY, Origin, is_input_data, is_stabilized_video, owned_layers
 from ..layers.publishing import publish
 from ..layers.recording import Recording, could_be_channels, discard_removed_recordings, get_recording

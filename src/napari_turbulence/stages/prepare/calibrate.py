@@ -12,7 +12,7 @@ from ...base.messages import Message, MessageKind
 from ...base.options import Options
 from ...base.parallel import Progress, parallel_map
 from ...numerics.camera.line_offset import MIN_LINE_EXPLAINED_FRACTION, correct_line_offset, estimate_line_offset
-from ...numerics.camera.mosaic import has_cfa_pattern, shift_cfa_pattern
+from ...numerics.camera.mosaic import has_cfa_pattern
 from ...numerics.camera.stuck_pixels import find_stuck_pixels, repair_stuck_pixels
 from ...numerics.filters import find_textured_window
 from ...numerics.images import Array, luminance
@@ -82,20 +82,14 @@ def calibrate(
 
 
 def crop_source(source: Source, top: int, left: int, bottom: int, right: int) -> Source:
-    """Crop a source, keeping its header and its Bayer pattern true."""
+    """Crop a source to the part of a region of interest that lies within its frames."""
     height, width = min(bottom, source.size[0]) - top, min(right, source.size[1]) - left
     if min(height, width) < MIN_SIDE_PIXELS:
         raise InputError(
             f"the region of interest {top, left, bottom, right} leaves less than {MIN_SIDE_PIXELS} pixels a side "
             f"of frames that are {source.size[0]} high and {source.size[1]} wide"
         )
-    return replace(
-        source,
-        load=lambda number: source.load(number)[top:bottom, left:right],
-        size=(height, width),
-        info=source.info.for_region((top, left), (height, width), source.size),
-        mosaic=source.mosaic and shift_cfa_pattern(source.mosaic, top, left),
-    )
+    return source.crop(top, left, top + height, left + width)
 
 
 def _apply_dark_and_flat(source: Source, dark: Any, flat: Any, progress: Progress | None) -> Source:
